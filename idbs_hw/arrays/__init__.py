@@ -1,0 +1,1 @@
+"""What an array can realise, how it answers a direction, and the beams built on that."""

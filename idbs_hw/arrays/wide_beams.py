@@ -1,0 +1,96 @@
+"""Beams that cover many directions at once."""
+
+import numpy as np
+
+from idbs_hw.arrays.models import ArrayModel
+from idbs_hw.arrays.spec import ArraySpec
+from idbs_hw.numeric import Complexes, Floats, phasor, power
+
+_GRID_PER_BEAM = 8
+
+
+def flat_beam(model: ArrayModel, span: tuple[float, float], phase_only: bool = False) -> Complexes:
+    """Weights with an even gain over the positions `span`, and a mean power of 1 per element.
+
+    Several chirps are refined by alternating projections, with more weight each round on the
+    directions that are still low. The one with the best worst-case gain wins.
+    """
+    low, high = span
+    grid = _whole_grid(model, span)
+    responses = model.response(grid)
+    inverse = np.linalg.pinv(responses, rcond=1e-2)
+    outside = np.maximum(low - grid, grid - high)
+    # The last quarter of a spacing may droop: holding it up would spill power past the edge.
+    inside = outside <= max(-0.25, 0.5 / _GRID_PER_BEAM - (high - low) / 2)
+    inside |= high - low > (model.period or np.inf) - 0.5
+    skirt = ~inside & (outside < 0.75)
+
+    rates = np.linspace(0.5, 1.1, 7)[:, None]
+    centre = (low + high) / 2
+    # A uniform array's pattern turns with position, about its middle element.
+    slope = np.angle(np.vdot(model.response(centre), model.response(centre + 0.1))) / 0.1
+    chirp = np.pi * (grid - centre) ** 2 / max(high - low, 1)
+    # The cubic term breaks a symmetry that would otherwise hold every iterate.
+    pattern = inside * phasor(rates * chirp * (1 + 0.1 * (grid - centre) / (high - low)))
+    pattern *= phasor(slope * grid)
+    if phase_only:
+        # The constraint makes many local optima, so disturbed copies start as well.
+        jolts = phasor(np.random.default_rng(0).normal(0, 0.7, (5, len(rates), model.elements)))
+        pattern = ((pattern @ inverse.T) * jolts).reshape(-1, model.elements) @ responses.T
+
+    target = np.ones(pattern.shape) * inside
+    best_weights, best_floor = model.steer(centre), 0.0
+    for _ in range(200):
+        weights = pattern @ inverse.T
+        weights = phasor(np.angle(weights)) if phase_only else weights
+        weights /= np.sqrt(power(weights).mean(axis=1, keepdims=True))
+        pattern = weights @ responses.T
+        level = np.abs(pattern)
+        floors = level[:, inside].min(axis=1)
+        if floors.max() > best_floor:
+            best_weights, best_floor = weights[floors.argmax()], floors.max()
+        mean = level[:, inside].mean(axis=1, keepdims=True)
+        target = np.clip(target + 0.3 * (1 - level / mean), 0.2, 3) * inside
+        pattern = np.where(skirt, 0.9 * pattern, mean * target * phasor(np.angle(pattern)))
+    return best_weights.astype(np.complex64)
+
+
+def spread_beams(model: ArrayModel, positions: Floats, count: int) -> Complexes:
+    """[count, elements] phase-only beams that each light all of `positions`, with unlike phases.
+
+    A few of them tell directions apart by correlation. The set is the same on every call.
+    """
+    rng = np.random.default_rng(0)
+    responses = model.response(positions)
+    pattern = phasor(rng.uniform(0, 2 * np.pi, (count, len(positions))))
+    for _ in range(6):
+        weights = phasor(np.angle(pattern @ responses.conj()))
+        pattern = phasor(np.angle(weights @ responses.T))
+    return weights
+
+
+def listening_beams(spec: ArraySpec) -> Complexes:
+    """[2, elements]: beams for finding a source in any direction, with every element on.
+
+    Each subarray takes one of a Golay pair, whose power patterns add up to a constant. So two
+    receivers hear everywhere at once, and one receiver's nulls are the other beam's peaks.
+    """
+    # Every power-of-two prefix of the Rudin-Shapiro sequence is one half of a Golay pair.
+    sequence = np.array([(-1) ** (n & n >> 1).bit_count() for n in range(2 * spec.elements)])
+    beams = np.ones((2, spec.elements), np.complex64)
+    for receiver, feed in enumerate(spec.feeds.astype(bool)):
+        count = int(feed.sum())
+        size = 1 << (count - 1).bit_length()
+        first = sequence[:size]
+        second = first * np.where(np.arange(size) < size / 2, 1, -1)
+        beams[:, feed] = np.roll([first[:count], second[:count]], receiver, axis=0)
+    return beams
+
+
+def _whole_grid(model: ArrayModel, span: tuple[float, float]) -> Floats:
+    """Every direction that power can go to, including those outside the sector."""
+    if model.period:
+        offsets = np.arange(round(model.period * _GRID_PER_BEAM)) / _GRID_PER_BEAM
+        return (span[0] + span[1] - model.period) / 2 + offsets
+    low, high = model.position(model.field_deg)
+    return np.arange(low, high, 1 / _GRID_PER_BEAM)

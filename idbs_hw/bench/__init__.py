@@ -1,0 +1,1 @@
+"""Running searches on a device: set-up, measurement, checks and results."""

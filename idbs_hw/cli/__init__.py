@@ -1,0 +1,1 @@
+"""The idbs-hw command. Modules here import NumPy late, to keep --help quick."""

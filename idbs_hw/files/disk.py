@@ -1,0 +1,91 @@
+"""Bounded reads, text decoding and atomic writes."""
+
+import codecs
+import os
+import secrets
+import stat
+from pathlib import Path
+
+from idbs_hw.errors import InputError
+
+# UTF-32 comes first: its little-endian mark starts with UTF-16's.
+_ENCODING_BY_MARK = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def _reason(error: Exception) -> str:
+    return getattr(error, "strerror", None) or str(error)
+
+
+def read_bytes(path: Path, limit_bytes: int) -> bytes:
+    try:
+        found = path.stat()
+        if not stat.S_ISREG(found.st_mode):
+            raise InputError(f"{path} is not a file. Give the path of a file.")
+        if found.st_size > limit_bytes:
+            raise InputError(
+                f"{path} is over the limit of {limit_bytes:,} bytes for this kind of file. "
+                "Check that it is the right one."
+            )
+        return path.read_bytes()
+    except (OSError, ValueError) as error:
+        raise InputError(f"Cannot read {path}: {_reason(error)}. Check the path.") from None
+
+
+def read_text(path: Path, limit_bytes: int) -> str:
+    """The text of a file in any common encoding, with plain line ends and spaces."""
+    data = read_bytes(path, limit_bytes)
+    try:
+        text = data.decode(_encoding_of(data))
+    except UnicodeDecodeError:
+        # Keys and numbers are ASCII, so a wrong code page can only change a comment or a title.
+        text = data.decode("cp1252", errors="replace")
+    if "\0" in text:
+        raise InputError(f"{path} is not a text file. Save it as UTF-8 text.")
+    text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ")
+    return text.replace("\ufeff", "").rstrip("\x1a")
+
+
+def _encoding_of(data: bytes) -> str:
+    for mark, encoding in _ENCODING_BY_MARK:
+        if data.startswith(mark):
+            return encoding
+    head = data[:200]
+    if head.count(0) > len(head) // 4:
+        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    return "utf-8"
+
+
+def require_writable(path: Path) -> None:
+    """Fail before a measurement, rather than after it, if its result could not be saved."""
+    if path.is_dir():
+        raise InputError(f"{path} is a folder. Give the name of a file.")
+    folder = next(parent for parent in path.absolute().parents if parent.exists())
+    if not (folder.is_dir() and os.access(folder, os.W_OK)):
+        raise InputError(f"Cannot write {path}: {folder} is not a writable folder. Choose another.")
+
+
+def write_atomically(path: Path, content: str | bytes) -> None:
+    """Replace `path` in one step: a reader, or a kill, sees the old file or the new one."""
+    target = Path(os.path.realpath(path))
+    draft = target.with_name(f".{secrets.token_hex(6)}.part")
+    if target.exists() and not target.is_file():
+        raise InputError(f"{path} is not a regular file. Give the name of a file.")
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            with draft.open("xb") as file:
+                file.write(content.encode() if isinstance(content, str) else content)
+                file.flush()
+                os.fsync(file.fileno())
+            draft.replace(target)
+        finally:
+            draft.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(
+            f"Cannot write {path}: {_reason(error)}. Check the folder and its free space."
+        ) from None

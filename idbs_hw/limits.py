@@ -1,0 +1,28 @@
+"""Bounds on input, far above real use. They turn a typo into a message instead of a hang."""
+
+from idbs_hw.errors import InputError
+
+MAX_ELEMENTS = 256
+MIN_SAMPLES = 256
+MAX_SAMPLES = 1 << 20
+MAX_BUDGET = 100_000
+MAX_BEAMS = 2048
+MAX_TRIALS = 100_000_000
+MAX_GRID_CELLS = 10_000
+MAX_ANGLE_STEPS = 10_000
+MAX_YAML_BYTES = 1 << 20
+MAX_YAML_DEPTH = 16
+MAX_YAML_ALIASES = 100
+MAX_YAML_NODES = 20_000
+MAX_PICKLE_BYTES = 1 << 16
+MAX_TABLE_BYTES = 64 << 20
+MAX_JSON_BYTES = 512 << 20
+
+
+def require_range(name: str, value: float, lowest: float, highest: float) -> None:
+    """Refuse a value outside [lowest, highest]. NaN is outside every range."""
+    if not lowest <= value <= highest:
+        raise InputError(
+            f"{name} is {value}, which is out of range. "
+            f"Give a value from {lowest:.10g} to {highest:.10g}."
+        )

@@ -1,0 +1,65 @@
+"""Array type names and small numerical helpers."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+# The names document the contents; precision varies with the caller.
+Floats: TypeAlias = NDArray[Any]
+Complexes: TypeAlias = NDArray[Any]
+Ints: TypeAlias = NDArray[Any]
+Bools: TypeAlias = NDArray[Any]
+
+SPEED_OF_LIGHT_M_S = 299_792_458.0
+
+
+def phasor(phase_rad: ArrayLike) -> Complexes:
+    """exp(j·phase) in single precision, where sine and cosine are ten times quicker."""
+    phase = np.asarray(phase_rad, np.float32)
+    result = np.empty(phase.shape, np.complex64)
+    result.real = np.cos(phase)
+    result.imag = np.sin(phase)
+    return result
+
+
+def carrier(cycles_per_sample: float, samples: int) -> Complexes:
+    """A unit tone. Whole turns go first, so that long captures keep their precision."""
+    turns = cycles_per_sample * np.arange(samples)
+    return phasor(2 * np.pi * (turns - np.rint(turns)))
+
+
+def power(values: Complexes) -> Floats:
+    return values.real**2 + values.imag**2
+
+
+def to_db(power_ratio: ArrayLike) -> Floats:
+    return 10 * np.log10(np.maximum(np.asarray(power_ratio, float), 1e-30))
+
+
+def amplitude_from_db(level_db: ArrayLike) -> Floats:
+    return 10 ** (np.asarray(level_db, float) / 20)
+
+
+def wrap_deg(phase_deg: ArrayLike) -> Floats:
+    """Into (-180, 180]."""
+    return 180 - (180 - np.asarray(phase_deg, float)) % 360
+
+
+def complex_normal(rng: np.random.Generator, *shape: int) -> Complexes:
+    """Circular Gaussian samples of unit variance."""
+    pairs = rng.standard_normal((*shape, 2), np.float32)
+    pairs *= np.float32(np.sqrt(0.5))
+    return pairs.view(np.complex64)[..., 0]
+
+
+def peak_index(values: Floats) -> Floats:
+    """The fractional index of the maximum along the last axis, by a three-point parabola."""
+    best = values.argmax(axis=-1)
+    if values.shape[-1] < 3:
+        return best.astype(float)
+    centre = np.clip(best, 1, values.shape[-1] - 2)
+    around = np.take_along_axis(values, centre[..., None] + np.arange(-1, 2), axis=-1)
+    left, middle, right = np.moveaxis(around.astype(float), -1, 0)
+    offset = 0.5 * (right - left) / np.maximum(2 * middle - left - right, 1e-30)
+    return np.where(best == centre, best + offset, best)

@@ -1,0 +1,78 @@
+"""Numbers, frequencies, ranges and key=value lists as people type them."""
+
+import math
+import re
+
+from idbs_hw.errors import InputError
+from idbs_hw.limits import MAX_ANGLE_STEPS
+
+_NUMBER = re.compile(r"[+-]?(?:[0-9]+[.,]?[0-9]*|[.,][0-9]+)(?:[eE][+-]?[0-9]+)?")
+_HERTZ_PER_PREFIX = {"k": 1e3, "m": 1e6, "g": 1e9}
+_MINUS_SIGNS = str.maketrans("−–", "--")
+_LONGEST_NUMBER = 64
+
+
+def quoted(text: object) -> str:
+    """A user's text for a message: short, and with control characters made visible."""
+    shown = repr(str(text)[:200])
+    return shown if len(shown) <= 80 else shown[:76] + "...'"
+
+
+def parse_number(text: str) -> float:
+    """A finite number, with a decimal point or a decimal comma."""
+    plain = text.strip().translate(_MINUS_SIGNS)
+    if len(plain) <= _LONGEST_NUMBER and _NUMBER.fullmatch(plain):
+        value = float(plain.replace(",", "."))
+        if math.isfinite(value):
+            return value
+    raise InputError(f"{quoted(text)} is not a number. Write it like 20 or -3.5.")
+
+
+def parse_frequency_hz(text: str) -> float:
+    """`10.4e9`, `10.4GHz` or `10 400 MHz`, in hertz."""
+    plain = "".join(text.lower().split()).removesuffix("hz")
+    scale = _HERTZ_PER_PREFIX.get(plain[-1:])
+    try:
+        return parse_number(plain[:-1]) * scale if scale else parse_number(plain)
+    except InputError:
+        raise InputError(
+            f"{quoted(text)} is not a frequency. Write it like 10.4e9 or 10.4GHz."
+        ) from None
+
+
+def parse_interval(text: str) -> tuple[float, float]:
+    """`LOW:HIGH`."""
+    parts = text.split(":")
+    if len(parts) == 2:
+        low, high = map(parse_number, parts)
+        if low < high:
+            return low, high
+    raise InputError(f"{quoted(text)} is not a range. Write LOW:HIGH, like -30:30.")
+
+
+def parse_steps(text: str) -> list[float]:
+    """`FIRST:LAST:STEP` with both ends included, or a single number."""
+    numbers = [parse_number(part) for part in text.split(":")]
+    if len(numbers) == 1:
+        return numbers
+    if len(numbers) != 3 or numbers[2] == 0:
+        raise InputError(f"{quoted(text)} is not a list of angles. Write it like -60:60:5.")
+    first, last, step = numbers
+    intervals = abs((last - first) / step)
+    if not intervals < MAX_ANGLE_STEPS:
+        raise InputError(f"{quoted(text)} is over {MAX_ANGLE_STEPS} angles. Use a larger step.")
+    step = math.copysign(step, last - first)
+    return [round(first + index * step, 9) for index in range(int(intervals + 1e-9) + 1)]
+
+
+def parse_pairs(text: str) -> dict[str, str]:
+    """`key=value,key=value`. A comma before a digit is a decimal comma."""
+    pairs: dict[str, str] = {}
+    for item in filter(str.strip, re.split(r",(?![0-9])", text)):
+        key, equals, value = (part.strip() for part in item.partition("="))
+        if not (key and equals and value):
+            raise InputError(f"{quoted(item)} is not KEY=VALUE. Write it like angle=20,snr=10.")
+        if key.lower() in pairs:
+            raise InputError(f"{quoted(key)} is given twice. Keep one.")
+        pairs[key.lower()] = value
+    return pairs

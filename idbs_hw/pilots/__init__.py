@@ -1,0 +1,1 @@
+"""Matched filters and spectrum tools. Pure signal processing on IQ captures."""

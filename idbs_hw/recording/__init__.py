@@ -1,0 +1,1 @@
+"""SigMF recordings of a run, and the backend that replays them."""

@@ -1,0 +1,133 @@
+"""The interface between a search and whatever measures for it."""
+
+from collections.abc import Callable, Generator
+from dataclasses import dataclass
+from typing import Literal, NamedTuple, Protocol, TypeAlias
+
+import numpy as np
+
+from idbs_hw.errors import InputError
+from idbs_hw.limits import MAX_BEAMS, MAX_BUDGET, require_range
+from idbs_hw.numeric import Complexes, Floats, Ints, power
+
+STOP_REASONS = ("one_beam", "adjacent_pair", "budget", "tie", "complete", "tolerance")
+ONE_BEAM, ADJACENT_PAIR, BUDGET, TIE, COMPLETE, TOLERANCE = range(len(STOP_REASONS))
+
+
+@dataclass(frozen=True)
+class SearchSettings:
+    """Which search to run, and how. Each search reads the fields that apply to it."""
+
+    algorithm: str = "idbs"
+    alpha: float = 0.97
+    shift: Literal["none", "half", "fine"] = "fine"
+    restoration: bool = True
+    condition_two: bool = True
+    tie_db: float | None = None
+    tolerance_db: float = 0.35
+    beams: int | None = None
+
+    def __post_init__(self) -> None:
+        require_range("alpha", self.alpha, 0.51, 0.9999)
+        require_range("tolerance_db", self.tolerance_db, 0.01, 6)
+        if self.tie_db is not None:
+            require_range("tie_db", self.tie_db, 0.01, 6)
+        if self.beams is not None:
+            require_range("beams", self.beams, 2, MAX_BEAMS)
+        if self.shift not in ("none", "half", "fine"):
+            raise InputError(f"shift is {self.shift!r}. Give none, half or fine.")
+
+
+class Probes(NamedTuple):
+    """Measure `search.beams[beams[k]]` once in trial `trials[k]`, for every k.
+
+    `survivors` says that these are all the beams still in the running.
+    """
+
+    trials: Ints
+    beams: Ints
+    survivors: bool = False
+
+
+class Decisions(NamedTuple):
+    """Per trial: where to point, the pilots spent, and an index into STOP_REASONS.
+
+    `phase_signs` is the sign of phase that a search has established, or 0 where it has not.
+    """
+
+    positions: Floats
+    pilots: Ints
+    stops: Ints
+    phase_signs: Ints | None = None
+
+
+# A search is sent [probes, receivers] matched-filter outputs, scaled to unit noise.
+Steps: TypeAlias = Generator[Probes, Complexes, Decisions]
+
+
+class Search(Protocol):
+    """`beams` is every beam it may ask for; `positions` is where each points (NaN if wide)."""
+
+    beams: Complexes
+    positions: Floats
+    least_budget: int
+    usual_budget: int
+
+    def steps(self, budgets: Ints) -> Steps:
+        """Search in `len(budgets)` independent trials, spending at most `budgets[trial]`."""
+
+
+def require_budget(search: Search, budget: int) -> None:
+    require_range("The budget", budget, search.least_budget, MAX_BUDGET)
+
+
+def run_batch(search: Search, budgets: Ints, measure: Callable[[Probes], Complexes]) -> Decisions:
+    """Answer a search's probes with `measure` until every trial has decided."""
+    steps = search.steps(budgets)
+    try:
+        probes = next(steps)
+        while True:
+            probes = steps.send(measure(probes))
+    except StopIteration as finished:
+        decisions: Decisions = finished.value
+        return decisions
+
+
+def run_one(search: Search, budget: int, measure: Callable[[int, Probes], Complexes]) -> Decisions:
+    """One trial, one beam at a time, as a bench must. `measure` gets the beam and its round."""
+    return run_batch(
+        search,
+        np.array([budget]),
+        lambda probes: np.array([measure(int(beam), probes) for beam in probes.beams]),
+    )
+
+
+class Ledger:
+    """Each beam's `level`: the power of its mean output, or its mean power without a common phase."""
+
+    def __init__(self, trials: int, beams: int, coherent: bool) -> None:
+        self.coherent = coherent
+        self.looks = np.zeros((trials, beams), np.float32)
+        self.level = np.zeros((trials, beams), np.float32)
+        self._total = np.zeros((trials, beams), np.complex64 if coherent else np.float32)
+
+    def add(self, probes: Probes, outputs: Complexes) -> None:
+        cells = probes.trials * self.looks.shape[1] + probes.beams
+        total, looks = self._total.reshape(-1), self.looks.reshape(-1)
+        values = outputs if self.coherent else power(outputs)
+        np.add.at(total, cells, values.astype(total.dtype, copy=False))
+        np.add.at(looks, cells, np.float32(1))
+        if self.coherent:
+            self.level.reshape(-1)[cells] = power(total[cells]) / looks[cells] ** 2
+        else:
+            self.level.reshape(-1)[cells] = total[cells] / looks[cells]
+
+    def amplitude(self) -> Floats:
+        """Each beam's signal amplitude, less the share that noise adds to its level."""
+        noise = 0.5 / np.maximum(self.looks, 1)
+        return np.sqrt(np.maximum(self.level - (noise if self.coherent else 1 - noise), 0))
+
+
+def repeat_probes(trials: Ints, beams: Ints, times: Ints) -> Probes:
+    """Beam `beams[k]` in trial `trials[k]`, `times[k]` times over."""
+    return Probes(np.repeat(trials, times), np.repeat(beams, times))

@@ -1,0 +1,190 @@
+"""Iterative Deactivation and Beam Shifting (Liu et al., arXiv:2005.00968)."""
+
+from collections.abc import Generator
+
+import numpy as np
+from scipy import special
+
+from idbs_hw.arrays.aperture import Aperture
+from idbs_hw.numeric import Bools, Complexes, Floats, Ints, peak_index
+from idbs_hw.search.base import (
+    ADJACENT_PAIR,
+    BUDGET,
+    ONE_BEAM,
+    TIE,
+    Decisions,
+    Ledger,
+    Probes,
+    SearchSettings,
+    Steps,
+    repeat_probes,
+)
+from idbs_hw.search.threshold import look_up_critical_value
+
+_RUNNING = -1
+_FINE_PROBES = 2
+_FINE_OFFSETS = np.linspace(-0.75, 0.75, 25)
+
+
+class Idbs:
+    """The codebook's beams come first in `beams`; the fine shift adds those between them."""
+
+    def __init__(self, aperture: Aperture, settings: SearchSettings) -> None:
+        self._aperture = aperture
+        self._settings = settings
+        self.positions = codebook = aperture.codebook
+        self._size = len(codebook)
+        if settings.shift == "fine":
+            between = codebook[0] - 0.5 + np.arange(self._size + (not aperture.circular))
+            self.positions = np.concatenate([codebook, between])
+        self.beams = aperture.model.steer(self.positions)
+        self._reserve = _FINE_PROBES if settings.shift == "fine" else 0
+        self.least_budget = self._size + self._reserve
+        self.usual_budget = max(512, 32 * self._size)
+
+    def steps(self, budgets: Ints) -> Steps:
+        ledger = Ledger(len(budgets), len(self.beams), self._aperture.coherent)
+        decisions = yield from self._eliminate(ledger, budgets - self._reserve)
+        if self._settings.shift == "fine":
+            decisions = yield from self._shift_finely(ledger, decisions)
+        return decisions._replace(positions=self._aperture.fold(decisions.positions))
+
+    def _eliminate(self, ledger: Ledger, budgets: Ints) -> Steps:
+        count = len(budgets)
+        decisions = Decisions(np.zeros(count), np.zeros(count, int), np.zeros(count, int))
+        # These three keep only the rows of the trials that are still running.
+        trials = np.arange(count)
+        active = np.ones((count, self._size), bool)
+        remaining = budgets.copy()
+        survivors = np.full(count, self._size)
+        rounds = 0
+        while trials.size:
+            rounds += 1
+            cells = np.flatnonzero(active)
+            rows = cells // self._size
+            probes = Probes(trials[rows], cells - rows * self._size, survivors=True)
+            ledger.add(probes, self._aperture.combine((yield probes)))
+            remaining -= survivors
+
+            level = ledger.level.take(trials, axis=0)[:, : self._size]
+            active &= level >= self._lowest_level_kept(level * active, rounds)[:, None]
+            if self._settings.restoration:
+                yield from self._restore(ledger, trials, level, active, remaining, rounds)
+            survivors = active.view(np.uint8) @ np.ones(self._size, np.int32)
+
+            may_stop = np.flatnonzero(
+                (survivors <= 2) | (remaining < survivors) | (self._settings.tie_db is not None)
+            )
+            if not may_stop.size:
+                continue
+            stops, positions = self._decide(
+                np.where(active[may_stop], level[may_stop], -1),
+                survivors[may_stop],
+                remaining[may_stop],
+                rounds,
+            )
+            stopped = stops != _RUNNING
+            if stopped.any():
+                done = may_stop[stopped]
+                decisions.positions[trials[done]] = positions[stopped]
+                decisions.stops[trials[done]] = stops[stopped]
+                decisions.pilots[trials[done]] = budgets[trials[done]] - remaining[done]
+                running = np.ones(len(trials), bool)
+                running[done] = False
+                trials, active = trials[running], active[running]
+                remaining, survivors = remaining[running], survivors[running]
+        return decisions
+
+    def _lowest_level_kept(self, active_level: Floats, rounds: int) -> Floats:
+        """Deactivation. The paper's statistic T is 2 · rounds · level, for energy sums too."""
+        best = active_level[np.arange(len(active_level)), active_level.argmax(axis=1)]
+        captures = 1 if self._aperture.coherent else rounds
+        tau = look_up_critical_value(2.0 * rounds * best, self._settings.alpha, captures)
+        return np.minimum(tau / (2 * rounds), best).astype(np.float32)
+
+    def _restore(
+        self,
+        ledger: Ledger,
+        trials: Ints,
+        level: Floats,
+        active: Bools,
+        remaining: Ints,
+        rounds: int,
+    ) -> Generator[Probes, Complexes, None]:
+        """Bring back an inactive beam that now looks best, if the budget lets it catch up."""
+        best = level.argmax(axis=1)
+        rows = np.flatnonzero(~active[np.arange(len(trials)), best])
+        if not rows.size:
+            return
+        missed = rounds - ledger.looks[trials[rows], best[rows]].astype(int)
+        affordable = missed <= remaining[rows]
+        rows, missed = rows[affordable], missed[affordable]
+        beams = best[rows]
+        if missed.any():
+            probes = repeat_probes(trials[rows], beams, missed)
+            ledger.add(probes, self._aperture.combine((yield probes)))
+        remaining[rows] -= missed
+        level[rows, beams] = ledger.level[trials[rows], beams]
+        active[rows, beams] = True
+
+    def _decide(
+        self, level: Floats, survivors: Ints, remaining: Ints, rounds: int
+    ) -> tuple[Ints, Floats]:
+        """The stop conditions and the decision rule. Inactive beams have a level of -1."""
+        rows = np.arange(len(level))
+        leader = level.argmax(axis=1)
+        first = level[rows, leader]
+        level[rows, leader] = -1
+        runner_up = level.argmax(axis=1)
+        second = level[rows, runner_up]
+        if not self._aperture.coherent:
+            # An energy sum gathers noise every round, which would make any two beams look alike.
+            first, second = first - (rounds - 1) / rounds, second - (rounds - 1) / rounds
+
+        stops = np.where(remaining < survivors, BUDGET, _RUNNING)
+        if self._settings.tie_db is not None:
+            stops[self._tied(first, second, rounds, self._settings.tie_db)] = TIE
+        step = runner_up - leader
+        if self._aperture.circular and self._size > 2:
+            step = (step + 1) % self._size - 1
+        pair = (survivors == 2) & (np.abs(step) == 1) & (first < 2 * second)
+        pair &= self._settings.condition_two
+        stops[pair] = ADJACENT_PAIR
+        stops[survivors == 1] = ONE_BEAM
+        shift = 0 if self._settings.shift == "none" else pair * step / 2
+        return stops, self.positions[leader] + shift
+
+    def _tied(self, first: Floats, second: Floats, rounds: int, tie_db: float) -> Bools:
+        """Whether the runner-up, at confidence α, is at most `tie_db` better than the leader."""
+        extra_noise = 0 if self._aperture.coherent else 0.5
+        lead = np.sqrt(np.maximum(first, 0) * 10 ** (tie_db / 10) + extra_noise)
+        lead -= np.sqrt(np.maximum(second, 0) + extra_noise)
+        return lead * np.sqrt(rounds) > special.ndtri(self._settings.alpha)
+
+    def _shift_finely(self, ledger: Ledger, coarse: Decisions) -> Steps:
+        """Measure half a spacing to either side, where the slope is, and fit the beam shape."""
+        count = len(coarse.positions)
+        near, exists = self._beams_at(coarse.positions[:, None] + np.arange(-3, 4) / 2)
+        probes = Probes(np.repeat(np.arange(count), _FINE_PROBES), near[:, [2, 4]].ravel())
+        ledger.add(probes, self._aperture.combine((yield probes)))
+
+        looks = (np.take_along_axis(ledger.looks, near, axis=1) * exists)[..., None]
+        measured = np.take_along_axis(ledger.amplitude(), near, axis=1)[..., None]
+        candidates = coarse.positions[:, None] + _FINE_OFFSETS
+        shape = np.abs(self._aperture.combine(self._aperture.outputs(self.beams[near], candidates)))
+        energy = np.maximum((looks * shape**2).sum(axis=1), 1e-12)
+        fit = (looks * shape * measured).sum(axis=1) / np.sqrt(energy)
+        offset = np.interp(peak_index(fit), np.arange(len(_FINE_OFFSETS)), _FINE_OFFSETS)
+        return Decisions(
+            coarse.positions + np.where(fit.any(axis=1), offset, 0),
+            coarse.pilots + _FINE_PROBES,
+            coarse.stops,
+        )
+
+    def _beams_at(self, positions: Floats) -> tuple[Ints, Bools]:
+        """Indices into `beams` for positions on the half-spacing grid, and which of them exist."""
+        halves = np.rint(2 * (positions - self.positions[0]) + 1).astype(int)
+        if self._aperture.circular:
+            halves %= 2 * self._size
+        inside = np.clip(halves, 0, 2 * self._size)
+        return inside // 2 + np.where(inside % 2, 0, self._size), inside == halves

@@ -1,0 +1,89 @@
+"""IDBS's test function f and its critical value τ, for coherent sums and for energy sums.
+
+The statistic T is χ² with 2m degrees of freedom and non-centrality η: m is 1 for a coherent
+sum, and the number of captures for an energy sum. f(x, y) is the posterior probability that
+the beam with T = x has the larger η, under a flat prior on η ≥ 0. docs/method.md derives it.
+"""
+
+from functools import cache, lru_cache
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from idbs_hw.numeric import Floats
+
+_TERMS = 640
+_TABLE_POINTS = 320
+# Past this many captures the sums are Gaussian, and one table serves them all after scaling.
+_GAUSSIAN_CAPTURES = 256
+
+
+def probability_stronger(x: ArrayLike, y: ArrayLike) -> Floats:
+    """The paper's f(x, y), in closed form: a Marcum Q function less a Bessel term."""
+    x, y = np.asarray(x, float), np.asarray(y, float)
+    marcum_q = 1 - special.chndtr(y / 2, 2, x / 2)
+    bessel = special.i0e(np.sqrt(x * y) / 2) * np.exp(-((np.sqrt(x) - np.sqrt(y)) ** 2) / 4)
+    return marcum_q - bessel / 2
+
+
+def critical_value(x: ArrayLike, alpha: float) -> Floats:
+    """The paper's τ(x), with f(x, τ) = α, by bisection. It is 0 where no y reaches α."""
+    x = np.asarray(x, float)
+    low, high = np.zeros_like(x), x
+    for _ in range(60):
+        middle = (low + high) / 2
+        rejected = probability_stronger(x, middle) > alpha
+        low, high = np.where(rejected, middle, low), np.where(rejected, high, middle)
+    return low
+
+
+def look_up_critical_value(x: Floats, alpha: float, captures: int = 1) -> Floats:
+    """τ(x) from a table, at any SNR, for energies summed over `captures` captures."""
+    if captures > _GAUSSIAN_CAPTURES:
+        scale = np.sqrt(captures / _GAUSSIAN_CAPTURES)
+        scaled = (x - 2 * captures) / scale + 2 * _GAUSSIAN_CAPTURES
+        tau = look_up_critical_value(np.maximum(scaled, 0), alpha, _GAUSSIAN_CAPTURES)
+        return np.where(tau > 0, (tau - 2 * _GAUSSIAN_CAPTURES) * scale + 2 * captures, 0)
+    grid, taus = _table(alpha, captures)
+    tau = np.maximum(np.interp(x, grid, taus), 0)
+    if np.max(x, initial=0) <= grid[-1]:
+        return tau
+    # Beyond the table √(T - m) has unit variance, so τ keeps a constant distance on that scale.
+    gap = np.sqrt(grid[-1] - captures) - np.sqrt(taus[-1] - captures)
+    beyond = (np.sqrt(np.maximum(x, grid[-1]) - captures) - gap) ** 2 + captures
+    return np.where(x > grid[-1], beyond, tau)
+
+
+@lru_cache(maxsize=4096)
+def _table(alpha: float, captures: int) -> tuple[Floats, Floats]:
+    largest_count = _TERMS - 7 * np.sqrt(_TERMS + captures)
+    grid = np.linspace(0, np.sqrt(2 * (captures + largest_count)), _TABLE_POINTS) ** 2
+    mixture = _posterior_mixture(grid, captures)
+    f = mixture @ _exceedance() @ mixture.T
+    # f is close to linear in y on the probit scale, also a little below y = 0.
+    probit = special.ndtri(np.clip(f, 1e-15, 1 - 1e-15)) - special.ndtri(alpha)
+    after = np.clip((probit > 0).sum(axis=1), 1, _TABLE_POINTS - 1)
+    rows = np.arange(_TABLE_POINTS)
+    above, below = probit[rows, after - 1], probit[rows, after]
+    share = above / np.maximum(above - below, 1e-12)
+    return grid, np.maximum(grid[after - 1] + share * (grid[after] - grid[after - 1]), -2.0)
+
+
+def _posterior_mixture(statistics: Floats, captures: int) -> Floats:
+    """Given T, η is χ² with 2k + 2 degrees of freedom; these are the probabilities of each k."""
+    counts = np.arange(_TERMS)
+    log_mean = np.log(np.maximum(statistics, 1e-300) / 2)[:, None]
+    log_weights = counts * log_mean - special.gammaln(counts + captures)
+    log_weights -= log_weights.max(axis=1, keepdims=True)
+    weights = np.exp(np.maximum(log_weights, -100))
+    return weights / weights.sum(axis=1, keepdims=True)
+
+
+@cache
+def _exceedance() -> Floats:
+    """[k, l]: the chance that χ²(2k + 2) exceeds χ²(2l + 2), a negative binomial tail."""
+    log_factorial = special.gammaln(np.arange(1, 2 * _TERMS))
+    k, other = np.ogrid[:_TERMS, :_TERMS]
+    log_terms = log_factorial[k + other] - log_factorial[k] - log_factorial[other]
+    return np.cumsum(np.exp(np.maximum(log_terms - (k + other + 1) * np.log(2), -100)), axis=0)
