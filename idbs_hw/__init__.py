@@ -1,1 +1,62 @@
+"""Hardware-in-the-loop beam alignment for SDR phased arrays.
+
+The names in `__all__` are the public API. They load on first use, so that the command starts
+quickly and nothing heavy is imported for nothing.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from idbs_hw.errors import DeviceError, IdbsError, InputError, NoSignalError
+
+if TYPE_CHECKING:
+    from idbs_hw.backends import open_device
+    from idbs_hw.bench.align import align
+    from idbs_hw.bench.result import Alignment
+    from idbs_hw.bench.settings import BenchSettings
+    from idbs_hw.bench.track import track
+    from idbs_hw.bench.transmit import transmit
+    from idbs_hw.calibration import Calibration
+    from idbs_hw.device import Device
+    from idbs_hw.recording.writer import record
+    from idbs_hw.search.base import SearchSettings
+    from idbs_hw.search.registry import register_search
+
 __version__ = "0.1.0"
+__all__ = [
+    "Alignment",
+    "BenchSettings",
+    "Calibration",
+    "Device",
+    "DeviceError",
+    "IdbsError",
+    "InputError",
+    "NoSignalError",
+    "SearchSettings",
+    "align",
+    "open_device",
+    "record",
+    "register_search",
+    "track",
+    "transmit",
+]
+
+_MODULE_OF = {
+    "Alignment": "bench.result",
+    "BenchSettings": "bench.settings",
+    "Calibration": "calibration",
+    "Device": "device",
+    "SearchSettings": "search.base",
+    "align": "bench.align",
+    "open_device": "backends",
+    "record": "recording.writer",
+    "register_search": "search.registry",
+    "track": "bench.track",
+    "transmit": "bench.transmit",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULE_OF:
+        raise AttributeError(f"module 'idbs_hw' has no attribute {name!r}")
+    return getattr(import_module(f"idbs_hw.{_MODULE_OF[name]}"), name)

@@ -1,0 +1,1 @@
+"""Drivers for ADAR1000 arrays with an AD936x radio, on pyadi-iio, and for serial equipment."""

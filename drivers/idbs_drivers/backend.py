@@ -1,0 +1,70 @@
+"""The `ip:` and `local:` backends: a board and its radio, through pyadi-iio."""
+
+from contextlib import ExitStack
+from functools import partial
+
+from idbs_drivers import health, libiio
+from idbs_drivers.addresses import default_radio, parse_address
+from idbs_drivers.array import BoardArray
+from idbs_drivers.connection import Connection
+from idbs_drivers.radio import BoardRadio
+from idbs_drivers.transmitter import BoardTransmitter
+from idbs_hw.backends import DeviceRequest
+from idbs_hw.board import preset
+from idbs_hw.device import Device
+from idbs_hw.errors import Check, DeviceError
+from idbs_hw.memory import Memory
+
+
+def open_board(request: DeviceRequest) -> Device:
+    board = request.board or preset("phaser")
+    array_address = parse_address(request.uri)
+    radio_address = default_radio(array_address) if request.sdr is None else parse_address(request.sdr)
+    array = BoardArray(board, array_address, request.timeout_s)
+    radio = BoardRadio(board, radio_address, request.timeout_s, array.set_lo)
+    with ExitStack() as cleanup:
+        cleanup.callback(array.connection.close)
+        cleanup.callback(radio.connection.close)
+        # A default radio address only follows from the array's, so it waits for that to answer.
+        _connect([array.connection, radio.connection], try_all=request.sdr is not None)
+        transmitter = None
+        if board.transmit:
+            transmitter = BoardTransmitter(board.transmit, board.frequency_plan, array, radio)
+            cleanup.callback(transmitter.mute)
+        is_twin = array.connection.attributes.get("hw_carrier") == "idbs-hw twin"
+        port = "" if array_address.port in (None, 30431) else f"-{array_address.port}"
+        return Device(
+            arguments=request.arguments,
+            board=board.name,
+            evidence="twin" if is_twin else "board",
+            array=array,
+            radio=radio,
+            carrier_hz=board.carrier_hz,
+            band_hz=board.band_hz,
+            memory=Memory(f"{board.name}-{array_address.host or 'localhost'}{port}"),
+            transmitter=transmitter,
+            beam_memory=array,
+            inspect=partial(health.inspect, board, array, radio),
+            requests=lambda: array.requests + radio.connection.requests,
+            cleanup=cleanup.pop_all(),
+        )
+
+
+def _connect(connections: list[Connection], try_all: bool) -> None:
+    """Raise one error that lists every connection that failed."""
+    checks, messages = [libiio.check()], []
+    for connection in connections:
+        try:
+            connection.call(lambda: None)
+        except DeviceError as error:
+            messages.append(str(error))
+            found = list(error.checks)
+        else:
+            found = []
+        if all(check.name != connection.name for check in found):
+            found.insert(0, Check(connection.name, "ok", connection.address.uri))
+        checks += found
+        if messages and not try_all:
+            break
+    if messages:
+        raise DeviceError("\n".join(messages), checks)

@@ -1,0 +1,121 @@
+"""One iiod connection that mends itself."""
+
+import errno
+import gc
+import socket
+import time
+import traceback
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+from idbs_drivers import libiio
+from idbs_drivers.addresses import Address, explain
+from idbs_hw.errors import Check, DeviceError, IdbsError
+
+Result = TypeVar("Result")
+
+_ATTEMPTS = 4
+_BACK_OFF_S = 0.05
+# libiio waits a fixed 5 s while connecting, so the bound must leave room for one such stall.
+_LEAST_PATIENCE_S = 8.0
+_WORTH_RETRYING = (errno.EPIPE, errno.ECONNRESET, errno.ETIMEDOUT, errno.EIO, errno.EINVAL)
+
+
+class Connection:
+    """`attach(context)` builds pyadi-iio objects and puts the hardware in the wanted state;
+    `detach()` drops them. Both run again around every reconnection."""
+
+    def __init__(
+        self,
+        address: Address,
+        is_radio: bool,
+        timeout_s: float,
+        attach: Callable[[Any], None],
+        detach: Callable[[], None],
+    ) -> None:
+        self.address = address
+        self.name = "radio connection" if is_radio else "array connection"
+        self.requests = 0
+        self.attributes: dict[str, str] = {}
+        self._is_radio, self._timeout_s = is_radio, timeout_s
+        self._attach, self._detach = attach, detach
+        self._context: Any = None
+        self._has_connected = False
+
+    @property
+    def subject(self) -> str:
+        part = "radio (Pluto)" if self._is_radio else "array (Pi)"
+        return f"The {part} at {self.address.uri}"
+
+    def call(self, action: Callable[[], Result]) -> Result:
+        """Run `action`, which must be safe to repeat. After a fault, reconnect and run it again."""
+        deadline_s = time.monotonic() + max(_LEAST_PATIENCE_S, 2.5 * self._timeout_s)
+        for attempt in range(_ATTEMPTS):
+            try:
+                if self._context is None:
+                    self._connect()
+                return action()
+            except BaseException as error:
+                # The frames hold libiio objects, and with them the sockets that must close.
+                traceback.clear_frames(error.__traceback__)
+                if not isinstance(error, OSError):
+                    self._give_up(error)
+                    raise
+                code = error.errno
+            self.close()
+            hopeless = not self._has_connected and code not in _WORTH_RETRYING
+            if hopeless or time.monotonic() > deadline_s:
+                break
+            time.sleep(_BACK_OFF_S * attempt**2)
+        cause, remedy = explain(self.address, self._is_radio, code, self._resolves(code))
+        raise self.failure(f"{self.subject} failed: {cause}", remedy)
+
+    def failure(self, detail: str, remedy: str, check: str | None = None) -> DeviceError:
+        return DeviceError(f"{detail} {remedy}", [Check(check or self.name, "fail", detail, remedy)])
+
+    def close(self) -> None:
+        if self._context is not None:
+            self._detach()
+            # pyadi-iio's objects form cycles. They must go before the context that they point into.
+            gc.collect()
+            self._context = None
+
+    def _connect(self) -> None:
+        iio, _ = libiio.load()
+        self._context = iio.Context(self.address.uri)
+        self._has_connected = True
+        self._context.set_timeout(round(1000 * self._timeout_s))
+        self.attributes = dict(self._context.attrs)
+        self._attach(self._context)
+
+    def _give_up(self, error: BaseException) -> None:
+        """Start afresh next time, since a step was cut short. Explain pyadi-iio's own errors."""
+        self.close()
+        if isinstance(error, KeyError):
+            raise self.failure(
+                f"{self.subject} has no attribute {error}.",
+                "Its kernel driver is too old or another one: update its image or firmware.",
+            ) from None
+        # pyadi-iio reports a missing channel with a bare Exception, or trips over the None.
+        if type(error) in (Exception, AttributeError) and not isinstance(error, IdbsError):
+            raise self.failure(
+                f"{self.subject} lacks a device or channel ({error}).",
+                "Check --board, and update its image or firmware.",
+            ) from None
+
+    def _resolves(self, code: int | None) -> bool:
+        if self._has_connected or code == errno.ECONNREFUSED or self.address.is_this_machine:
+            return True
+        try:
+            socket.getaddrinfo(str(self.address.host).strip("[]"), None)
+        except (OSError, UnicodeError):
+            return False
+        return True
+
+
+def on_context(kind: type, context: Any, uri: str, *arguments: Any) -> Any:
+    """Construct a pyadi-iio class on an open context, which it would otherwise open anew."""
+    instance: Any = object.__new__(kind)
+    instance._ctx = context
+    instance.__init__(uri, *arguments)
+    return instance

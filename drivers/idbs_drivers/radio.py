@@ -1,0 +1,151 @@
+"""An AD936x radio, such as a Pluto, behind the board's mixer."""
+
+import errno
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from idbs_drivers import libiio
+from idbs_drivers.addresses import Address
+from idbs_drivers.connection import Connection
+from idbs_hw.board import Board
+from idbs_hw.numeric import Complexes
+
+KERNEL_BUFFERS = 1
+MUTED_GAIN_DB = -89.75
+_FULL_SCALE = 2048
+_TRANSMIT_FULL_SCALE = 32767
+_ANALOGUE_BANDWIDTH_HZ = 24_000_000
+
+
+class BoardRadio:
+    """Keeps the wanted state, so that a new connection can put all of it back."""
+
+    sample_rate_hz = 30e6
+    bandwidth_hz = 21e6
+    gain_range_db = (-3.0, 71.0)
+    coherent = False
+
+    def __init__(
+        self, board: Board, address: Address, timeout_s: float, set_lo: Callable[[float], None]
+    ) -> None:
+        self.connection = Connection(address, True, timeout_s, self._attach, self._detach)
+        self.channels = 0
+        self._plan, self._set_lo = board.frequency_plan, set_lo
+        self._receivers = board.array_spec.receivers
+        self._if_hz: float | None = None
+        self._gain_db: float | None = None
+        self._sdr: Any = None
+
+    def tune(self, centre_hz: float) -> None:
+        lo_hz, if_hz = self._plan.tuning_hz(centre_hz)
+        self._set_lo(lo_hz)
+        if if_hz != self._if_hz:
+            self._if_hz = if_hz
+            self.connection.call(self._write_frequency)
+
+    def set_gain(self, gain_db: float) -> None:
+        if gain_db != self._gain_db:
+            self._gain_db = gain_db
+            self.connection.call(self._write_gain)
+
+    def restore(self) -> None:
+        self.connection.call(self._write_settings)
+
+    def capture(self, samples: int) -> Complexes:
+        counts = self.connection.call(lambda: self._read(samples))
+        iq = counts.astype(np.complex64) / np.float32(_FULL_SCALE)
+        return self._mirror_if_high_side(iq)
+
+    def transmit(self, channel: int, if_hz: float, waveform: Complexes, gain_db: float) -> None:
+        def write() -> None:
+            self._silence()
+            self._sdr.tx_lo = round(if_hz)
+            self._sdr.tx_rf_bandwidth = _ANALOGUE_BANDWIDTH_HZ
+            self._sdr.tx_enabled_channels = [channel]
+            self._sdr.tx_cyclic_buffer = True
+            self._sdr.tx(self._mirror_if_high_side(waveform) * _TRANSMIT_FULL_SCALE)
+            # The gain comes last, so that nothing but the waveform is ever sent.
+            setattr(self._sdr, f"tx_hardwaregain_chan{channel}", round(4 * gain_db) / 4)
+
+        if channel >= self.channels:
+            raise self._one_channel_only("transmitter")
+        self.connection.call(write)
+
+    def mute(self) -> None:
+        self.connection.call(self._silence)
+
+    def _mirror_if_high_side(self, iq: Complexes) -> Complexes:
+        """A high-side LO inverts the spectrum. Conjugating turns it upright, or back again."""
+        return iq.conj() if self._plan.lo_side == "high" else iq
+
+    def _attach(self, context: Any) -> None:
+        _, adi = libiio.load()
+        core = context.find_device("cf-ad9361-lpc")
+        if core is None or context.find_device("ad9361-phy") is None:
+            raise self.connection.failure(
+                f"{self.connection.subject} is not an AD936x.", "Give the Pluto's address as --sdr."
+            )
+        self.channels = 2 if core.find_channel("voltage2") else 1
+        self._sdr = sdr = (adi.ad9361 if self.channels == 2 else adi.ad9364)(context)
+        self._silence()
+        if self.channels < self._receivers:
+            raise self._one_channel_only("receiver")
+        sdr.sample_rate = round(self.sample_rate_hz)
+        sdr.rx_rf_bandwidth = _ANALOGUE_BANDWIDTH_HZ
+        sdr.rx_enabled_channels = list(range(self._receivers))
+        # With more buffers, the next captures are already taken, through the previous beam.
+        sdr._rxadc.set_kernel_buffers_count(KERNEL_BUFFERS)
+        self._buffer_samples = 0
+        self._write_settings()
+
+    def _detach(self) -> None:
+        if self._sdr is not None:
+            self._sdr.rx_destroy_buffer()
+            self._sdr.tx_destroy_buffer()
+        self._sdr = None
+
+    def _one_channel_only(self, part: str) -> Exception:
+        return self.connection.failure(
+            f"{self.connection.subject} has one {part}, and this board needs two.",
+            "On a Rev C Pluto, run `fw_setenv attr_name compatible; fw_setenv attr_val ad9361; "
+            "fw_setenv compatible ad9361; fw_setenv mode 2r2t; reboot`.",
+            check="receivers",
+        )
+
+    def _silence(self) -> None:
+        """Without a buffer the radio falls back to its DDS tones, so those are zeroed first."""
+        for channel in range(self.channels):
+            setattr(self._sdr, f"tx_hardwaregain_chan{channel}", MUTED_GAIN_DB)
+        self._sdr.dds_scales = [0] * 4 * self.channels
+        self._sdr.tx_destroy_buffer()
+
+    def _write_settings(self) -> None:
+        for channel in range(self._receivers):
+            # pyadi-iio drops a gain without a word unless the mode is manual.
+            setattr(self._sdr, f"gain_control_mode_chan{channel}", "manual")
+            self.connection.requests += 1
+        self._write_gain()
+        self._write_frequency()
+
+    def _write_gain(self) -> None:
+        for channel in range(self._receivers if self._gain_db is not None else 0):
+            setattr(self._sdr, f"rx_hardwaregain_chan{channel}", self._gain_db)
+            self.connection.requests += 2
+
+    def _write_frequency(self) -> None:
+        if self._if_hz is not None:
+            self._sdr.rx_lo = round(self._if_hz)
+            self.connection.requests += 1
+
+    def _read(self, samples: int) -> Complexes:
+        if samples != self._buffer_samples:
+            self._sdr.rx_destroy_buffer()
+            self.connection.requests += 2 if self._buffer_samples else 1
+            self._sdr.rx_buffer_size = self._buffer_samples = samples
+        counts = np.atleast_2d(self._sdr.rx())
+        self.connection.requests += 1
+        if counts.shape != (self._receivers, samples):
+            raise OSError(errno.EIO, "short buffer")
+        return counts

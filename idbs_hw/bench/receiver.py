@@ -1,0 +1,109 @@
+"""Load, latch and capture, with a count and a manual gain that neither clips nor drowns."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from idbs_hw.bench.steering import Steering
+from idbs_hw.device import Device
+from idbs_hw.errors import DeviceError
+from idbs_hw.numeric import Complexes, power, to_db
+from idbs_hw.pilots.spectrum import median_noise, periodogram
+
+START_GAIN_DB = 30.0
+COUNT = 1 / 2048
+_CLIPPED = 0.98
+_HIGHEST_PEAK, _TARGET_PEAK = 0.7, 0.35
+# The converter's own noise is about a count; the front end's should stand well above it.
+_DROWNED_RMS, _LOWEST_RMS, _TARGET_RMS = 2 * COUNT, 6 * COUNT, 12 * COUNT
+_CLIP_STEP_DB = 18
+
+
+class OverloadError(DeviceError):
+    """The receiver clips even at its lowest gain."""
+
+
+def peak(iq: Complexes) -> float:
+    return float(max(np.abs(iq.real).max(), np.abs(iq.imag).max()))
+
+
+def clipped(iq: Complexes) -> bool:
+    return peak(iq) >= _CLIPPED
+
+
+class Receiver:
+    def __init__(
+        self, device: Device, steering: Steering, gain_db: float, on_capture: Callable[[], None]
+    ) -> None:
+        self.device = device
+        self.spec = device.array.spec
+        self.radio = device.radio
+        self.captures = 0
+        self.centre_hz = 0.0
+        self._steering = steering
+        self._on_capture = on_capture
+        self._highest_gain_db = self.radio.gain_range_db[1]
+        self.set_gain(gain_db)
+
+    def tune(self, centre_hz: float) -> None:
+        # Whole kilohertz are exact on any synthesiser, and keep a replay's requests the same.
+        self.centre_hz = round(centre_hz, -3)
+        self.radio.tune(self.centre_hz)
+
+    def set_gain(self, gain_db: float) -> None:
+        self.gain_db = float(np.clip(round(gain_db), self.radio.gain_range_db[0], self._highest_gain_db))
+        self.radio.set_gain(self.gain_db)
+
+    def load(self, weights: Complexes) -> None:
+        self.device.array.load(self._steering.command(weights))
+
+    def capture(self, weights: Complexes, samples: int) -> Complexes:
+        self.load(weights)
+        iq = self.radio.capture(samples)
+        self.captures += 1
+        self._on_capture()
+        return iq
+
+    def capture_in_range(self, weights: Complexes, samples: int) -> Complexes:
+        """Capture again at another gain until the samples are neither clipped nor drowned."""
+        while True:
+            iq = self.capture(weights, samples)
+            if clipped(iq):
+                self.back_off(weights, samples)
+            elif _rms(iq) < _DROWNED_RMS and self.gain_db < self._highest_gain_db:
+                self.set_gain(self.gain_db + 20)
+            else:
+                return iq
+
+    def back_off(self, weights: Complexes, samples: int) -> None:
+        """Lower the gain after clipping, and never raise it that far again."""
+        if self.gain_db <= self.radio.gain_range_db[0]:
+            self.radio.restore()
+            if not clipped(self.capture(weights, samples)):
+                return
+            raise OverloadError(
+                "The receiver is clipping even at its lowest gain. "
+                "Move the source further away, or turn it down."
+            )
+        self._highest_gain_db = max(self.gain_db - 6, self.radio.gain_range_db[0])
+        self.set_gain(self.gain_db - _CLIP_STEP_DB)
+
+    def suitable_gain_db(self, iq: Complexes) -> float:
+        """A gain for pencil beams, judged from a wide beam's capture at the present gain.
+
+        It stays as it is where it can, since a change may shift the phase between receivers.
+        """
+        total = float(power(iq - iq.mean(axis=-1, keepdims=True)).mean(axis=-1).sum())
+        noise = median_noise(periodogram(iq[:, :1024]))
+        signal = max(total - 1.3 * float(noise.sum()), 0)
+        focusing = self.spec.feeds.sum(axis=1).max()
+        noise_rms = float(np.sqrt(noise.min()))
+        highest = float(np.sqrt(2 * focusing * signal) + 4 * np.sqrt(noise.max()))
+        if highest < _HIGHEST_PEAK and (noise_rms > _LOWEST_RMS or highest > _TARGET_PEAK / 2):
+            return self.gain_db
+        change = min(_TARGET_PEAK / highest, max(_TARGET_RMS / noise_rms, 1))
+        return self.gain_db + float(to_db(change**2))
+
+
+def _rms(iq: Complexes) -> float:
+    return float(np.sqrt(iq[:, :1024].var(axis=-1).max()))

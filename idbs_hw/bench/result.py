@@ -1,0 +1,69 @@
+"""The outcome of an alignment, and its JSON form."""
+
+from pathlib import Path
+from typing import Literal
+
+from pydantic import BaseModel, ConfigDict
+
+from idbs_hw.errors import InputError
+from idbs_hw.files.disk import write_atomically
+from idbs_hw.files.json_file import read_json
+from idbs_hw.files.schema import validate
+
+FORMAT, VERSION = "idbs-alignment", 1
+
+
+class _Frozen(BaseModel):
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False)
+
+
+class ProbeResult(_Frozen):
+    """One capture of the search. A wide beam has no angle."""
+
+    beam: int
+    angle_deg: float | None
+    snr_db: float
+
+
+class Alignment(_Frozen):
+    """Where the array points, and what that cost.
+
+    `captures` counts everything, set-up included. `snr_db` was measured through the final beam.
+    `phases_deg` are as latched. The beam is sum(receiver_weights[r] * iq[r]): the phases already
+    bring the receivers in step. `pattern_db` is its gain at each degree of `field_deg`.
+    """
+
+    status: Literal["aligned"] = "aligned"
+    angle_deg: float
+    interval_deg: tuple[float, float] | None
+    snr_db: float
+    frequency_hz: float
+    captures: int
+    search_captures: int
+    requests: int | None
+    elapsed_s: float
+    stop_reason: str
+    algorithm: str
+    evidence: str
+    gain_db: float
+    phases_deg: tuple[float, ...]
+    receiver_weights: tuple[float, ...]
+    phase_sign: int | None
+    warnings: tuple[str, ...]
+    probes: tuple[ProbeResult, ...]
+    field_deg: tuple[float, float]
+    pattern_db: tuple[float, ...]
+    format: str = FORMAT
+    version: int = VERSION
+
+    def save(self, path: Path | str) -> None:
+        write_atomically(Path(path), self.model_dump_json() + "\n")
+
+    @classmethod
+    def load(cls, path: Path | str) -> "Alignment":
+        data = read_json(Path(path))
+        if data.get("format") != FORMAT:
+            raise InputError(f"{path} is not a result. Give a file saved by `idbs-hw align`.")
+        if data.get("version") != VERSION:
+            raise InputError(f"{path} is from a later release. Upgrade idbs-hw.")
+        return validate(cls, data, lambda _: str(path))

@@ -1,0 +1,295 @@
+"""The runner: it finds the source, takes measurements that can be trusted, and drives a search."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from idbs_hw.arrays.aperture import Aperture
+from idbs_hw.arrays.models import ArrayModel, LinearArray, MeasuredArray
+from idbs_hw.bench.acquire import Lock, ToneFinder, find_pilot
+from idbs_hw.bench.receiver import COUNT, START_GAIN_DB, Receiver, clipped
+from idbs_hw.bench.settings import BenchSettings
+from idbs_hw.bench.steering import Steering
+from idbs_hw.calibration import Calibration
+from idbs_hw.device import Device
+from idbs_hw.errors import DeviceError, InputError, NoSignalError
+from idbs_hw.files.response_table import read_response_table
+from idbs_hw.memory import LastSource
+from idbs_hw.numeric import Complexes, power
+from idbs_hw.search.base import Decisions, Probes, Search, run_one
+
+Result = TypeVar("Result")
+
+_ATTEMPTS = 3
+_FLOOR_TOLERANCE = 1.6
+# A source's own phase noise may lift the floor by this share of its power.
+_SKIRT_SHARE = 1e-3
+_RETUNE_DRIFT_HZ = 60e3
+_CARRIER_TOLERANCE_HZ = 25e6
+
+
+class DisturbedError(DeviceError):
+    """Conditions changed for good in mid-measurement, so what was measured no longer compares."""
+
+
+class Probe(NamedTuple):
+    """One capture of a search: the beam's index and angle, and its output in units of noise."""
+
+    beam: int
+    angle_deg: float
+    outputs: Complexes
+    snr: float
+
+
+@dataclass
+class Progress:
+    """What an observer sees after each capture. `survivors` is None unless beams drop out."""
+
+    stage: str = "connecting"
+    captures: int = 0
+    probes: list[Probe] = field(default_factory=list)
+    survivors: set[int] | None = None
+
+
+Observer = Callable[[Progress], None]
+
+
+class Runner:
+    """One run on an open device. Call `acquire`, or `steadily`, before measuring."""
+
+    lock: Lock
+
+    def __init__(
+        self, device: Device, settings: BenchSettings, observer: Observer | None = None
+    ) -> None:
+        if settings.calibration == "stored" and (stored := device.memory.calibration()):
+            settings = replace(settings, calibration=stored)
+        if settings.response:
+            settings = replace(settings, response=settings.response.absolute())
+        self.device = device
+        self.settings = settings = device.journal.settle("bench", settings)
+        self._last_source = device.journal.settle("last_source", device.memory.last_source())
+        self.calibration = (
+            settings.calibration if isinstance(settings.calibration, Calibration) else None
+        )
+        self.steering = Steering(device.array.spec, self.calibration, settings.equalise)
+        self.warnings: list[str] = []
+        self.progress = Progress()
+        self._observer = observer
+        self._checks_floor = True
+        self._known_hz = settings.frequency_hz
+        gains_db = self.calibration and self.calibration.radio_gain_db, self._last_source.gain_db
+        gain_db = next((gain for gain in gains_db if isinstance(gain, float)), START_GAIN_DB)
+        self.receiver = Receiver(device, self.steering, gain_db, self._report)
+
+    @property
+    def frequency_hz(self) -> float:
+        return self.receiver.centre_hz + self.lock.filter.offset_hz
+
+    def warn(self, message: str) -> None:
+        if message not in self.warnings:
+            self.warnings.append(message)
+
+    def steadily(self, measure: Callable[[], Result]) -> Result:
+        """Find the source and call `measure`. Start over if conditions change under it."""
+        for attempt in range(1, _ATTEMPTS + 1):
+            self.acquire()
+            try:
+                return measure()
+            except DisturbedError as disturbance:
+                if attempt == _ATTEMPTS:
+                    raise
+                self.warn(f"The measurement was started over. {disturbance}")
+                # A floor that moves twice is following the beam, as a noisy emitter's would.
+                self._checks_floor = attempt < _ATTEMPTS - 1
+        raise AssertionError("unreachable")
+
+    def acquire(self) -> None:
+        """Tune to the source, set the gain and measure the noise, or raise NoSignalError."""
+        self.progress.stage = "finding the source"
+        self.progress.probes, self.progress.survivors = [], None
+        finder, settings = ToneFinder(self.receiver), self.settings
+        given = settings.frequency_hz is not None or settings.pilot
+        hint_hz = self._known_hz
+        if hint_hz is None and settings.pilot:
+            hint_hz = self.device.carrier_hz
+        elif hint_hz is None and not settings.rescan:
+            hint_hz = self._last_source.frequency_hz
+            if hint_hz and not self.device.band_hz[0] <= hint_hz <= self.device.band_hz[1]:
+                hint_hz = None
+
+        lock = None
+        if hint_hz is not None and settings.pilot:
+            lock = find_pilot(self.receiver, hint_hz, settings.samples, thorough=True)
+        elif hint_hz is not None:
+            lock = finder.near(hint_hz, settings.samples, thorough=given)
+        if lock is None and not given:
+            lock = finder.across(self.device.band_hz)
+        if lock is None:
+            raise NoSignalError(
+                self._no_signal_message(hint_hz if given else None, finder), self.receiver.captures
+            )
+        self._take(lock)
+        self._remember()
+        self._check_calibration()
+
+    def reacquire(self) -> bool:
+        """A quick look around the present frequency, which leaves things as they were if it fails."""
+        centre_hz, gain_db = self.receiver.centre_hz, self.receiver.gain_db
+        if self.settings.pilot:
+            lock = find_pilot(self.receiver, centre_hz, self.settings.samples, thorough=False)
+        else:
+            finder = ToneFinder(self.receiver)
+            lock = finder.near(self.frequency_hz, self.settings.samples, thorough=False)
+        if lock:
+            self._take(lock)
+        else:
+            self.receiver.tune(centre_hz)
+            self.receiver.set_gain(gain_db)
+        return lock is not None
+
+    def _take(self, lock: Lock) -> None:
+        self.lock = lock
+        self._resting_offset_hz = lock.filter.offset_hz
+        self._known_hz = self.frequency_hz
+
+    def measure(self, weights: Complexes, samples: int | None = None) -> Complexes:
+        """Each receiver's matched-filter output through this beam, in units of its noise.
+
+        A capture that clips, or whose noise floor has moved, is thrown away and taken again.
+        """
+        samples = samples or self.settings.samples
+        for attempt in range(_ATTEMPTS):
+            if attempt:
+                self.device.radio.restore()
+            iq = self.receiver.capture(weights, samples)
+            if not (clipped(iq) or self._floor_moved(iq)):
+                outputs = self.lock.filter.apply(iq)
+                self._follow_drift()
+                return outputs
+        if clipped(iq):
+            self.receiver.back_off(weights, samples)
+            raise DisturbedError("The receiver clipped. Keep the source's level steady.")
+        raise DisturbedError("The noise floor moved. Look for interference or a loose cable.")
+
+    def run(self, search: Search, budget: int, aperture: Aperture) -> Decisions:
+        """Take a search's measurements until it decides. They are left in `progress.probes`."""
+        progress = self.progress
+        progress.stage, progress.probes, progress.survivors = "searching", [], None
+        angles_deg = aperture.model.angle_deg(search.positions)
+        if self.settings.beam_memory:
+            self._store_beams(search.beams)
+
+        def measure(beam: int, probes: Probes) -> Complexes:
+            if probes.survivors:
+                progress.survivors = set(probes.beams.tolist())
+            outputs = self.measure(search.beams[beam])
+            snr = float(power(aperture.combine(outputs)))
+            progress.probes.append(Probe(beam, float(angles_deg[beam]), outputs, snr))
+            self._report()
+            return outputs
+
+        return run_one(search, budget, measure)
+
+    def model(self, frequency_hz: float) -> ArrayModel:
+        spec = self.device.array.spec
+        return self._measured_model or LinearArray.at_carrier(
+            spec.elements, spec.spacing_m, frequency_hz, spec.angle_sign
+        )
+
+    def aperture(self, frequency_hz: float | None = None) -> Aperture:
+        """The array as a search sees it. Give `frequency_hz` for a preview before acquiring."""
+        spec = self.device.array.spec
+        model = self.model(frequency_hz or self.frequency_hz)
+        noise = np.ones(spec.receivers) if frequency_hz else self.lock.filter.noise
+        sign = self.calibration and self.calibration.phase_sign
+        return Aperture(
+            model,
+            self.settings.sector_deg or model.field_deg,
+            mixing=spec.feeds * self.steering.gains / np.sqrt(noise / noise.max())[:, None],
+            coherent=self.device.radio.coherent and not self.settings.pilot,
+            realise=self.steering.acting,
+            phase_signs=(sign,) if isinstance(sign, int) else (1, -1),
+            phase_only=True,
+        )
+
+    @cached_property
+    def _measured_model(self) -> MeasuredArray | None:
+        if self.settings.response is None:
+            return None
+        model, elements = read_response_table(self.settings.response), self.receiver.spec.elements
+        if model.elements != elements:
+            raise InputError(
+                f"{self.settings.response} describes {model.elements} elements, but this array "
+                f"has {elements}. Give the table of this array."
+            )
+        return model
+
+    def _report(self) -> None:
+        self.progress.captures = self.receiver.captures
+        if self._observer:
+            self._observer(self.progress)
+
+    def _floor_moved(self, iq: Complexes) -> bool:
+        if not self._checks_floor:
+            return False
+        slack = COUNT**2 + _SKIRT_SHARE * float(iq.var(axis=-1).sum())
+        now, before = self.lock.filter.floor(iq), self.lock.floor
+        return max(now, before) > _FLOOR_TOLERANCE * min(now, before) + slack
+
+    def _follow_drift(self) -> None:
+        """Move the tuning with the source, so that it stays clear of DC and spurs."""
+        if abs(self.lock.filter.offset_hz - self._resting_offset_hz) > _RETUNE_DRIFT_HZ:
+            self._known_hz = self.frequency_hz
+            self.receiver.tune(self._known_hz - self._resting_offset_hz)
+            self.lock.filter.offset_hz = self._known_hz - self.receiver.centre_hz
+
+    def _store_beams(self, beams: Complexes) -> None:
+        if self.device.beam_memory:
+            self.device.beam_memory.store(self.steering.command(beams))
+        elif self.device.evidence != "replay":
+            self.warn("This device has no beam memory, so beams were loaded directly.")
+
+    def _remember(self) -> None:
+        last, gain_db = self._last_source, self.receiver.gain_db
+        moved = abs(self.frequency_hz - (last.frequency_hz or 0)) > 200e3
+        if self.settings.pilot or not (moved or gain_db != last.gain_db):
+            return
+        self._last_source = LastSource(self.frequency_hz, gain_db)
+        try:
+            self.device.memory.remember(self._last_source)
+        except InputError as error:
+            self.warn(f"The source's frequency was not remembered. {error}")
+
+    def _check_calibration(self) -> None:
+        remedy = f"With the source at boresight, run: idbs-hw calibrate {self.device.arguments}"
+        if self.settings.calibration == "stored":
+            self.warn(f"No calibration is stored, so the angle may be degrees off. {remedy}")
+        elif self.calibration is None:
+            return
+        elif abs(self.calibration.carrier_hz - self.frequency_hz) > _CARRIER_TOLERANCE_HZ:
+            self.warn(
+                f"The calibration was made at another carrier, {self.calibration.carrier_hz / 1e9:.3f}"
+                f" GHz, and the source is at {self.frequency_hz / 1e9:.3f} GHz. {remedy}"
+            )
+        if self.calibration and self.calibration.board != self.device.board:
+            self.warn(f"The calibration is for another board, {self.calibration.board}. {remedy}")
+        if self.calibration and self.calibration.dead_elements:
+            dead = ", ".join(map(str, self.calibration.dead_elements))
+            self.warn(f"Too weak to help, by the calibration: element {dead}. Run idbs-hw doctor.")
+
+    def _no_signal_message(self, near_hz: float | None, finder: ToneFinder) -> str:
+        low, high = (edge / 1e9 for edge in self.device.band_hz)
+        where = f"near {near_hz / 1e9:.4f} GHz" if near_hz else f"from {low:g} to {high:g} GHz"
+        message = (
+            f"No {'pilot' if self.settings.pilot else 'source'} was found {where}. Check that it is "
+            "powered and faces the array, and that the receive cables reach the radio."
+        )
+        if near_hz and not self.settings.pilot:
+            message += " Leave out --frequency to search the whole band."
+        if finder.saw_mirrored_tone:
+            message += " A tone moved the wrong way on retuning: check lo_side in the board file."
+        return message

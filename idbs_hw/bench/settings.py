@@ -1,0 +1,48 @@
+"""How to measure on a bench, whatever is being measured."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+from idbs_hw import limits
+from idbs_hw.calibration import Calibration
+from idbs_hw.errors import InputError
+from idbs_hw.pilots.zadoff_chu import PERIOD
+
+
+@dataclass(frozen=True)
+class BenchSettings:
+    """`frequency_hz` may be 2 MHz off. Without it the source is looked for where it last was,
+    unless `rescan`, and then across the board's band.
+
+    `calibration` is the device's stored one, a given one, or None. `response` is a measured
+    table to use in place of the uniform array. `budget` bounds the search's own captures.
+    """
+
+    frequency_hz: float | None = None
+    rescan: bool = False
+    calibration: Calibration | Literal["stored"] | None = "stored"
+    equalise: bool = False
+    samples: int = 1024
+    budget: int | None = None
+    sector_deg: tuple[float, float] | None = None
+    response: Path | None = None
+    pilot: bool = False
+    beam_memory: bool = False
+
+    def __post_init__(self) -> None:
+        limits.require_range("samples", self.samples, limits.MIN_SAMPLES, limits.MAX_SAMPLES)
+        if self.budget is not None:
+            limits.require_range("The budget", self.budget, 1, limits.MAX_BUDGET)
+        if self.frequency_hz is not None and not 1e6 <= self.frequency_hz <= 1e12:
+            raise InputError(
+                f"A frequency of {self.frequency_hz:g} Hz is out of range. "
+                "Give the unit too, as in 10.4GHz."
+            )
+        if self.pilot and (self.samples % PERIOD or self.samples < 4 * PERIOD):
+            raise InputError(
+                f"The pilot repeats every {PERIOD} samples. "
+                f"Give a multiple of that for samples, from {4 * PERIOD} up."
+            )
+        if not isinstance(self.calibration, Calibration | None) and self.calibration != "stored":
+            raise InputError('For calibration, give Calibration.load(FILE), "stored" or None.')

@@ -1,0 +1,38 @@
+"""The one place where a calibration is applied: between ideal weights and the array."""
+
+import numpy as np
+
+from idbs_hw.arrays.spec import ArraySpec
+from idbs_hw.calibration import Calibration
+from idbs_hw.numeric import Complexes
+
+
+class Steering:
+    """Corrects phases. It turns gains down only to `equalise`, since that costs SNR.
+
+    `gains` is each element's amplitude under a weight of 1, as far as it is known.
+    """
+
+    def __init__(self, spec: ArraySpec, calibration: Calibration | None, equalise: bool) -> None:
+        self._spec = spec
+        self._trim = np.ones(spec.elements, complex)
+        self.gains = np.ones(spec.elements)
+        if calibration is None:
+            return
+        self.gains = calibration.amplitudes(spec)
+        self._trim = calibration.corrections()
+        if equalise:
+            alive = np.delete(self.gains, np.array(calibration.dead_elements, int) - 1)
+            lowest_setting = spec.gain_curve.amplitude(np.array(0)) if spec.gain_curve else 0
+            turned_down = np.clip(alive.min() / self.gains, lowest_setting, 1)
+            self._trim *= turned_down
+            self.gains = self.gains * turned_down
+
+    def command(self, weights: Complexes) -> Complexes:
+        """What to load for these ideal weights."""
+        trimmed = weights * self._trim
+        return trimmed / np.maximum(np.abs(trimmed).max(axis=-1, keepdims=True), 1)
+
+    def acting(self, weights: Complexes) -> Complexes:
+        """The ideal weights that the array really forms when asked for these."""
+        return self._spec.realise(self.command(weights)) / self._trim

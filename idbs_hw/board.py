@@ -1,0 +1,186 @@
+"""Board files: the chips, wiring and frequency plan of an ADAR1000 array."""
+
+from functools import cache
+from pathlib import Path
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, StringConstraints, model_validator
+
+from idbs_hw.arrays.spec import ArraySpec
+from idbs_hw.errors import InputError
+from idbs_hw.files.schema import FieldError, Hertz, Number, Sign, Strict
+from idbs_hw.files.yaml_file import read_yaml
+from idbs_hw.limits import MAX_ELEMENTS
+from idbs_hw.parsing import quoted
+
+FORMAT, VERSION = "idbs-board", 1
+CHANNELS_PER_CHIP = 4
+RADIO_RANGE_HZ = (70e6, 6e9)
+_PRESET_FOLDER = Path(__file__).parent / "boards"
+
+Label = Annotated[str, StringConstraints(pattern=r"^[A-Za-z0-9_.-]{1,64}$")]
+Frequency = Annotated[Hertz, Field(ge=1e6, le=1e12)]
+Level = Annotated[int, Field(ge=0, le=1)]
+BiasVolts = Annotated[Number, Field(ge=-4.8, le=0)]
+
+
+class Chip(Strict):
+    """`elements` is the element, counted from 1, on each of the channels voltage0 to voltage3."""
+
+    label: Label
+    elements: tuple[int, int, int, int]
+    receiver: Level = 0
+
+
+class FrequencyPlan(Strict):
+    """One mixer between array and radio. Its LO is fixed at `lo_hz`, or comes from an ADF4159."""
+
+    lo_side: Literal["high", "low"]
+    lo_hz: Frequency | None = None
+    pll: Literal["adf4159"] | None = None
+    pll_divider: Annotated[int, Field(ge=1, le=64)] = 4
+    lo_range_hz: tuple[Frequency, Frequency] | None = None
+    if_hz: tuple[Frequency, ...] = ()
+
+    @model_validator(mode="after")
+    def _one_source_of_lo(self) -> Self:
+        if (self.lo_hz is None) == (self.pll is None):
+            raise FieldError("give either lo_hz, for a fixed LO, or pll.")
+        if self.pll and not (self.if_hz and self.lo_range_hz):
+            raise FieldError("a PLL needs if_hz and lo_range_hz. Add them.", "pll")
+        return self
+
+    def tuning_hz(self, centre_hz: float) -> tuple[float, float]:
+        """The LO and the radio frequency that put `centre_hz` on 0 Hz.
+
+        A PLL takes the first IF that it can reach, so that the radio is seldom retuned: that
+        may shift the phase between its receivers.
+        """
+        side = 1 if self.lo_side == "high" else -1
+        if self.lo_hz is not None:
+            choices = [(self.lo_hz, side * (self.lo_hz - centre_hz))]
+        else:
+            choices = [(centre_hz + side * if_hz, if_hz) for if_hz in self.if_hz]
+        lowest, highest = self.lo_range_hz or (0, float("inf"))
+        for lo_hz, if_hz in choices:
+            if lowest <= lo_hz <= highest and RADIO_RANGE_HZ[0] <= if_hz <= RADIO_RANGE_HZ[1]:
+                return lo_hz, if_hz
+        raise InputError(
+            f"The board's frequency plan cannot reach {centre_hz / 1e9:.6g} GHz. "
+            "Check the frequency and its unit, as in 10.4GHz."
+        )
+
+
+class Bias(Strict):
+    """Only what is given here is ever written, since a wrong bias destroys amplifiers."""
+
+    rx_lna_code: Annotated[int, Field(ge=0, le=15)] | None = None
+    rx_vga_vm_code: Annotated[int, Field(ge=0, le=127)] | None = None
+    tx_driver_code: Annotated[int, Field(ge=0, le=7)] | None = None
+    tx_vga_vm_code: Annotated[int, Field(ge=0, le=127)] | None = None
+    lna_self_biased: bool = False
+    lna_on_v: BiasVolts | None = None
+    lna_off_v: BiasVolts | None = None
+    pa_on_v: BiasVolts | None = None
+    pa_off_v: BiasVolts | None = None
+
+    @model_validator(mode="after")
+    def _voltages_come_in_pairs(self) -> Self:
+        for part in ("lna", "pa"):
+            if (getattr(self, f"{part}_on_v") is None) != (getattr(self, f"{part}_off_v") is None):
+                raise FieldError(f"give both {part}_on_v and {part}_off_v, or neither.")
+        if self.lna_self_biased and self.lna_on_v is not None:
+            raise FieldError("a self-biased LNA takes no voltage. Remove one.", "lna_self_biased")
+        return self
+
+
+class Transmit(Strict):
+    """`gpio` holds the pin levels while transmitting; the board's own return on muting."""
+
+    output: Literal["array", "sma"]
+    channel: Level = 0
+    gpio: dict[Label, Level] = Field(default_factory=dict)
+
+
+class Board(Strict):
+    name: Label
+    spacing_mm: Annotated[Number, Field(ge=1, le=1000)]
+    carrier_hz: Frequency
+    band_hz: tuple[Frequency, Frequency]
+    angle_sign: Sign = 1
+    chips: Annotated[
+        tuple[Chip, ...], Field(min_length=1, max_length=MAX_ELEMENTS // CHANNELS_PER_CHIP)
+    ]
+    frequency_plan: FrequencyPlan
+    gpio: dict[Label, Level] = Field(default_factory=dict)
+    bias: Bias = Field(default_factory=Bias)
+    transmit: Transmit | None = None
+    monitor: Literal["cn0566"] | None = None
+
+    @model_validator(mode="after")
+    def _wiring_is_whole(self) -> Self:
+        unwired = set(range(1, CHANNELS_PER_CHIP * len(self.chips) + 1))
+        total, labels = len(unwired), [chip.label.lower() for chip in self.chips]
+        for index, chip in enumerate(self.chips):
+            if chip.label.lower() in labels[:index]:
+                raise FieldError(f"{chip.label} is on two chips. Rename one.", "chips", index, "label")
+            for element in chip.elements:
+                if element not in unwired:
+                    raise FieldError(
+                        f"element {element} is wired twice or does not exist. "
+                        f"Use each of 1 to {total} once.",
+                        *("chips", index, "elements"),
+                    )
+                unwired.remove(element)
+        if all(chip.receiver for chip in self.chips):
+            raise FieldError("no chip feeds receiver 0. Count from 0.", "chips", 0, "receiver")
+        if self.transmit and (unset := self.transmit.gpio.keys() - self.gpio.keys()):
+            raise FieldError(
+                f"{min(unset)} has no level to return to. List it in the board's gpio too.",
+                *("transmit", "gpio"),
+            )
+        return self
+
+    @model_validator(mode="after")
+    def _band_is_reachable(self) -> Self:
+        low, high = self.band_hz
+        if not low <= self.carrier_hz <= high:
+            raise FieldError("it lies outside band_hz. Correct one of them.", "carrier_hz")
+        try:
+            for edge_hz in self.band_hz:
+                self.frequency_plan.tuning_hz(edge_hz)
+        except InputError as error:
+            raise FieldError(str(error), "band_hz") from None
+        return self
+
+    @property
+    def array_spec(self) -> ArraySpec:
+        wiring = sorted((element, chip.receiver) for chip in self.chips for element in chip.elements)
+        receivers = tuple(receiver for _, receiver in wiring)
+        return ArraySpec(receivers, self.spacing_mm / 1000, angle_sign=self.angle_sign)
+
+
+def preset_names() -> list[str]:
+    return sorted(path.stem for path in _PRESET_FOLDER.glob("*.yaml"))
+
+
+def preset_path(name: str) -> Path:
+    if name not in preset_names():
+        raise InputError(
+            f"{quoted(name)} is neither a file nor a preset. "
+            f"The presets are {', '.join(preset_names())}."
+        )
+    return _PRESET_FOLDER / f"{name}.yaml"
+
+
+@cache
+def preset(name: str) -> Board:
+    return read_yaml(preset_path(name), Board, FORMAT, VERSION)
+
+
+def load_board(name_or_path: Path | str) -> Board:
+    """A preset by its name, or a board file."""
+    path = Path(name_or_path)
+    if str(name_or_path) in preset_names() or not (path.suffix or path.exists()):
+        return preset(str(name_or_path))
+    return read_yaml(path, Board, FORMAT, VERSION)

@@ -1,0 +1,119 @@
+"""What a backend provides. tests/test_contract.py holds every backend to this."""
+
+from collections.abc import Callable
+from contextlib import ExitStack
+from dataclasses import dataclass, field
+from types import TracebackType
+from typing import Protocol, Self, TypeVar
+
+from idbs_hw.arrays.spec import ArraySpec
+from idbs_hw.errors import Check
+from idbs_hw.memory import Memory
+from idbs_hw.numeric import Complexes
+
+Settings = TypeVar("Settings")
+
+
+class Array(Protocol):
+    @property
+    def spec(self) -> ArraySpec: ...
+
+    def load(self, weights: Complexes) -> None:
+        """Take up `spec.realise(weights)`, for every capture that starts after this returns."""
+
+
+class Radio(Protocol):
+    """`bandwidth_hz` is the usable band around the centre. `coherent` says that a steady source
+    has the same phase in the middle of every capture."""
+
+    sample_rate_hz: float
+    bandwidth_hz: float
+    gain_range_db: tuple[float, float]
+    coherent: bool
+
+    def tune(self, centre_hz: float) -> None:
+        """Put this frequency at the antenna on 0 Hz. Higher ones come out positive."""
+
+    def set_gain(self, gain_db: float) -> None:
+        """Manual gain, the same on every receiver."""
+
+    def capture(self, samples: int) -> Complexes:
+        """Fresh complex64 samples, [receivers, samples], with I and Q clipping at ±1."""
+
+    def restore(self) -> None:
+        """Write the settings again, in case something else has changed them."""
+
+
+class Transmitter(Protocol):
+    """`weights` is None for an output that does not go through the array."""
+
+    through_array: bool
+
+    def start(
+        self, centre_hz: float, waveform: Complexes, gain_db: float, weights: Complexes | None
+    ) -> None:
+        """Repeat `waveform` (full scale 1) until muted. A gain of 0 dB is the most."""
+
+    def mute(self) -> None: ...
+
+
+class BeamMemory(Protocol):
+    def store(self, beams: Complexes) -> None:
+        """Keep these weights in the chips, so that loading one of them later is a recall."""
+
+    def forget(self) -> None: ...
+
+
+class Positioner(Protocol):
+    """Whatever sets the direction from which the array sees the source."""
+
+    def require_reachable(self, angle_deg: float) -> None: ...
+
+    def move_to(self, angle_deg: float) -> float:
+        """Return the angle reached, once at rest there."""
+
+
+class Journal:
+    """Sees the settings of each run. A recording keeps them, and its replay gives them back."""
+
+    def settle(self, name: str, settings: Settings) -> Settings:
+        return settings
+
+
+@dataclass(eq=False)
+class Device:
+    """An open array and radio. Leaving its `with` block mutes and disconnects it.
+
+    `evidence` says what results from it are worth: `simulated`, `twin`, `board` or `replay`.
+    `arguments` are the command-line options that open it, for messages that suggest a command.
+    """
+
+    arguments: str
+    board: str
+    evidence: str
+    array: Array
+    radio: Radio
+    carrier_hz: float
+    band_hz: tuple[float, float]
+    memory: Memory = field(default_factory=Memory)
+    transmitter: Transmitter | None = None
+    beam_memory: BeamMemory | None = None
+    positioner: Positioner | None = None
+    journal: Journal = field(default_factory=Journal)
+    inspect: Callable[[], list[Check]] = list
+    requests: Callable[[], int] | None = None
+    cleanup: ExitStack = field(default_factory=ExitStack)
+
+    def close(self) -> None:
+        self.cleanup.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(
+        self,
+        kind: type[BaseException] | None,
+        error: BaseException | None,
+        traceback: TracebackType | None,
+    ) -> None:
+        self.close()

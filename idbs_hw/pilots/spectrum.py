@@ -1,0 +1,103 @@
+"""Finding tones and measuring noise. Noise is a variance per sample, as if it were white."""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft, special
+
+from idbs_hw.numeric import Complexes, Floats, carrier, power
+
+# Keeps ratios finite when a simulation has no noise at all.
+LEAST_NOISE = 1e-14
+_FLOOR_BLOCKS = 8
+_CLOSE_BINS = 32
+_NEAR_BINS = 256
+_SPUR_RATIO = 8
+
+
+class Peak(NamedTuple):
+    """`snr` is the power over the local noise, summed over the receivers."""
+
+    offset_hz: float
+    snr: float
+
+
+@lru_cache(maxsize=8)
+def _window(samples: int) -> Floats:
+    """Hann, scaled so that white noise shows its variance in every bin."""
+    window = np.hanning(samples + 1)[:samples]
+    return (window / np.linalg.norm(window)).astype(np.float32)
+
+
+def periodogram(iq: Complexes) -> Floats:
+    return power(fft.fft(iq * _window(iq.shape[-1]), axis=-1))
+
+
+def median_noise(bins: Floats) -> Floats:
+    """The mean of the noise bins along the last axis, whatever tones stand among them."""
+    middle = bins.shape[-1] // 2
+    return np.maximum(np.partition(bins, middle, axis=-1)[..., middle] / np.log(2), LEAST_NOISE)
+
+
+def detection_threshold(receivers: int, cells: float, false_alarm: float) -> float:
+    """The SNR that noise alone exceeds, in any of `cells` places, with that probability."""
+    return float(special.gammainccinv(receivers, false_alarm / max(cells, 1)))
+
+
+def find_peaks(iq: Complexes, sample_rate_hz: float, threshold: float) -> list[Peak]:
+    """Spectral peaks above `threshold`, strongest first, with DC left out."""
+    samples = iq.shape[-1]
+    bins = fft.fftshift(periodogram(iq - iq.mean(axis=-1, keepdims=True)), axes=-1)
+    # The floor is taken block by block: filters and mixers make it anything but flat.
+    blocks = np.array_split(bins, min(_FLOOR_BLOCKS, max(1, samples // 256)), axis=-1)
+    # No converter has 140 dB of range; below that are only rounding errors.
+    least = bins.max() * 1e-14 * samples
+    snr = np.concatenate(
+        [block / np.maximum(median_noise(block), least)[:, None] for block in blocks], axis=-1
+    ).sum(axis=0)
+    snr[samples // 2 - 1 : samples // 2 + 2] = 0
+    inner = snr[1:-1]
+    found = 1 + np.flatnonzero((inner > threshold) & (inner > snr[:-2]) & (inner >= snr[2:]))
+    return [
+        Peak((index - samples // 2) * sample_rate_hz / samples, float(snr[index]))
+        for index in found[np.argsort(-snr[found])]
+    ]
+
+
+def refine_offset_hz(iq: Complexes, sample_rate_hz: float, offset_hz: float) -> float:
+    """The frequency, within about a bin of `offset_hz`, at which the matched filter peaks."""
+    samples = iq.shape[-1]
+    cycles = offset_hz / sample_rate_hz
+    # Block sums keep all that matters this close in, and make the fine search cheap.
+    starts = np.linspace(0, samples, 64, endpoint=False).astype(int)
+    blocks = np.add.reduceat(iq * carrier(-cycles, samples), starts, axis=-1)
+    centres = (starts + np.append(starts[1:], samples)) / (2 * samples)
+    shift_bins, reach_bins = 0.0, 1.0
+    for _ in range(3):
+        trials = shift_bins + np.linspace(-reach_bins, reach_bins, 21)
+        levels = power(blocks @ np.exp(-2j * np.pi * np.outer(centres, trials))).sum(axis=0)
+        shift_bins, reach_bins = trials[levels.argmax()], reach_bins / 10
+    return offset_hz + shift_bins * sample_rate_hz / samples
+
+
+def noise_near(iq: Complexes, sample_rate_hz: float, offset_hz: float) -> Floats:
+    """Per receiver, the noise beside a tone. A matched filter's variance is this over its length.
+
+    The closest bins rule when they are clearly noisier than their surroundings. Otherwise a wider
+    stretch gives the steadier figure. Spurs are capped, and DC is left out.
+    """
+    samples = iq.shape[-1]
+    centred = iq * carrier(-offset_hz / sample_rate_hz, samples)
+    tone = centred @ _window(samples) / _window(samples).sum()
+    spectrum = periodogram(centred - tone[:, None])
+    steps = np.arange(2, 2 + min(max(_NEAR_BINS, samples // 16), samples // 2) // 2)
+    outwards = np.stack([steps, -steps], axis=1).ravel()
+    outwards = outwards[np.abs(outwards + offset_hz / sample_rate_hz * samples) > 3]
+    bins = spectrum[:, outwards]
+    close, near = _capped_mean(bins[:, :_CLOSE_BINS]), _capped_mean(bins)
+    return np.maximum(np.where(close > 2 * near, close, near), LEAST_NOISE)
+
+
+def _capped_mean(bins: Floats) -> Floats:
+    return np.minimum(bins, _SPUR_RATIO * median_noise(bins)[:, None]).mean(axis=1)

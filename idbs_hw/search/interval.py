@@ -1,0 +1,75 @@
+"""A final angle and its uncertainty, from a least-squares fit to all of a search's measurements."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from idbs_hw.arrays.aperture import Aperture
+from idbs_hw.numeric import Complexes, Floats, peak_index, power
+
+_REACH = np.linspace(-0.4, 0.4, 33)
+_DERIVATIVE_STEP = 0.02
+_MOST_MEASUREMENTS = 128
+
+
+class Estimate(NamedTuple):
+    position: float
+    deviation: float
+
+
+def estimate_position(
+    aperture: Aperture, beams: Complexes, outputs: Complexes, start: float, element_error: Floats
+) -> Estimate:
+    """Fit one path near `start` to `outputs[capture, receiver]`, taken through `beams[capture]`.
+
+    `outputs` must show phase with a positive sign. `element_error` is the standard deviation
+    of each element's phase, in radians, and of its relative gain: part of that looks exactly
+    like a change of angle, and sets the deviation when the noise is small.
+    """
+    if not aperture.coherent and len(beams) > _MOST_MEASUREMENTS:
+        beams, outputs = beams[-_MOST_MEASUREMENTS:], outputs[-_MOST_MEASUREMENTS:]
+    shapes = aperture.outputs(beams, start + _REACH)
+    fit = np.abs(_matched(aperture, shapes, outputs[:, None, :])).sum(axis=0)
+    fit /= np.sqrt(power(shapes).sum(axis=(0, 2)))
+    position = start + float(np.interp(peak_index(fit), np.arange(len(_REACH)), _REACH))
+
+    before, shape, after = aperture.outputs(
+        beams, position + _DERIVATIVE_STEP * np.arange(-1, 2)
+    ).swapaxes(0, 1).astype(complex)
+    matched = _matched(aperture, shape, outputs)
+    gain = np.abs(matched).sum() / power(shape).sum() * np.exp(1j * np.angle(matched))[:, None]
+    model = gain * shape
+    turns = np.ones((1, len(beams))) if aperture.coherent else np.eye(len(beams))
+    # The first free parameter is the position; amplitude and phases are only nuisances.
+    slope = gain * (after - before) / (2 * _DERIVATIVE_STEP)
+    free = _real_columns(np.array([slope, model, *(1j * turns[..., None] * model)]))
+    per_element = aperture.realise(beams) * aperture.model.response(position) * element_error
+    mixing = aperture.mixing / np.linalg.norm(aperture.mixing.sum(axis=1))
+    errors = gain * per_element.T[..., None] * mixing.T[:, None, :]
+    uncertain = _real_columns(np.concatenate([errors, 1j * errors]))
+
+    # Generalised least squares: whiten by the noise and the element errors together.
+    covariance = 0.5 * np.eye(len(free)) + uncertain @ uncertain.T
+    lower = np.linalg.cholesky(covariance)
+    whitened = np.linalg.solve(lower, np.hstack([free, _real_columns((outputs - model)[None])]))
+    design, residual = whitened[:, :-1], whitened[:, -1]
+    norms = np.maximum(np.linalg.norm(design, axis=0), 1e-12)
+    solver = np.linalg.pinv(design / norms, rcond=1e-6) / norms[:, None]
+    step = solver @ residual
+    freedom = len(residual) - design.shape[1]
+    misfit = np.sum((residual - design @ step) ** 2) / max(freedom, 1)
+    # Residuals beyond chance mean that something unmodelled, such as a reflection, is at work.
+    inflation = misfit if misfit > 1 + 3 * np.sqrt(2 / max(freedom, 1)) else 1.0
+    deviation = float(np.linalg.norm(solver[0]) * np.sqrt(inflation))
+    return Estimate(position + float(np.clip(step[0], -0.1, 0.1)), deviation)
+
+
+def _matched(aperture: Aperture, shapes: Complexes, outputs: Complexes) -> Complexes:
+    """Correlations over whatever shares a phase: each capture, or all of them together."""
+    per_capture = (shapes.conj() * outputs).sum(axis=-1)
+    return per_capture.sum(axis=0, keepdims=True) if aperture.coherent else per_capture
+
+
+def _real_columns(directions: Complexes) -> Floats:
+    flat = directions.reshape(len(directions), -1)
+    return np.hstack([flat.real, flat.imag]).T

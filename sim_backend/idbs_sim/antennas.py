@@ -1,0 +1,81 @@
+"""The simulated antenna row: how a wave reaches each element, errors included."""
+
+from pathlib import Path
+
+import numpy as np
+
+from idbs_hw.arrays.models import MeasuredArray
+from idbs_hw.arrays.spec import ArraySpec
+from idbs_hw.calibration import Calibration
+from idbs_hw.errors import InputError
+from idbs_hw.files.response_table import read_response_table
+from idbs_hw.numeric import SPEED_OF_LIGHT_M_S, Complexes, amplitude_from_db, power
+from idbs_sim.scenario import Scenario
+from idbs_sim.scene import Wave
+
+_DEAD_DB = -45
+_BACK_LOBE = 0.03
+
+
+def measured_table(scenario: Scenario) -> MeasuredArray | None:
+    return read_response_table(scenario.response) if scenario.response else None
+
+
+class Antennas:
+    """`errors` is the planted truth: each element's complex gain, with a mean power of 1."""
+
+    def __init__(self, scenario: Scenario, spec: ArraySpec, table: MeasuredArray | None) -> None:
+        if table and table.elements != spec.elements:
+            raise InputError(
+                f"The response table has {table.elements} elements and the array has "
+                f"{spec.elements}. Leave out `elements`, or give a table that fits."
+            )
+        if max(scenario.dead, default=0) > spec.elements:
+            raise InputError(f"dead names an element past the last. Give 1 to {spec.elements}.")
+        self._scenario, self._table = scenario, table
+        self._places_m = spec.angle_sign * spec.spacing_m * np.arange(spec.elements)
+        errors = _element_errors(scenario, spec)
+        self.errors: Complexes = errors / np.sqrt(power(errors).mean())
+        self.errors[np.array(scenario.dead, int) - 1] *= amplitude_from_db(_DEAD_DB)
+
+    def field(self, wave: Wave) -> Complexes:
+        """The wave's complex amplitude behind each element."""
+        total = sum(
+            amplitude * self.response(angle_deg, wave.frequency_hz)
+            for angle_deg, amplitude in wave.paths
+        )
+        return np.asarray(total)
+
+    def response(self, angle_deg: float, frequency_hz: float) -> Complexes:
+        if self._table:
+            return self.errors * self._table.response(self._table.position(angle_deg))
+        delays_s = self._places_m * np.sin(np.radians(angle_deg)) / SPEED_OF_LIGHT_M_S
+        # `snr` holds where the source starts, so the pattern is relative to that direction.
+        pattern = self._pattern(angle_deg) / self._pattern(self._scenario.angle)
+        return pattern * self.errors * np.exp(-2j * np.pi * frequency_hz * delays_s)
+
+    def _pattern(self, angle_deg: float) -> float:
+        """A patch's amplitude: cos θ in power, down to a back lobe."""
+        if not self._scenario.pattern:
+            return 1.0
+        return float(np.sqrt(max(np.cos(np.radians(angle_deg)), _BACK_LOBE)))
+
+
+def _element_errors(scenario: Scenario, spec: ArraySpec) -> Complexes:
+    if scenario.errors in ("none", "off"):
+        return np.ones(spec.elements, complex)
+    if scenario.errors == "realistic":
+        return _like_owners_boards(spec, np.random.default_rng([scenario.unit, 566]))
+    if not Path(scenario.errors).suffix:
+        raise InputError("For errors, give none, realistic, or a calibration file.")
+    calibration = Calibration.load(scenario.errors)
+    return calibration.amplitudes(spec) * calibration.corrections().conj()
+
+
+def _like_owners_boards(spec: ArraySpec, rng: np.random.Generator) -> Complexes:
+    """After published Phaser calibrations: 60-150° between chips, and 2-4 dB between receivers."""
+    chip = np.arange(spec.elements) // 4
+    phase_deg = np.cumsum(rng.uniform(60, 150, chip[-1] + 1))[chip] + rng.normal(0, 15, len(chip))
+    receiver_db = rng.uniform(2, 4) * np.minimum(spec.receiver_of_element, 1)
+    gain_db = receiver_db + rng.normal(0, 1.2, len(chip))
+    return amplitude_from_db(gain_db) * np.exp(-1j * np.radians(phase_deg))

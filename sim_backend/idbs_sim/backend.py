@@ -1,0 +1,120 @@
+"""The `sim:` backend: the simulator's physics straight behind Array and Radio."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from idbs_hw.arrays.models import MeasuredArray
+from idbs_hw.arrays.spec import ArraySpec
+from idbs_hw.backends import DeviceRequest
+from idbs_hw.board import Board, preset
+from idbs_hw.device import Device
+from idbs_hw.errors import InputError
+from idbs_hw.memory import Memory
+from idbs_hw.numeric import Complexes
+from idbs_sim.antennas import Antennas, measured_table
+from idbs_sim.front_end import FULL_SCALE, FrontEnd, Tuning
+from idbs_sim.scenario import Scenario, parse_scenario
+from idbs_sim.scene import Scene
+
+
+class SimulatedArray:
+    def __init__(self, spec: ArraySpec) -> None:
+        self.spec = spec
+        self.weights: Complexes = np.zeros(spec.elements, complex)
+
+    def load(self, weights: Complexes) -> None:
+        self.weights = self.spec.realise(weights)
+
+
+class SimulatedRadio:
+    sample_rate_hz = 30e6
+    bandwidth_hz = 21e6
+    gain_range_db = (-3.0, 71.0)
+
+    def __init__(self, array: SimulatedArray, scene: Scene, front_end: FrontEnd) -> None:
+        self._array, self._scene, self._front_end = array, scene, front_end
+        self.coherent = not scene.scenario.random_phase
+        self._tuning = Tuning(0.0, self.sample_rate_hz, 24e6, np.zeros(array.spec.receivers))
+
+    def tune(self, centre_hz: float) -> None:
+        self._tuning = self._tuning._replace(centre_hz=centre_hz)
+
+    def set_gain(self, gain_db: float) -> None:
+        self._tuning.gains_db[:] = gain_db
+
+    def capture(self, samples: int) -> Complexes:
+        waves = self._scene.next_waves()
+        counts = self._front_end.capture(waves, self._array.weights, self._tuning, samples)
+        return counts / np.float32(FULL_SCALE)
+
+    def restore(self) -> None:
+        """Nothing else can reach these settings."""
+
+
+class SimulatedTransmitter:
+    """Nobody listens in process; it only keeps its state. A twin pair carries the signal."""
+
+    def __init__(self, through_array: bool) -> None:
+        self.through_array = through_array
+        self.on = False
+
+    def start(
+        self, centre_hz: float, waveform: Complexes, gain_db: float, weights: Complexes | None
+    ) -> None:
+        self.on = True
+
+    def mute(self) -> None:
+        self.on = False
+
+
+@dataclass(eq=False, kw_only=True)
+class SimulatedDevice(Device):
+    """Also gives tests and studies the truth, which no search is ever shown."""
+
+    scene: Scene
+    antennas: Antennas
+
+
+def open_simulator(request: DeviceRequest) -> SimulatedDevice:
+    board = request.board or preset("phaser")
+    scenario = parse_scenario(Scenario, request, board.carrier_hz)
+    table = measured_table(scenario)
+    array = SimulatedArray(_array_spec(board, scenario, table))
+    rng = np.random.default_rng(scenario.seed)
+    scene, antennas = Scene(scenario, rng), Antennas(scenario, array.spec, table)
+    name = board.name if array.spec.elements == board.array_spec.elements else "custom"
+    device = SimulatedDevice(
+        arguments=request.arguments,
+        board=name,
+        evidence="simulated",
+        array=array,
+        radio=SimulatedRadio(array, scene, FrontEnd(scenario, antennas, array.spec.feeds, rng)),
+        carrier_hz=board.carrier_hz,
+        band_hz=board.band_hz,
+        memory=Memory(scenario.hardware_name("sim", name)),
+        positioner=scene,
+        scene=scene,
+        antennas=antennas,
+    )
+    if board.transmit:
+        device.transmitter = SimulatedTransmitter(board.transmit.output == "array")
+        device.cleanup.callback(device.transmitter.mute)
+    return device
+
+
+def _array_spec(board: Board, scenario: Scenario, table: MeasuredArray | None) -> ArraySpec:
+    spec = board.array_spec
+    elements = scenario.elements or (table.elements if table else None)
+    if elements or scenario.receivers:
+        elements, receivers = elements or spec.elements, scenario.receivers or 1
+        if receivers > elements:
+            raise InputError(f"{elements} elements cannot feed {receivers} receivers. Give fewer.")
+        wiring = tuple(index * receivers // elements for index in range(elements))
+        spec = replace(spec, receiver_of_element=wiring)
+    return replace(
+        spec,
+        spacing_m=scenario.spacing / 1000 if scenario.spacing else spec.spacing_m,
+        phase_step_deg=spec.phase_step_deg * scenario.quantise,
+        gain_curve=spec.gain_curve if scenario.gain_curve else None,
+    )

@@ -1,0 +1,98 @@
+"""The keys of `sim:` and `twin:` device strings. docs/simulator.md describes each."""
+
+import hashlib
+from pathlib import Path
+from typing import Annotated, Any, Literal, TypeVar
+
+from pydantic import Field, model_validator
+
+from idbs_hw.backends import DeviceRequest
+from idbs_hw.files.schema import Hertz, Number, Sign, Strict, from_text, validate
+from idbs_hw.limits import MAX_ELEMENTS
+from idbs_hw.parsing import parse_pairs
+
+Angle = Annotated[Number, Field(ge=-180, le=180)]
+Decibels = Annotated[Number, Field(ge=-200, le=200)]
+Count = Annotated[int, Field(ge=0, le=1 << 63)]
+Slashes = from_text(lambda text: text.split("/"))
+Colons = from_text(lambda text: text.split(":"))
+
+_SWITCHES = ("pattern", "quantise", "gain_curve", "random_phase", "dc", "spurs", "image", "adc")
+# A source is never quite where it is said to be: an HB100 by far, a crystal-locked pilot less.
+_DEFAULT_OFFSET_HZ = {"tone": 310e3, "pilot": 20e3, "off": 0}
+_DEFAULT_DRIFT_HZ = {"tone": 200, "pilot": 5, "off": 0}
+
+
+class Scenario(Strict):
+    angle: Angle = 0
+    snr: Decibels = 20
+    seed: Count | None = None
+    source: Literal["tone", "pilot", "off"] = "tone"
+    freq: Annotated[Hertz, Field(ge=1e6, le=1e12)]
+    offset: Annotated[Hertz, Field(ge=-1e9, le=1e9)]
+    drift: Annotated[Hertz, Field(ge=-1e6, le=1e6)]
+    paths: Annotated[
+        tuple[Annotated[tuple[Angle, Decibels], Colons], ...], Slashes, Field(max_length=64)
+    ] = ()
+    interferer: Angle | None = None
+    interferer_db: Decibels = 10
+    interferer_offset: Annotated[Hertz, Field(ge=-1e9, le=1e9)] = 1.2e6
+
+    speed: Annotated[Number, Field(ge=-90, le=90)] = 0
+    swing: Annotated[Number, Field(ge=1, le=180)] = 50
+    block_at: Count | None = None
+    block_for: Count = 20
+    block_every: Annotated[int, Field(ge=1)] | None = None
+    block_db: Decibels = 60
+    follow: Path | None = None
+
+    elements: Annotated[int, Field(ge=2, le=MAX_ELEMENTS)] | None = None
+    receivers: Annotated[int, Field(ge=1, le=8)] | None = None
+    spacing: Annotated[Number, Field(ge=1, le=1000)] | None = None
+    response: Path | None = None
+    errors: str = "none"
+    unit: Count = 0
+    sign: Sign = 1
+    dead: Annotated[tuple[Annotated[int, Field(ge=1)], ...], Slashes] = ()
+    swap: bool = False
+    level: Annotated[Number, Field(ge=-100, le=150)] = 0
+
+    ideal: bool = False
+    pattern: bool = True
+    quantise: bool = True
+    gain_curve: bool = True
+    random_phase: bool = True
+    dc: bool = True
+    spurs: bool = True
+    image: bool = True
+    adc: bool = True
+    noise: bool = True
+
+    @model_validator(mode="before")
+    @classmethod
+    def _derived_defaults(cls, given: dict[str, Any]) -> dict[str, Any]:
+        source = str(given.get("source", "tone"))
+        ideal = str(given.get("ideal", "")).lower() in ("1", "on", "true", "yes", "y", "t")
+        defaults: dict[str, Any] = dict.fromkeys(_SWITCHES, not ideal)
+        defaults["drift"] = 0 if ideal else _DEFAULT_DRIFT_HZ.get(source, 0)
+        defaults["offset"] = 0 if ideal or "freq" in given else _DEFAULT_OFFSET_HZ.get(source, 0)
+        defaults["freq"] = given.get("_nominal_hz", 10.4e9)
+        return defaults | {key: value for key, value in given.items() if key != "_nominal_hz"}
+
+    def hardware_name(self, scheme: str, board: str) -> str:
+        """Names the simulated unit, so that its stored calibration outlasts a change of scene."""
+        keys = {"elements", "receivers", "spacing", "response", "errors", "unit", "sign"}
+        digest = hashlib.sha256(self.model_dump_json(include=keys).encode()).hexdigest()
+        return f"{scheme}-{board}-{digest[:8]}"
+
+
+AnyScenario = TypeVar("AnyScenario", bound=Scenario)
+
+
+def parse_scenario(kind: type[AnyScenario], request: DeviceRequest, carrier_hz: float) -> AnyScenario:
+    defaults = {
+        "_nominal_hz": request.frequency_hz or carrier_hz,
+        "source": "pilot" if request.pilot else "tone",
+    }
+    where = f"In the {request.scheme}: device"
+    return validate(kind, defaults | parse_pairs(request.address), lambda _: where)

@@ -1,0 +1,102 @@
+"""What is on the air: sources, their paths, motion and blockage. Time advances per capture."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from idbs_hw.errors import InputError
+from idbs_hw.files.disk import read_text
+from idbs_hw.numeric import Complexes, amplitude_from_db
+from idbs_hw.parsing import parse_number
+from idbs_hw.pilots import zadoff_chu
+from idbs_sim.scenario import Scenario
+
+_WANDER_HZ = 1.5e6
+_ZADOFF_CHU = zadoff_chu.waveform()
+
+
+@dataclass(frozen=True, eq=False)
+class Wave:
+    """One emitter, as `paths` of (angle in degrees, complex amplitude).
+
+    An amplitude of 1 is an SNR of 0 dB per element. `waveform` is one period, or None for a tone.
+    """
+
+    frequency_hz: float
+    paths: list[tuple[float, complex]]
+    waveform: Complexes | None = None
+
+
+class Scene:
+    """`angle_deg` is the truth: where the source was during the latest capture."""
+
+    def __init__(self, scenario: Scenario, rng: np.random.Generator) -> None:
+        self.scenario = scenario
+        self.captures = 0
+        self.angle_deg = scenario.angle
+        self.blocked = False
+        self.jump_hz = 0.0
+        self._rest_deg = scenario.angle
+        self._turned_deg = 0.0
+        self._echo_turns = np.exp(2j * np.pi * rng.random(len(scenario.paths)))
+
+    def require_reachable(self, angle_deg: float) -> None:
+        if not -180 <= angle_deg <= 180:
+            raise InputError(f"{angle_deg:g}° is not a direction. Stay within -180:180.")
+
+    def move_to(self, angle_deg: float) -> float:
+        self._rest_deg = self.angle_deg = angle_deg
+        return angle_deg
+
+    @property
+    def frequency_hz(self) -> float:
+        """Drifts at first by `drift` per capture, and turns back as a warm oscillator does."""
+        scenario = self.scenario
+        wander_hz = _WANDER_HZ * np.sin(self.captures * scenario.drift / _WANDER_HZ)
+        return float(scenario.freq + scenario.offset + wander_hz + self.jump_hz)
+
+    def source_paths(self) -> list[tuple[float, complex]]:
+        scenario = self.scenario
+        amplitude = float(amplitude_from_db(scenario.snr))
+        direct = amplitude * float(amplitude_from_db(-scenario.block_db * self.blocked))
+        echoes = [
+            (angle_deg, amplitude * float(amplitude_from_db(level_db)) * turn)
+            for (angle_deg, level_db), turn in zip(scenario.paths, self._echo_turns, strict=True)
+        ]
+        return [(self.angle_deg, direct), *echoes]
+
+    def next_waves(self) -> list[Wave]:
+        scenario = self.scenario
+        self.angle_deg = self._moving_angle_deg() + self._turntable_deg()
+        self.blocked = self._is_blocked()
+        waves = []
+        if scenario.source != "off":
+            waveform = _ZADOFF_CHU if scenario.source == "pilot" else None
+            waves.append(Wave(self.frequency_hz, self.source_paths(), waveform))
+        if scenario.interferer is not None:
+            amplitude = complex(amplitude_from_db(scenario.snr + scenario.interferer_db))
+            frequency_hz = scenario.freq + scenario.interferer_offset
+            waves.append(Wave(frequency_hz, [(scenario.interferer, amplitude)]))
+        self.captures += 1
+        return waves
+
+    def _moving_angle_deg(self) -> float:
+        """Back and forth between ±swing."""
+        if not self.scenario.speed:
+            return self._rest_deg
+        swing = max(self.scenario.swing, abs(self._rest_deg))
+        travelled = self._rest_deg + self.scenario.speed * self.captures
+        return swing - abs((travelled + swing) % (4 * swing) - 2 * swing)
+
+    def _turntable_deg(self) -> float:
+        # The emulator may not have started yet, or may be gone: the table then stands still.
+        if self.scenario.follow and self.scenario.follow.is_file():
+            self._turned_deg = parse_number(read_text(self.scenario.follow, 100))
+        return self._turned_deg
+
+    def _is_blocked(self) -> bool:
+        scenario = self.scenario
+        if scenario.block_at is None or self.captures < scenario.block_at:
+            return False
+        since = self.captures - scenario.block_at
+        return since % (scenario.block_every or since + 1) < scenario.block_for

@@ -1,0 +1,173 @@
+"""An AD9361 as a Pluto shows it: the control device, and the receive and transmit cores."""
+
+import errno
+from collections import deque
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from idbs_hw.numeric import Complexes
+from idbs_sim.twin.iio_model import IioDevice, Key, RefusedError, Stream, decimal, within
+
+# Freezes the signal path as it is now, and returns a function that makes the samples.
+Snapshot = Callable[[], Callable[[int], Complexes]]
+
+_DDS_NAMES = [f"TX{tx}_{part}_F{tone}" for tx in (1, 2) for part in "IQ" for tone in (1, 2)]
+
+
+class Phy(IioDevice):
+    """Starts as a Pluto boots: automatic gain, and a transmitter only 10 dB down."""
+
+    def __init__(self, channels: int) -> None:
+        super().__init__("ad9361-phy")
+        shared = {"sampling_frequency": 30_720_000, "rf_bandwidth": 18_000_000}
+        for channel in (f"voltage{index}" for index in range(channels)):
+            self.add("INPUT", channel, shared | {"hardwaregain": "71.000000 dB"})
+            self.add("INPUT", channel, {"gain_control_mode": "slow_attack"})
+            self.add("INPUT", channel, {"quadrature_tracking_en": 1, "bb_dc_offset_tracking_en": 1})
+            self.add("OUTPUT", channel, shared | {"hardwaregain": "-10.000000 dB"})
+        for channel, alias in (("altvoltage0", "RX_LO"), ("altvoltage1", "TX_LO")):
+            self.add("OUTPUT", channel, {"frequency": 2_400_000_000, "powerdown": 0})
+            self.channels["OUTPUT", channel] = alias, None
+        self.add("INPUT", "out", {"voltage_filter_fir_en": 0})
+        rates = "BBPLL:983040000 DAC:122880000 T2:122880000 T1:61440000 TF:30720000 TXSAMP:30720000"
+        self.add("", "", {"filter_fir_config": "FIR Rx: 0,0 Tx: 0,0", "tx_path_rates": rates})
+        self.add("", "", {"ensm_mode": "fdd"})
+        self.add("DEBUG", "", {"initialize": 0, "loopback": 0})
+        modes = ("frequency-division-duplex-mode-enable", "ensm-enable-txnrx-control-enable")
+        self.add("DEBUG", "", {f"adi,{name}": 0 for name in modes})
+
+    def store(self, key: Key, text: str) -> str:
+        if key.name == "hardwaregain" and key.kind == "OUTPUT":
+            return f"{within(text, -89.75, 0):.6f} dB"
+        if key.name == "hardwaregain":
+            if self.values.get(key._replace(name="gain_control_mode")) != "manual":
+                raise RefusedError(95)  # EOPNOTSUPP
+            return f"{int(within(text, -3, 71)):.6f} dB"
+        if key.name == "gain_control_mode":
+            if text not in ("manual", "fast_attack", "slow_attack", "hybrid"):
+                raise RefusedError
+        elif key.name == "frequency":
+            within(text, 70e6, 6e9)
+        elif key.name in ("sampling_frequency", "rf_bandwidth"):
+            within(text, 200e3, 61.44e6)
+            for other in self.values:
+                if other.name == key.name and (other.kind == key.kind or "sampling" in key.name):
+                    self.values[other] = text
+        elif key.name == "filter_fir_config":
+            return "FIR Rx: 128,2 Tx: 128,2"
+        return super().store(key, text)
+
+
+class _Core(IioDevice):
+    """A streaming core. Only one client can hold its buffer."""
+
+    def __init__(self, name: str, kind: str, channels: int, sample_format: str) -> None:
+        super().__init__(name)
+        self.held = False
+        self.parts = 2 * channels
+        for index in range(self.parts):
+            self.channels[kind, f"voltage{index}"] = None, sample_format
+
+    def claim(self, mask: int) -> list[int]:
+        """Take the buffer, and list the enabled I and Q channels."""
+        if not 0 < mask < 1 << self.parts:
+            raise RefusedError
+        if self.held:
+            raise RefusedError(errno.EBUSY)
+        self.held = True
+        return [index for index in range(self.parts) if mask >> index & 1]
+
+
+class ReceiveCore(_Core):
+    def __init__(self, channels: int, snapshot: Snapshot) -> None:
+        super().__init__("cf-ad9361-lpc", "INPUT", channels, "le:S12/16>>0")
+        self.snapshot = snapshot
+
+    def open(self, samples: int, mask: int, cyclic: bool) -> Stream:
+        return _ReceiveStream(self, samples, mask)
+
+
+class _ReceiveStream:
+    """Every free kernel buffer fills at once, and so holds the past until it is read."""
+
+    def __init__(self, core: ReceiveCore, samples: int, mask: int) -> None:
+        self._core, self._samples, self.mask = core, samples, mask
+        self._enabled = core.claim(mask)
+        self._filled = deque([core.snapshot()] * core.kernel_buffers)
+        self._client_has_one = False
+
+    def read(self, size: int) -> bytes:
+        if size > 2 * len(self._enabled) * self._samples:
+            raise RefusedError
+        if self._client_has_one:
+            self._filled.append(self._core.snapshot())
+        self._client_has_one = True
+        iq = self._filled.popleft()(self._samples)
+        parts = np.stack([iq.real, iq.imag], axis=1).reshape(-1, self._samples)
+        counts = np.clip(np.rint(parts[self._enabled]), -2048, 2047).astype("<i2")
+        return counts.T.tobytes()[:size]
+
+    def write(self, data: bytes) -> None:
+        raise RefusedError
+
+    def close(self) -> None:
+        self._core.held = False
+
+
+class Baseband(NamedTuple):
+    """What a transmit channel sends: a repeating `waveform` at full scale 1, shifted in frequency."""
+
+    waveform: Complexes
+    offset_hz: float = 0.0
+
+
+class TransmitCore(_Core):
+    """Sends a cyclic buffer while there is one. Otherwise it falls back to its DDS tones."""
+
+    def __init__(self, channels: int) -> None:
+        super().__init__("cf-ad9361-dds-core-lpc", "OUTPUT", channels, "le:S16/16>>0")
+        self.cyclic: dict[int, Complexes] = {}
+        for index, alias in enumerate(_DDS_NAMES[: 4 * channels]):
+            scale = "0.250000" if alias.endswith("F1") else "0.000000"
+            values = {"frequency": 1_000_000, "phase": 0, "raw": 1, "scale": scale}
+            self.add("OUTPUT", f"altvoltage{index}", values)
+            self.channels["OUTPUT", f"altvoltage{index}"] = alias, None
+
+    def open(self, samples: int, mask: int, cyclic: bool) -> Stream:
+        return _TransmitStream(self, mask, cyclic)
+
+    def store(self, key: Key, text: str) -> str:
+        return f"{decimal(text):.6f}" if key.name == "scale" else super().store(key, text)
+
+    def output(self, channel: int) -> Baseband | None:
+        if self.held:
+            return Baseband(self.cyclic[channel]) if channel in self.cyclic else None
+        in_phase, quadrature = f"altvoltage{4 * channel}", f"altvoltage{4 * channel + 2}"
+        if not (scale := self.number("OUTPUT", in_phase, "scale")):
+            return None
+        lead = self.number("OUTPUT", in_phase, "phase") - self.number("OUTPUT", quadrature, "phase")
+        offset_hz = self.number("OUTPUT", in_phase, "frequency") * (-1 if lead < 0 else 1)
+        return Baseband(np.array([scale], complex), offset_hz)
+
+
+class _TransmitStream:
+    def __init__(self, core: TransmitCore, mask: int, cyclic: bool) -> None:
+        self._core, self._cyclic, self.mask = core, cyclic, mask
+        self._enabled = core.claim(mask)
+
+    def read(self, size: int) -> bytes:
+        raise RefusedError
+
+    def write(self, data: bytes) -> None:
+        if not data or len(data) % (2 * len(self._enabled)):
+            raise RefusedError
+        parts = np.zeros((self._core.parts, len(data) // 2 // len(self._enabled)))
+        parts[self._enabled] = np.frombuffer(data, "<i2").reshape(-1, len(self._enabled)).T / 32768
+        if self._cyclic:
+            waveforms = enumerate(parts[::2] + 1j * parts[1::2])
+            self._core.cyclic = {index: waveform for index, waveform in waveforms if waveform.any()}
+
+    def close(self) -> None:
+        self._core.held, self._core.cyclic = False, {}

@@ -1,0 +1,56 @@
+"""The Phaser's other IIO devices: its PLL, its GPIO lines and its supply monitor."""
+
+from collections.abc import Iterable
+
+from idbs_sim.twin.iio_model import IioDevice
+
+PHASER_PINS = (
+    *("DIV_S0", "RX_LOAD", "TR", "DIV_S1", "DIV_S2"),
+    *("DIV_MR", "VCTRL_1", "VCTRL_2", "TX_SW", "BURST"),
+)
+_PLL_DEBUG = """
+    delay-clk-sel-pfd-x-clk1-enable delay-start-enable delay-start-word ramp-delay-enable
+    single-full-triangle-enable txdata-trigger-enable txdata-trigger-delay-enable phase ramp-enable
+    clk-div-mode clk1-div clk2-timer-div muxout-select
+"""
+_MONITOR_MILLIVOLTS_PER_COUNT = 0.610351562
+# Each input as (volts on the rail, the divider in front of the converter).
+_MONITOR_INPUTS = (
+    *((1.8, 2), (3.0, 2), (3.3, 2), (4.5, 4.01)),
+    *((0.0, 7.98), (5.1, 4.01), (0.54, 1), (7.2, 7.98)),
+)
+
+
+def adf4159() -> IioDevice:
+    pll = IioDevice("adf4159")
+    ramp = {f"frequency_deviation_{name}": 0 for name in ("range", "step", "time")}
+    modes = "disabled continuous_sawtooth continuous_triangular single_sawtooth_burst"
+    ramp_mode = {"ramp_mode": "disabled", "ramp_mode_available": f"{modes} single_ramp_burst"}
+    pll.add("OUTPUT", "altvoltage0", {"frequency": 3_000_000_000, "powerdown": 0, **ramp, **ramp_mode})
+    pll.add("DEBUG", "", {f"adi,{name}": 0 for name in _PLL_DEBUG.split()})
+    return pll
+
+
+class Gpio(IioDevice):
+    def __init__(self, pins: Iterable[str]) -> None:
+        super().__init__("one-bit-adc-dac")
+        self._channel_of = {pin: f"voltage{index}" for index, pin in enumerate(pins)}
+        self.add("INPUT", "voltage0", {"label": "MUXOUT", "raw": 0})
+        for pin, channel in self._channel_of.items():
+            self.add("OUTPUT", channel, {"label": pin, "raw": 0})
+
+    def is_at(self, levels: dict[str, int]) -> bool:
+        return all(
+            self.number("OUTPUT", self._channel_of[pin], "raw") == level
+            for pin, level in levels.items()
+        )
+
+
+def ad7291(supply_share: float, temperature_c: float) -> IioDevice:
+    monitor = IioDevice("ad7291")
+    for index, (volts, divider) in enumerate(_MONITOR_INPUTS):
+        raw = round(1000 * supply_share * volts / divider / _MONITOR_MILLIVOLTS_PER_COUNT)
+        monitor.add("INPUT", f"voltage{index}", {"raw": raw, "scale": _MONITOR_MILLIVOLTS_PER_COUNT})
+    quarters = round(4 * temperature_c)
+    monitor.add("INPUT", "temp0", {"raw": quarters, "mean_raw": quarters, "scale": 250})
+    return monitor

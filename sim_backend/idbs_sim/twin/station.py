@@ -1,0 +1,158 @@
+"""One twinned board and its radio: two IIO contexts, and the physics that joins them."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from idbs_hw.errors import InputError
+from idbs_hw.numeric import Complexes, Floats, amplitude_from_db
+from idbs_sim.antennas import Antennas, measured_table
+from idbs_sim.front_end import FrontEnd, Tuning
+from idbs_sim.scene import Scene, Wave
+from idbs_sim.twin import board_parts
+from idbs_sim.twin.ad9361 import Phy, ReceiveCore, TransmitCore
+from idbs_sim.twin.adar1000 import Adar1000
+from idbs_sim.twin.iio_model import Context, IioDevice, Key
+from idbs_sim.twin.scenario import TwinScenario
+from idbs_sim.twin.wiring import Wiring
+
+# `snr` holds for a peer that sends a quarter of full scale at -40 dB of gain.
+_REFERENCE_TRANSMIT_DB = -52
+_MUTED_BELOW_DB = -85
+_AGC_GAIN_DB = 45
+
+
+class Station:
+    """Hears its scene, and its `peer` if it has one."""
+
+    def __init__(self, scenario: TwinScenario, wiring: Wiring, rng: np.random.Generator) -> None:
+        if scenario.elements or scenario.receivers or scenario.spacing:
+            raise InputError("A twin's array comes from --board. Give a preset or a board file.")
+        self.wiring, self.peer = wiring, self
+        self.captures = 0
+        self.scene = Scene(scenario, rng)
+        self.antennas = Antennas(scenario, wiring.spec, measured_table(scenario))
+        self._channels = 1 if scenario.radio == "1r1t" else 2
+        feeds = np.zeros((2, len(wiring.elements)))
+        feeds[: wiring.spec.receivers] = wiring.spec.feeds
+        self.front_end = FrontEnd(scenario, self.antennas, feeds, rng)
+
+        labels = sorted(wiring.labels)
+        self.chips = {name: Adar1000(f"adar1000_{n}", name) for n, name in enumerate(labels)}
+        self.pll, self.gpio = board_parts.adf4159(), board_parts.Gpio(wiring.pins)
+        parts: list[IioDevice] = [self.gpio] if wiring.pins else []
+        if wiring.has_monitor:
+            parts.append(board_parts.ad7291(scenario.supply, scenario.temperature))
+        if wiring.lo_hz is None:
+            parts.append(self.pll)
+        self.array_context = Context({"hw_carrier": "idbs-hw twin"}, [*parts, *self.chips.values()])
+
+        self.phy, self.transmit_core = Phy(self._channels), TransmitCore(self._channels)
+        self.receive_core = ReceiveCore(self._channels, self._snapshot)
+        self.receive_core.held = scenario.radio == "busy"
+        self.radio_context = Context(
+            {"hw_model": "idbs-hw twin of a PlutoSDR Rev.C", "fw_version": scenario.firmware},
+            [self.phy, self.transmit_core, self.receive_core],
+        )
+        for device in self.devices:
+            for key in [key for key in device.values if key.name in scenario.missing]:
+                del device.values[key]
+
+    @property
+    def devices(self) -> list[IioDevice]:
+        return [*self.array_context.devices.values(), *self.radio_context.devices.values()]
+
+    def weights(self, kind: str = "INPUT") -> Complexes:
+        """The latched gain of each element, receiving (INPUT) or transmitting (OUTPUT)."""
+        by_chip = {label: chip.weights(kind) for label, chip in self.chips.items()}
+        return np.array([by_chip[label][channel] for label, channel, _ in self.wiring.elements])
+
+    @property
+    def transmitting(self) -> bool:
+        """Whether the radio sends anything at all, wherever it then goes."""
+        return any(
+            self.transmit_core.output(channel) and self._transmit_gain_db(channel) > _MUTED_BELOW_DB
+            for channel in range(self._channels)
+        )
+
+    @property
+    def transmit_path_open(self) -> bool:
+        wiring = self.wiring
+        if wiring.transmit_channel is None or not self.gpio.is_at(wiring.transmit_pins):
+            return False
+        return not wiring.transmits_through_array or bool(self.weights("OUTPUT").any())
+
+    def step_gain(self, step_db: float) -> None:
+        """As another program might, behind the client's back."""
+        for channel in (f"voltage{index}" for index in range(self._channels)):
+            gain_db = np.clip(self.phy.number("INPUT", channel, "hardwaregain") + step_db, -3, 71)
+            self.phy.add("INPUT", channel, {"hardwaregain": f"{gain_db:.6f} dB"})
+
+    def _antenna_hz(self, radio_hz: float) -> float | None:
+        """The frequency that mixes to `radio_hz`, or None while there is no steady LO."""
+        lo_hz = self.wiring.lo_hz
+        if lo_hz is None:
+            ramping = self.pll.values.get(Key("OUTPUT", "altvoltage0", "ramp_mode"), "disabled")
+            if self.pll.number("OUTPUT", "altvoltage0", "powerdown") or ramping != "disabled":
+                return None
+            lo_hz = self.wiring.pll_divider * self.pll.number("OUTPUT", "altvoltage0", "frequency")
+        if not self.gpio.is_at(self.wiring.lo_pins):
+            return None
+        return lo_hz - radio_hz if self.wiring.high_side_lo else lo_hz + radio_hz
+
+    def _receive_gains_db(self) -> Floats:
+        gains_db = np.full(2, float(_AGC_GAIN_DB))
+        for index in range(self._channels):
+            key = Key("INPUT", f"voltage{index}", "gain_control_mode")
+            if self.phy.values.get(key) == "manual":
+                gains_db[index] = self.phy.number("INPUT", key.channel, "hardwaregain")
+        return gains_db
+
+    def _snapshot(self) -> Callable[[int], Complexes]:
+        centre_hz = self._antenna_hz(self.phy.number("OUTPUT", "altvoltage0", "frequency"))
+        tuning = Tuning(
+            centre_hz or 0.0,
+            self.phy.number("INPUT", "voltage0", "sampling_frequency") or 30.72e6,
+            self.phy.number("INPUT", "voltage0", "rf_bandwidth") or 18e6,
+            self._receive_gains_db(),
+        )
+        weights = self.weights()
+
+        def capture(samples: int) -> Complexes:
+            self.captures += 1
+            waves = self.scene.next_waves() + self._from_peer()
+            iq = self.front_end.capture(waves, weights, tuning, samples)[: self._channels]
+            # A high-side LO turns the spectrum over.
+            return iq.conj() if self.wiring.high_side_lo else iq
+
+        return capture
+
+    def _transmit_gain_db(self, channel: int) -> float:
+        return self.phy.number("OUTPUT", f"voltage{channel}", "hardwaregain")
+
+    def _from_peer(self) -> list[Wave]:
+        """The peer's signal, over the paths that both ends' scenes describe alike."""
+        peer, channel = self.peer, self.peer.wiring.transmit_channel
+        if peer is self or channel is None or not peer.transmit_path_open:
+            return []
+        baseband = peer.transmit_core.output(channel)
+        if baseband is None:
+            return []
+        radio_hz = peer.phy.number("OUTPUT", "altvoltage1", "frequency") + baseband.offset_hz
+        if (frequency_hz := peer._antenna_hz(radio_hz)) is None:
+            return []
+        level = float(amplitude_from_db(peer._transmit_gain_db(channel) - _REFERENCE_TRANSMIT_DB))
+        paths = []
+        for (arrival_deg, amplitude), (departure_deg, _) in zip(
+            self.scene.source_paths(), peer.scene.source_paths(), strict=True
+        ):
+            paths.append((arrival_deg, amplitude * level * peer._gain(departure_deg, frequency_hz)))
+        waveform = baseband.waveform.conj() if peer.wiring.high_side_lo else baseband.waveform
+        return [Wave(frequency_hz + self.scene.scenario.offset, paths, waveform)]
+
+    def _gain(self, angle_deg: float, frequency_hz: float) -> complex:
+        """The transmitted amplitude towards an angle. The power is split among the elements."""
+        if not self.wiring.transmits_through_array:
+            return 1
+        field = self.weights("OUTPUT") @ self.antennas.response(angle_deg, frequency_hz)
+        return complex(field / np.sqrt(len(self.wiring.elements)))
