@@ -19,6 +19,7 @@ LONG_SAMPLES = 65536
 _SCAN_SAMPLES = (4096, 16384, LONG_SAMPLES)
 _FALSE_ALARM = 1e-3
 _DRIFT_ALLOWANCE_HZ = 120e3
+_LEAST_CONFIRMING_SNR = 18
 _CANDIDATES = 6
 _CONFIRMATIONS_PER_PASS = 3
 # Where the tone may rest, as fractions of the usable band: clear of DC and of the filter's edge.
@@ -112,7 +113,7 @@ class ToneFinder:
                 break
             centre_hz, group = self._plan_retune(waiting)
             waiting = [sighting for sighting in waiting if sighting not in group]
-            marginal = min(sighting.snr for sighting in group) < 40
+            marginal = min(sighting.snr for sighting in group) < 45
             length = max(samples, min(4 * samples, 2 * LONG_SAMPLES)) if marginal else samples
             self._receiver.tune(centre_hz)
             self._receiver.set_gain(group[0].gain_db)
@@ -147,7 +148,8 @@ class ToneFinder:
             expected_hz = sighting.frequency_hz - self._receiver.centre_hz
             mirrored_hz = 2 * sighting.offset_hz - expected_hz
             for peak in peaks:
-                if abs(peak.offset_hz - expected_hz) <= allowance_hz:
+                as_strong = peak.snr > max(min(sighting.snr / 4, 100), _LEAST_CONFIRMING_SNR)
+                if as_strong and abs(peak.offset_hz - expected_hz) <= allowance_hz:
                     offset_hz = spectrum.refine_offset_hz(iq, rate_hz, peak.offset_hz)
                     tone = ToneFilter(rate_hz, offset_hz, spectrum.noise_near(iq, rate_hz, offset_hz))
                     return Lock(tone, tone.floor(iq))

@@ -127,10 +127,12 @@ def _refine(
         )
         for tried in ((sign,) if sign else aperture.phase_signs)
     ]
-    # With the sign still open, the answer lies between the two fits and must allow for both.
-    positions, deviations = np.array(fits).T
-    deviation = np.hypot(deviations.max(), np.ptp(positions) / 2)
-    return float(aperture.fold(positions.mean())), float(deviation)
+    # With the sign still open, each fit counts by its likelihood.
+    positions, deviations, chi_squares = np.array(fits).T
+    shares = np.exp((chi_squares.min() - chi_squares) / 2)
+    position = np.average(positions, weights=shares)
+    variance = np.average(deviations**2 + (positions - position) ** 2, weights=shares)
+    return float(aperture.fold(position)), float(np.sqrt(variance))
 
 
 def _check(runner: Runner, aperture: Aperture, weights: Complexes, stop: int) -> float:

@@ -9,7 +9,7 @@ import numpy as np
 
 from idbs_hw.arrays.aperture import Aperture
 from idbs_hw.arrays.models import ArrayModel, LinearArray, MeasuredArray
-from idbs_hw.bench.acquire import Lock, ToneFinder, find_pilot
+from idbs_hw.bench.acquire import LONG_SAMPLES, Lock, ToneFinder, find_pilot
 from idbs_hw.bench.receiver import COUNT, START_GAIN_DB, Receiver, clipped
 from idbs_hw.bench.settings import BenchSettings
 from idbs_hw.bench.steering import Steering
@@ -27,6 +27,7 @@ _ATTEMPTS = 3
 _FLOOR_TOLERANCE = 1.6
 # A source's own phase noise may lift the floor by this share of its power.
 _SKIRT_SHARE = 1e-3
+_MOST_BLIND_CAPTURES = 32
 _RETUNE_DRIFT_HZ = 60e3
 _CARRIER_TOLERANCE_HZ = 25e6
 
@@ -55,6 +56,12 @@ class Progress:
 
 
 Observer = Callable[[Progress], None]
+
+
+def _strongest_beam(probes: list[Probe]) -> int:
+    recent = probes[-4 * _MOST_BLIND_CAPTURES :]
+    excess = [probe.snr - 1 for probe in recent]
+    return int(np.bincount([probe.beam for probe in recent], excess).argmax())
 
 
 class Runner:
@@ -129,9 +136,8 @@ class Runner:
         if lock is None and not given:
             lock = finder.across(self.device.band_hz)
         if lock is None:
-            raise NoSignalError(
-                self._no_signal_message(hint_hz if given else None, finder), self.receiver.captures
-            )
+            near_hz = (settings.frequency_hz or hint_hz) if given else None
+            raise NoSignalError(self._no_signal_message(near_hz, finder), self.receiver.captures)
         self._take(lock)
         self._remember()
         self._check_calibration()
@@ -186,6 +192,8 @@ class Runner:
         def measure(beam: int, probes: Probes) -> Complexes:
             if probes.survivors:
                 progress.survivors = set(probes.beams.tolist())
+            if progress.probes and self.lock.filter.blind_captures >= _MOST_BLIND_CAPTURES:
+                self._refresh_frequency(search.beams[_strongest_beam(progress.probes)])
             outputs = self.measure(search.beams[beam])
             snr = float(power(aperture.combine(outputs)))
             progress.probes.append(Probe(beam, float(angles_deg[beam]), outputs, snr))
@@ -246,6 +254,11 @@ class Runner:
             self._known_hz = self.frequency_hz
             self.receiver.tune(self._known_hz - self._resting_offset_hz)
             self.lock.filter.offset_hz = self._known_hz - self.receiver.centre_hz
+
+    def _refresh_frequency(self, weights: Complexes) -> None:
+        """Captures too weak to show the drift need a long one now and then."""
+        self.measure(weights, max(self.settings.samples, LONG_SAMPLES // 2))
+        self.lock.filter.blind_captures = 0
 
     def _store_beams(self, beams: Complexes) -> None:
         if self.device.beam_memory:

@@ -6,9 +6,13 @@ from idbs_hw.numeric import Complexes, Floats
 
 
 class MatchedFilter(Protocol):
-    """`noise` is the variance per sample beside the pilot, per receiver."""
+    """`noise` is the variance per sample beside the pilot, per receiver.
+
+    `blind_captures` counts the captures since one was strong enough to show the frequency.
+    """
 
     offset_hz: float
+    blind_captures: int
     noise: Floats
 
     def apply(self, iq: Complexes) -> Complexes:

@@ -10,7 +10,8 @@ FOLLOW_RANGE_HZ = 300e3
 _OVERSAMPLING = 4
 _WANDER_HZ = 700.0
 # A capture must be this convincing, in nats, to pull the estimate far from its prediction.
-_JUMP_LOG_ODDS = 24.0
+_JUMP_LOG_ODDS = 20.0
+_CLEAR_LOG_ODDS = 8.0
 
 
 class ToneFilter:
@@ -26,6 +27,7 @@ class ToneFilter:
         self._sample_rate_hz = sample_rate_hz
         self._variance_hz2 = (4 * _WANDER_HZ) ** 2
         self._drift_hz = 0.0
+        self.blind_captures = 0
 
     def floor(self, iq: Complexes) -> float:
         return float(median_noise(periodogram(iq)).sum())
@@ -51,6 +53,8 @@ class ToneFilter:
         snr = power(fft.fft(centred, _OVERSAMPLING * samples)[:, steps]).sum(axis=0)
         excess = np.maximum(snr / receivers, 1)
         log_likelihood = receivers * (excess - 1 - np.log(excess))
+        # Weak peaks are mostly noise, and following them would be a random walk.
+        log_likelihood *= log_likelihood / (log_likelihood + _CLEAR_LOG_ODDS)
         log_prior = np.maximum(-0.5 * (steps * step_hz) ** 2 / self._variance_hz2, -_JUMP_LOG_ODDS)
         index = float(peak_index(log_likelihood + log_prior))
         surprise_hz = (index - reach) * step_hz
@@ -58,5 +62,8 @@ class ToneFilter:
         self.offset_hz = predicted_hz + surprise_hz
         information = 2 * np.pi**2 / 3 * log_likelihood[round(index)] / bin_hz**2
         self._variance_hz2 = 1 / (1 / self._variance_hz2 + information)
-        if abs(surprise_hz) < FOLLOW_RANGE_HZ / 10:
-            self._drift_hz = 0.99 * self._drift_hz + 0.1 * surprise_hz
+        self.blind_captures += 1
+        if log_likelihood[round(index)] > _CLEAR_LOG_ODDS:
+            if abs(surprise_hz) < FOLLOW_RANGE_HZ / 10:
+                self._drift_hz += surprise_hz / (self.blind_captures + 20)
+            self.blind_captures = 0

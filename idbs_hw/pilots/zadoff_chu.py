@@ -19,6 +19,7 @@ _SYMBOLS = (_SYMBOLS * (_LINES != 0)).astype(np.complex64)
 # Taking the best of all timings lets noise win about this many independent tries.
 TIMINGS = 3 * _LENGTH
 _INTERFERENCE_RATIO = 10
+_LONG_SAMPLES = 16384
 
 
 def waveform() -> Complexes:
@@ -68,12 +69,16 @@ class ZadoffChuFilter:
         self.offset_hz = offset_hz
         self.noise = noise
         self._sample_rate_hz = sample_rate_hz
+        self.blind_captures = 0
 
     def floor(self, iq: Complexes) -> float:
         return float(noise_between_lines(iq, self._sample_rate_hz, self.offset_hz).sum())
 
     def apply(self, iq: Complexes) -> Complexes:
         receivers, samples = iq.shape
+        self.blind_captures += 1
+        if samples >= _LONG_SAMPLES:
+            self._search_nearby(iq)
         centred = iq * carrier(-self.offset_hz / self._sample_rate_hz, samples)
         centred *= ((samples * self.noise) ** -0.5).astype(np.float32)[:, None]
         periods = fft.fft(centred.reshape(receivers, -1, PERIOD), axis=-1)[..., _LINES]
@@ -85,6 +90,14 @@ class ZadoffChuFilter:
             self._follow(periods, timing, snr)
         return outputs * np.sqrt(_without_search_bias(snr, receivers) / max(snr, 1e-30))
 
+    def _search_nearby(self, iq: Complexes) -> None:
+        """A long capture needs the frequency more exactly than short ones have kept it."""
+        cycles = self.offset_hz / self._sample_rate_hz
+        found = find_pilot(iq * carrier(-cycles, iq.shape[-1]), self._sample_rate_hz)
+        if found.snr > 30 and abs(found.offset_hz) < self._sample_rate_hz / (4 * PERIOD):
+            self.offset_hz += found.offset_hz
+            self.blind_captures = 0
+
     def _follow(self, periods: Complexes, timing: int, snr: float) -> None:
         """Correct the frequency by the phase that builds up between the capture's halves."""
         half = periods.shape[1] // 2
@@ -94,6 +107,7 @@ class ZadoffChuFilter:
         )
         error_hz = np.angle(np.vdot(early, late)) / (2 * np.pi * half * PERIOD) * self._sample_rate_hz
         self.offset_hz += float(error_hz) * snr / (snr + 400)
+        self.blind_captures = 0
 
 
 def _without_search_bias(snr: float, receivers: int) -> float:

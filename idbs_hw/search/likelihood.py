@@ -11,6 +11,7 @@ import numpy as np
 
 from idbs_hw.numeric import Bools, Complexes, Floats, Ints, power
 
+DIRECTIONS_PER_BEAM = 8
 _MISFIT = np.float32(10 ** (-22 / 10))
 
 
@@ -38,7 +39,7 @@ class Evidence(Protocol):
         """[row, direction, level]: log-likelihood ratio of another path of that relative power."""
 
 
-def _log_i0(x: Floats) -> Floats:
+def log_i0(x: Floats) -> Floats:
     """log I0(x) to within 0.11, from Amos's bound on I1/I0, at a tenth of the cost."""
     root = np.sqrt(x * x + 2.25)
     return root - 1.5 - 0.5 * np.log(0.5 * root + 0.25)
@@ -111,14 +112,20 @@ class CoherentEvidence:
         room = np.maximum(self._exposure[rows] - power(overlap) / exposure, 0)[..., None]
         noise = (1 + _MISFIT * power(gain))[..., None]
         rival_power = power(gain)[..., None] * levels
-        return _log_i0(2 * np.sqrt(rival_power) * left_over / noise) - rival_power * room / noise
+        return log_i0(2 * np.sqrt(rival_power) * left_over / noise) - rival_power * room / noise
 
 
 class EnergyEvidence:
-    """A fresh phase in each capture, common to the receivers. The amplitude lies on a ladder."""
+    """A fresh phase in each capture, common to the receivers. The amplitude lies on a ladder.
 
-    _POWERS = 10 ** (np.arange(-7.5, 73, 1.5, dtype=np.float32) / 10)
-    _NOISE = 1 + _MISFIT * _POWERS
+    A second, coarser ladder allows for clutter in every beam. It takes over when one clean path
+    cannot explain the captures, and then asks for more of them.
+    """
+
+    _CLEAN_DB, _CLUTTERED_DB = np.arange(-7.5, 73, 1.5), np.arange(6, 73, 3)
+    _POWERS = (10 ** (np.concatenate([_CLEAN_DB, _CLUTTERED_DB]) / 10)).astype(np.float32)
+    _CLUTTER = np.repeat(np.float32([0, 0.06]), [len(_CLEAN_DB), len(_CLUTTERED_DB)])
+    _NOISE = 1 + (_MISFIT + _CLUTTER) * _POWERS
     _LOUDEST_FIRST = 1e4
 
     def __init__(self, table: Complexes, trials: int) -> None:
@@ -126,6 +133,11 @@ class EnergyEvidence:
         self._table = table
         self._gains = power(table).sum(axis=2)
         self._amplitudes = np.sqrt(self._gains)
+        # Misfit follows the pattern's envelope. Were it the same in the far sidelobes, quiet
+        # captures there would count against a strong path, and favour a sidelobe of it.
+        half = DIRECTIONS_PER_BEAM // 2
+        envelope = np.max([np.roll(self._gains, n, axis=1) for n in range(-half, half + 1)], axis=0)
+        self._misfit = _MISFIT * (envelope + self._gains.mean())
         self.looks = np.zeros((trials, beams), np.float32)
         self._energy = np.zeros((trials, beams), np.float32)
         self._log_likelihood = np.zeros((trials, len(self._POWERS), directions), np.float32)
@@ -141,10 +153,11 @@ class EnergyEvidence:
         self.looks[np.arange(len(beams)), beams] += 1
         self._energy[np.arange(len(beams)), beams] += energy
         matched = np.abs((self._table[beams].conj() * outputs[:, None, :]).sum(axis=2))
-        powers, noise = self._POWERS[:, None], self._NOISE[:, None]
-        self._log_likelihood += _log_i0(2 * np.sqrt(powers) / noise * matched[:, None, :])
-        self._log_likelihood -= powers / noise * self._gains[beams][:, None, :]
-        self._log_likelihood -= energy[:, None, None] / noise + outputs.shape[1] * np.log(noise)
+        powers = self._POWERS[:, None]
+        noise = 1 + (self._misfit[beams][:, None, :] + self._CLUTTER[:, None]) * powers
+        self._log_likelihood += log_i0(2 * np.sqrt(powers) / noise * matched[:, None, :])
+        unmatched = powers * self._gains[beams][:, None, :] + energy[:, None, None]
+        self._log_likelihood -= unmatched / noise + outputs.shape[1] * np.log(noise)
 
     def keep(self, rows: Bools) -> None:
         self.looks, self._energy = self.looks[rows], self._energy[rows]

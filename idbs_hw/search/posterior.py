@@ -6,9 +6,8 @@ from idbs_hw.arrays.aperture import Aperture
 from idbs_hw.arrays.wide_beams import spread_beams
 from idbs_hw.numeric import Bools, Floats, Ints, peak_index, power, to_db
 from idbs_hw.search.base import BUDGET, TOLERANCE, Decisions, Probes, SearchSettings, Steps
-from idbs_hw.search.likelihood import Belief, CoherentEvidence, EnergyEvidence, Evidence
+from idbs_hw.search.likelihood import DIRECTIONS_PER_BEAM, Belief, CoherentEvidence, EnergyEvidence, Evidence
 
-_DIRECTIONS_PER_BEAM = 8
 _PENCILS_PER_BEAM = 4
 _WORST_LOSS_DB = 20
 # A spread beam hears every direction at once, which its variance alone undersells.
@@ -16,7 +15,9 @@ _SPREAD_PREFERENCE = 2.0
 # One pencil beam's worth of looking at the answer, so that no sidelobe passes on inference alone.
 _LEAST_EXPOSURE = 1.0
 _SECOND_PATH_CHANCE = 0.5
-_SECOND_PATH_DB = np.array([-14, -8, -4, -1, 1.5, 5], np.float32)
+_SECOND_PATH_DB = np.array([-14, -8, -4, -1, 1.5, 5, 10], np.float32)
+_WORTH_A_LOOK_DB, _GLIMPSE_REGRET_DB = -10, 2.0
+_UNCOVERED_REGRET_DB = 6.0
 _MAIN_LOBE_GAIN = 0.2
 _SURE_OF_SIGN = 0.999
 
@@ -30,7 +31,7 @@ class Posterior:
         self._aperture = aperture
         self._tolerance_db = settings.tolerance_db
         model, size = aperture.model, len(aperture.codebook)
-        self._grid = aperture.grid(_DIRECTIONS_PER_BEAM * size)
+        self._grid = aperture.grid(DIRECTIONS_PER_BEAM * size)
         pencils = aperture.grid(_PENCILS_PER_BEAM * size)
         spread = spread_beams(model, pencils, size)
         self.beams = np.concatenate([model.steer(pencils), spread])
@@ -47,6 +48,7 @@ class Posterior:
             [outputs.conj() if sign < 0 else outputs for sign in self._signs], axis=1
         )
         self._gains = power(self._table).sum(axis=2)
+        self._fair_exposure = 3 * self._gains.mean() / aperture.receivers**2
 
         aimed = aperture.outputs(model.steer(self._grid), self._grid)
         gain_db = to_db(power(aperture.combine(aimed)))
@@ -122,7 +124,18 @@ class Posterior:
         ceiling = np.maximum(log_odds.max(axis=(1, 2), keepdims=True), 0)
         odds = np.exp(np.maximum(log_odds - ceiling, -30))
         chance = odds / (np.exp(-np.minimum(ceiling, 30)) + odds.sum(axis=(1, 2), keepdims=True))
-        return chance @ np.maximum(_SECOND_PATH_DB, 0)
+        regret_db = chance @ np.maximum(_SECOND_PATH_DB, 0)
+
+        # A path known only from sidelobes may be much stronger than it seems, so it gets a look.
+        exposure = evidence.looks[rows] @ self._gains
+        detected = chance.sum(axis=(1, 2))[:, None] > 0.9
+        glimpsed = detected * (chance @ (_SECOND_PATH_DB > _WORTH_A_LOOK_DB))
+        regret_db += _GLIMPSE_REGRET_DB * glimpsed * (exposure < _LEAST_EXPOSURE / 2)
+        if not self._aperture.coherent:
+            # Without phase, sidelobes prove little: every direction needs a fair share of a beam.
+            shortfall = np.maximum(1 - exposure / self._fair_exposure, 0)
+            regret_db += _UNCOVERED_REGRET_DB * shortfall / shortfall.shape[1]
+        return regret_db
 
     def _least_loss(self, loss_db: Floats) -> Floats:
         step = self._grid[1] - self._grid[0]
