@@ -147,7 +147,8 @@ class Board(Strict):
         if not low <= self.carrier_hz <= high:
             raise FieldError("it lies outside band_hz. Correct one of them.", "carrier_hz")
         try:
-            for edge_hz in self.band_hz:
+            # A scan's outermost tunings lie a little beyond the band.
+            for edge_hz in (low - 15e6, high + 15e6):
                 self.frequency_plan.tuning_hz(edge_hz)
         except InputError as error:
             raise FieldError(str(error), "band_hz") from None

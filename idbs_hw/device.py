@@ -4,7 +4,7 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from types import TracebackType
-from typing import Protocol, Self, TypeVar
+from typing import Any, Protocol, Self, TypeVar
 
 from idbs_hw.arrays.spec import ArraySpec
 from idbs_hw.errors import Check
@@ -74,10 +74,16 @@ class Positioner(Protocol):
 
 
 class Journal:
-    """Sees the settings of each run. A recording keeps them, and its replay gives them back."""
+    """Sees the settings of each run. A recording keeps them, and its replay gives them back.
+
+    Settings are dataclasses whose fields all have defaults. A replay fills in those left at them.
+    """
 
     def settle(self, name: str, settings: Settings) -> Settings:
         return settings
+
+    def conclude(self, result: dict[str, Any]) -> None:
+        """Hear a run's result, as JSON data."""
 
 
 @dataclass(eq=False)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -92,6 +92,10 @@ class Aperture:
     def combine(self, measurements: Complexes) -> Complexes:
         """[..., receivers] to one output with unit noise."""
         return measurements[..., 0] if self.receivers == 1 else measurements @ self.combiner
+
+    def without_phase(self) -> "Aperture":
+        """The same array for a caller that has only the level of the combined output."""
+        return replace(self, mixing=self.combiner[None] @ self.mixing, coherent=False)
 
     def outputs(self, weights: Complexes, positions: ArrayLike) -> Complexes:
         """[..., beams, positions, receivers] for weights [..., beams, elements].

@@ -60,7 +60,8 @@ def align(
 
     def search_once() -> Pointing:
         aperture = runner.aperture()
-        return point(runner, aperture, factory(aperture, search))
+        chosen = factory(aperture, search)
+        return point(runner, aperture, chosen, runner.settings.budget or chosen.usual_budget)
 
     found = runner.steadily(search_once)
     aperture, model = found.aperture, found.aperture.model
@@ -73,7 +74,7 @@ def align(
     angles_deg = np.linspace(*model.field_deg, _PATTERN_POINTS)
     pattern = power(aperture.combine(aperture.outputs(weights[None], model.position(angles_deg))))
     receiver_weights = aperture.combiner / np.sqrt(runner.lock.filter.noise)
-    return Alignment(
+    result = Alignment(
         angle_deg=round(float(model.angle_deg(found.position)), 4),
         interval_deg=interval_deg,
         snr_db=round(float(to_db(found.snr)), 2),
@@ -94,11 +95,12 @@ def align(
         field_deg=model.field_deg,
         pattern_db=np.maximum(to_db(pattern[0]), -60).round(1).tolist(),
     )
+    device.journal.conclude(result.model_dump(mode="json"))
+    return result
 
 
-def point(runner: Runner, aperture: Aperture, search: Search) -> Pointing:
+def point(runner: Runner, aperture: Aperture, search: Search, budget: int) -> Pointing:
     """Run one search on a locked runner, latch its answer, and check that the source is there."""
-    budget = runner.settings.budget or search.usual_budget
     require_budget(search, budget)
     decisions = runner.run(search, budget, aperture)
     position, stop, deviation = float(decisions.positions[0]), int(decisions.stops[0]), None

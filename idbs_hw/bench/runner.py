@@ -2,21 +2,18 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from idbs_hw.arrays.aperture import Aperture
-from idbs_hw.arrays.models import ArrayModel, LinearArray, MeasuredArray
 from idbs_hw.bench.acquire import LONG_SAMPLES, Lock, ToneFinder, find_pilot
 from idbs_hw.bench.receiver import COUNT, START_GAIN_DB, Receiver, clipped
 from idbs_hw.bench.settings import BenchSettings
-from idbs_hw.bench.steering import Steering
+from idbs_hw.bench.steering import Steering, array_model
 from idbs_hw.calibration import Calibration
 from idbs_hw.device import Device
 from idbs_hw.errors import DeviceError, InputError, NoSignalError
-from idbs_hw.files.response_table import read_response_table
 from idbs_hw.memory import LastSource
 from idbs_hw.numeric import Complexes, power
 from idbs_hw.search.base import Decisions, Probes, Search, run_one
@@ -29,7 +26,7 @@ _FLOOR_TOLERANCE = 1.6
 _SKIRT_SHARE = 1e-3
 _MOST_BLIND_CAPTURES = 32
 _RETUNE_DRIFT_HZ = 60e3
-_CARRIER_TOLERANCE_HZ = 25e6
+CARRIER_TOLERANCE_HZ = 25e6
 
 
 class DisturbedError(DeviceError):
@@ -202,16 +199,10 @@ class Runner:
 
         return run_one(search, budget, measure)
 
-    def model(self, frequency_hz: float) -> ArrayModel:
-        spec = self.device.array.spec
-        return self._measured_model or LinearArray.at_carrier(
-            spec.elements, spec.spacing_m, frequency_hz, spec.angle_sign
-        )
-
     def aperture(self, frequency_hz: float | None = None) -> Aperture:
         """The array as a search sees it. Give `frequency_hz` for a preview before acquiring."""
         spec = self.device.array.spec
-        model = self.model(frequency_hz or self.frequency_hz)
+        model = array_model(spec, frequency_hz or self.frequency_hz, self.settings.response)
         noise = np.ones(spec.receivers) if frequency_hz else self.lock.filter.noise
         sign = self.calibration and self.calibration.phase_sign
         return Aperture(
@@ -223,18 +214,6 @@ class Runner:
             phase_signs=(sign,) if isinstance(sign, int) else (1, -1),
             phase_only=True,
         )
-
-    @cached_property
-    def _measured_model(self) -> MeasuredArray | None:
-        if self.settings.response is None:
-            return None
-        model, elements = read_response_table(self.settings.response), self.receiver.spec.elements
-        if model.elements != elements:
-            raise InputError(
-                f"{self.settings.response} describes {model.elements} elements, but this array "
-                f"has {elements}. Give the table of this array."
-            )
-        return model
 
     def _report(self) -> None:
         self.progress.captures = self.receiver.captures
@@ -283,7 +262,7 @@ class Runner:
             self.warn(f"No calibration is stored, so the angle may be degrees off. {remedy}")
         elif self.calibration is None:
             return
-        elif abs(self.calibration.carrier_hz - self.frequency_hz) > _CARRIER_TOLERANCE_HZ:
+        elif abs(self.calibration.carrier_hz - self.frequency_hz) > CARRIER_TOLERANCE_HZ:
             self.warn(
                 f"The calibration was made at another carrier, {self.calibration.carrier_hz / 1e9:.3f}"
                 f" GHz, and the source is at {self.frequency_hz / 1e9:.3f} GHz. {remedy}"

@@ -1,10 +1,28 @@
-"""The one place where a calibration is applied: between ideal weights and the array."""
+"""From a direction to loadable weights. This is the one place where a calibration is applied."""
+
+from pathlib import Path
 
 import numpy as np
 
+from idbs_hw.arrays.models import ArrayModel, LinearArray
+from idbs_hw.errors import InputError
+from idbs_hw.files.response_table import read_response_table
 from idbs_hw.arrays.spec import ArraySpec
 from idbs_hw.calibration import Calibration
 from idbs_hw.numeric import Complexes
+
+
+def array_model(spec: ArraySpec, carrier_hz: float, response: Path | None) -> ArrayModel:
+    """The measured table in `response`, or else the uniform array that `spec` describes."""
+    if response is None:
+        return LinearArray.at_carrier(spec.elements, spec.spacing_m, carrier_hz, spec.angle_sign)
+    model = read_response_table(response)
+    if model.elements != spec.elements:
+        raise InputError(
+            f"{response} describes {model.elements} elements, but this array has {spec.elements}. "
+            "Give the table of this array."
+        )
+    return model
 
 
 class Steering:

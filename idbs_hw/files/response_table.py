@@ -1,5 +1,6 @@
 """Measured response tables: a row for each angle, with every element's complex response."""
 
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +15,12 @@ _LAYOUT = "Give the angle in degrees, then re and im for each element in turn."
 
 
 def read_response_table(path: Path) -> MeasuredArray:
+    """A run asks for its table several times, so one that has not changed is read only once."""
+    return _read_once(path.absolute(), path.stat().st_mtime_ns if path.is_file() else 0)
+
+
+@lru_cache(maxsize=4)
+def _read_once(path: Path, modified_ns: int) -> MeasuredArray:
     return MeasuredArray(*read_responses(path))
 
 

@@ -1,6 +1,6 @@
 """Versioned YAML files, read within limits, with errors that name the line."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +17,13 @@ _PLAIN_QUOTES = str.maketrans("“”‘’", "\"\"''")  # noqa: RUF001
 
 
 def read_yaml(path: Path, model: type[Model], kind: str, version: int) -> Model:
-    """Read a file whose `format` is `kind` and whose `version` is at most `version`."""
+    return validate(model, *read_document(path, kind, version))
+
+
+def read_document(
+    path: Path, kind: str, version: int
+) -> tuple[dict[str, Any], Callable[[Location], str]]:
+    """The keys of a file of format `kind`, up to `version`, and a way to name any key's line."""
     text = read_text(path, limits.MAX_YAML_BYTES).translate(_PLAIN_QUOTES)
     document = _Document(path, text.expandtabs(4))
     data = document.read()
@@ -35,7 +41,7 @@ def read_yaml(path: Path, model: type[Model], kind: str, version: int) -> Model:
             f"{document.where(('version',))}: version {quoted(found)} is unknown to this release, "
             f"which reads up to {version}. Upgrade idbs-hw."
         )
-    return validate(model, data, document.where)
+    return data, document.where
 
 
 class _Document:

@@ -42,6 +42,8 @@ def _decisions(aperture: Aperture, ledger: Ledger, positions: Floats) -> Decisio
 class Exhaustive:
     """Every codebook beam equally often, then the strongest."""
 
+    spends_whole_budget = True
+
     def __init__(self, aperture: Aperture, settings: SearchSettings) -> None:
         self._aperture = aperture
         self.positions = self._positions(settings.beams)
@@ -93,6 +95,8 @@ class TwoStage(Exhaustive):
 
 class Hierarchical:
     """Bisection: compare two wide beams, keep the better half, and go on down to one beam."""
+
+    spends_whole_budget = True
 
     def __init__(self, aperture: Aperture, settings: SearchSettings) -> None:
         self._aperture = aperture

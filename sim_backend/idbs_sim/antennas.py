@@ -4,7 +4,6 @@ from pathlib import Path
 
 import numpy as np
 
-from idbs_hw.arrays.models import MeasuredArray
 from idbs_hw.arrays.spec import ArraySpec
 from idbs_hw.calibration import Calibration
 from idbs_hw.errors import InputError
@@ -17,14 +16,11 @@ _DEAD_DB = -45
 _BACK_LOBE = 0.03
 
 
-def measured_table(scenario: Scenario) -> MeasuredArray | None:
-    return read_response_table(scenario.response) if scenario.response else None
-
-
 class Antennas:
     """`errors` is the planted truth: each element's complex gain, with a mean power of 1."""
 
-    def __init__(self, scenario: Scenario, spec: ArraySpec, table: MeasuredArray | None) -> None:
+    def __init__(self, scenario: Scenario, spec: ArraySpec) -> None:
+        table = read_response_table(scenario.response) if scenario.response else None
         if table and table.elements != spec.elements:
             raise InputError(
                 f"The response table has {table.elements} elements and the array has "

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from idbs_hw.arrays.models import MeasuredArray
+from idbs_hw.files.response_table import read_response_table
 from idbs_hw.arrays.spec import ArraySpec
 from idbs_hw.backends import DeviceRequest
 from idbs_hw.board import Board, preset
@@ -12,7 +12,7 @@ from idbs_hw.device import Device
 from idbs_hw.errors import InputError
 from idbs_hw.memory import Memory
 from idbs_hw.numeric import Complexes
-from idbs_sim.antennas import Antennas, measured_table
+from idbs_sim.antennas import Antennas
 from idbs_sim.front_end import FULL_SCALE, FrontEnd, Tuning
 from idbs_sim.scenario import Scenario, parse_scenario
 from idbs_sim.scene import Scene
@@ -79,10 +79,9 @@ class SimulatedDevice(Device):
 def open_simulator(request: DeviceRequest) -> SimulatedDevice:
     board = request.board or preset("phaser")
     scenario = parse_scenario(Scenario, request, board.carrier_hz)
-    table = measured_table(scenario)
-    array = SimulatedArray(_array_spec(board, scenario, table))
+    array = SimulatedArray(_array_spec(board, scenario))
     rng = np.random.default_rng(scenario.seed)
-    scene, antennas = Scene(scenario, rng), Antennas(scenario, array.spec, table)
+    scene, antennas = Scene(scenario, rng), Antennas(scenario, array.spec)
     name = board.name if array.spec.elements == board.array_spec.elements else "custom"
     device = SimulatedDevice(
         arguments=request.arguments,
@@ -103,9 +102,11 @@ def open_simulator(request: DeviceRequest) -> SimulatedDevice:
     return device
 
 
-def _array_spec(board: Board, scenario: Scenario, table: MeasuredArray | None) -> ArraySpec:
+def _array_spec(board: Board, scenario: Scenario) -> ArraySpec:
     spec = board.array_spec
-    elements = scenario.elements or (table.elements if table else None)
+    elements = scenario.elements
+    if scenario.response and not elements:
+        elements = read_response_table(scenario.response).elements
     if elements or scenario.receivers:
         elements, receivers = elements or spec.elements, scenario.receivers or 1
         if receivers > elements:

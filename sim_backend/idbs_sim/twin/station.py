@@ -6,7 +6,7 @@ import numpy as np
 
 from idbs_hw.errors import InputError
 from idbs_hw.numeric import Complexes, Floats, amplitude_from_db
-from idbs_sim.antennas import Antennas, measured_table
+from idbs_sim.antennas import Antennas
 from idbs_sim.front_end import FrontEnd, Tuning
 from idbs_sim.scene import Scene, Wave
 from idbs_sim.twin import board_parts
@@ -31,7 +31,7 @@ class Station:
         self.wiring, self.peer = wiring, self
         self.captures = 0
         self.scene = Scene(scenario, rng)
-        self.antennas = Antennas(scenario, wiring.spec, measured_table(scenario))
+        self.antennas = Antennas(scenario, wiring.spec)
         self._channels = 1 if scenario.radio == "1r1t" else 2
         feeds = np.zeros((2, len(wiring.elements)))
         feeds[: wiring.spec.receivers] = wiring.spec.feeds

@@ -1,0 +1,148 @@
+"""The doctor's checks of the array itself, made with a source on the air."""
+
+from collections.abc import Iterator
+from typing import Literal
+
+import numpy as np
+
+from idbs_hw.arrays.wide_beams import listening_beams
+from idbs_hw.bench.acquire import LONG_SAMPLES
+from idbs_hw.bench.runner import Runner
+from idbs_hw.errors import Check, DeviceError
+from idbs_hw.numeric import Complexes, power, to_db, wrap_deg
+
+_WANTED_SNR = 3000
+# "Off" elements leak, so a dead one still shows at about -25 dB.
+_DEAD_DB, _WEAK_DB = -18, -10
+_PHASE_TOLERANCE_DEG = 10.0
+_GAIN_TOLERANCE_DB = 1.5
+_REPORT = "Report this, with the output of `idbs-hw doctor --json`."
+
+
+def verdict(
+    name: str, passed: bool, detail: str, remedy: str, otherwise: Literal["warn", "fail"] = "fail"
+) -> Check:
+    return Check(name, "ok", detail) if passed else Check(name, otherwise, detail, remedy)
+
+
+class ArrayChecks:
+    """Measures each element alone first. `element_snr` is a typical one's, as `snr` is defined."""
+
+    def __init__(self, runner: Runner) -> None:
+        self._runner, self._spec = runner, runner.receiver.spec
+        usual = runner.settings.samples
+        heard = max(power(runner.measure(beam)).mean() for beam in listening_beams(self._spec))
+        per_receiver = self._spec.elements / self._spec.receivers
+        lengthening = 2 ** np.ceil(np.log2(max(1, _WANTED_SNR * per_receiver / heard)))
+        self._samples = max(usual, min(int(usual * lengthening), LONG_SAMPLES))
+        self._alone = np.eye(self._spec.elements)
+        self._solo = np.array([power(self._measure(beam)) for beam in self._alone])
+        self._levels = self._solo.max(axis=1)
+        self._typical = float(np.quantile(self._levels, 0.75, method="lower"))
+        self._alive = to_db(self._levels / self._typical) > _DEAD_DB
+        self.element_snr = self._typical * per_receiver * usual / self._samples
+
+    def run(self) -> Iterator[Check]:
+        if self._typical < 300:
+            yield Check("elements", "skip", "the source is too weak to hear them one by one")
+            return
+        yield self._elements()
+        wiring = self._wiring()
+        yield wiring
+        yield self._switching_off()
+        yield self._gain_curve()
+        if self._spec.receivers > 1 and wiring.status == "ok":
+            yield from self._phases()
+        yield self._beam_memory()
+
+    def _measure(self, weights: Complexes) -> Complexes:
+        return self._runner.measure(weights, self._samples)
+
+    def _elements(self) -> Check:
+        level_db = to_db(self._levels / self._typical)
+        remedy = "Check that nothing covers the patch, and its chip's supply and cable."
+        for limit_db, word in ((_DEAD_DB, "dead"), (_WEAK_DB, "weak")):
+            if (low := np.flatnonzero(level_db <= limit_db)).size:
+                detail = ", ".join(f"element {n + 1} is {word} ({level_db[n]:.0f} dB)" for n in low)
+                return Check("elements", "fail" if word == "dead" else "warn", detail, remedy)
+        return Check("elements", "ok", f"all {len(level_db)} alive, within {np.ptp(level_db):.1f} dB")
+
+    def _wiring(self) -> Check:
+        wrong = self._alive & (self._solo.argmax(axis=1) != self._spec.receiver_of_element)
+        name = "element-to-receiver map"
+        if not wrong.any():
+            return Check(name, "ok", "each element reaches its receiver")
+        if np.array_equal(wrong, self._alive):
+            return Check(name, "fail", "the receivers are swapped", "Swap the two receive cables.")
+        listed = ", ".join(map(str, np.flatnonzero(wrong) + 1))
+        return Check(name, "fail", f"element {listed}: on another receiver", "Check the board file.")
+
+    def _switching_off(self) -> Check:
+        self._measure(self._alone[self._levels.argmax()])
+        leak_db = float(to_db(power(self._measure(0 * self._alone[0])).max() / self._levels.max()))
+        detail = f"switching off takes the level to {leak_db:.0f} dB in the next capture"
+        return verdict("latch", leak_db < -8, detail, f"Weights do not take effect. {_REPORT}")
+
+    def _gain_curve(self) -> Check:
+        # All elements are turned down together, so that leakage does not count.
+        beams = listening_beams(self._spec)
+        full = np.array([power(self._measure(beam)).sum() for beam in beams])
+        half_db = float(to_db(power(self._measure(beams[full.argmax()] / 2)).sum() / full.max()))
+        passed = abs(half_db + 6) < _GAIN_TOLERANCE_DB
+        remedy = f"Leave out --equalise. {_REPORT}"
+        return verdict("gain curve", passed, f"-6.0 dB gives {half_db:.1f} dB", remedy, "warn")
+
+    def _phases(self) -> Iterator[Check]:
+        """With one element on at each of two receivers, and the phase between those as the gauge."""
+        first, second = (int((self._levels * feed).argmax()) for feed in self._spec.feeds[:2])
+        if not (self._alive[first] and self._alive[second]):
+            return
+        runner, pair = self._runner, self._alone[first] + self._alone[second]
+
+        def between_deg(outputs: Complexes) -> float:
+            return float(np.angle(outputs[1] / outputs[0], deg=True))
+
+        before_deg = between_deg(self._measure(pair))
+
+        def moved_deg(outputs: Complexes) -> float:
+            return float(wrap_deg(between_deg(outputs) - before_deg))
+
+        turn_deg = moved_deg(self._measure(pair * np.where(self._spec.feeds[1], 1j, 1)))
+        passed = abs(abs(turn_deg) - 90) < _PHASE_TOLERANCE_DEG
+        yield verdict("phase control", passed, f"+90° shows as {turn_deg:+.0f}°", _REPORT)
+
+        shifts_deg = {"next capture": moved_deg(self._measure(pair))}
+        gain_db = runner.receiver.gain_db
+        runner.receiver.set_gain(gain_db - 6)
+        iq = runner.receiver.capture(pair, self._samples)
+        runner.receiver.set_gain(gain_db)
+        shifts_deg["gain step"] = moved_deg(runner.lock.filter.apply(iq))
+        runner.reacquire()
+        shifts_deg["retune"] = moved_deg(self._measure(pair))
+        yield verdict(
+            "phase between receivers",
+            max(map(abs, shifts_deg.values())) < _PHASE_TOLERANCE_DEG,
+            ", ".join(f"{name} {shift:+.1f}°" for name, shift in shifts_deg.items()),
+            f"Calibrate at the frequency and level that you align at. {_REPORT}",
+            "warn",
+        )
+
+    def _beam_memory(self) -> Check:
+        memory = self._runner.device.beam_memory
+        if memory is None:
+            return Check("beam memory", "skip", "this device has none")
+        codes = np.random.default_rng(0).integers(0, 128, (6, self._spec.elements))
+        beams = np.exp(2j * np.pi * codes / 128)
+        direct = np.array([self._measure(beam) for beam in beams])
+        remedy = f"Do not use --beam-memory. {_REPORT}"
+        try:
+            memory.store(beams)
+            recalled = np.array([self._measure(beam) for beam in beams])
+        except DeviceError as error:
+            return Check("beam memory", "warn", str(error), remedy)
+        finally:
+            memory.forget()
+        turns = np.exp(1j * np.angle((recalled.conj() * direct).sum(axis=1, keepdims=True)))
+        error = float(np.linalg.norm(recalled * turns - direct) / np.linalg.norm(direct))
+        detail = f"recalled beams are within {error:.1%} of direct writes"
+        return verdict("beam memory", error < 0.1, detail, remedy, "warn")

@@ -1,0 +1,124 @@
+"""A turntable as a Positioner: travel limits, waiting for arrival, and stopping on any fault."""
+
+import contextlib
+import re
+import time
+from typing import Annotated, Self
+
+from pydantic import Field
+
+from idbs_drivers.serial_port import SerialPort
+from idbs_drivers.turntables.protocols import Controller, Grbl, Gs232
+from idbs_hw.errors import DeviceError, InputError
+from idbs_hw.files.schema import Interval, Number, Strict, validate
+from idbs_hw.interrupts import termination_as_interrupt, uninterrupted
+from idbs_hw.parsing import parse_pairs, quoted
+
+_GS232_DEFAULTS = {"zero": 180, "baud": 9600, "tolerance": 1}
+_DEFAULTS = {
+    "gs232a": _GS232_DEFAULTS,
+    "gs232b": _GS232_DEFAULTS,
+    "grbl": {"zero": 0, "baud": 115_200, "tolerance": 0.1},
+}
+_GS232_TRAVEL_DEG = 450
+
+
+class _Options(Strict):
+    """`zero` is the controller's reading with the source at boresight."""
+
+    zero: Annotated[Number, Field(ge=-1e6, le=1e6)]
+    baud: int
+    tolerance: Annotated[Number, Field(gt=0, le=20)]
+    limits: Interval = (-90, 90)
+    reverse: bool = False
+    units_per_degree: Annotated[Number, Field(ge=1e-4, le=1e4)] = 1
+    timeout: Annotated[Number, Field(ge=0.05, le=600)] = 3
+    settle: Annotated[Number, Field(ge=0, le=600)] = 0
+
+
+class Turntable:
+    """Angles are the source's, as the array sees it."""
+
+    def __init__(self, protocol: str, url: str, options: _Options) -> None:
+        self._options = options
+        self._per_degree = options.units_per_degree * (-1 if options.reverse else 1)
+        self._travel = None if protocol == "grbl" else _GS232_TRAVEL_DEG
+        self._port = SerialPort(url, options.baud, options.timeout)
+        try:
+            kind = Grbl if protocol == "grbl" else Gs232
+            self._controller: Controller = kind(self._port, options.timeout)
+            self._controller.status()
+        except BaseException:
+            self._port.close()
+            raise
+
+    def require_reachable(self, angle_deg: float) -> None:
+        low, high = self._options.limits
+        within_travel = self._travel is None or 0 <= self._reading(angle_deg) <= self._travel
+        if not (low <= angle_deg <= high and within_travel):
+            raise InputError(
+                f"{angle_deg:g}° is beyond the turntable's travel or its limits, {low:g}:{high:g}. "
+                "Narrow the angles, or set limits=LOW:HIGH and zero= after its port."
+            )
+
+    def move_to(self, angle_deg: float) -> float:
+        self.require_reachable(angle_deg)
+        with termination_as_interrupt():
+            try:
+                self._controller.start_move(self._reading(angle_deg))
+                reached_deg = self._await_arrival(angle_deg)
+            except BaseException:
+                with uninterrupted(), contextlib.suppress(DeviceError):
+                    self._controller.stop()
+                raise
+        time.sleep(self._options.settle)
+        return reached_deg
+
+    def close(self) -> None:
+        self._port.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def _reading(self, angle_deg: float) -> float:
+        return self._options.zero + angle_deg * self._per_degree
+
+    def _await_arrival(self, target_deg: float) -> float:
+        """A move may take any time, as long as the table keeps getting nearer."""
+        options = self._options
+        nearest_deg, previous_deg, progress_s = float("inf"), None, time.monotonic()
+        while True:
+            status = self._controller.status()
+            angle_deg = (status.position - options.zero) / self._per_degree
+            distance_deg = abs(angle_deg - target_deg)
+            at_rest = angle_deg == previous_deg if status.moving is None else not status.moving
+            if distance_deg < nearest_deg:
+                nearest_deg, progress_s = distance_deg, time.monotonic()
+            waited_s = time.monotonic() - progress_s
+            # A reading near the target may only be a slow table that has yet to move on.
+            patience_s = 0 if distance_deg <= options.tolerance / 2 else min(1, options.timeout)
+            if at_rest and distance_deg <= options.tolerance and waited_s >= patience_s:
+                return round(angle_deg, 6) + 0.0
+            if waited_s > options.timeout:
+                raise DeviceError(
+                    f"The turntable stalled at {angle_deg:g}° on its way to {target_deg:g}°. "
+                    "Look for an obstruction, or raise tolerance= or timeout=."
+                )
+            previous_deg = angle_deg
+            time.sleep(self._controller.poll_s)
+
+
+def open_turntable(text: str) -> Turntable:
+    """`PROTOCOL:PORT[,key=value…]`, such as `gs232b:/dev/ttyUSB0,limits=-60:60`."""
+    match = re.fullmatch(r"(\w+):([^,]+)(?:,(.*))?", text.strip())
+    if not match or match[1].lower() not in _DEFAULTS:
+        raise InputError(
+            f"{quoted(text)} is not a turntable. Write PROTOCOL:PORT, such as "
+            f"gs232b:/dev/ttyUSB0. The protocols are {', '.join(_DEFAULTS)}."
+        )
+    protocol = match[1].lower()
+    given = {**_DEFAULTS[protocol], **parse_pairs(match[3] or "")}
+    return Turntable(protocol, match[2], validate(_Options, given, lambda _: "In the turntable"))

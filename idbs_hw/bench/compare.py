@@ -1,0 +1,95 @@
+"""Several searches on one device, side by side."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from idbs_hw.bench.acquire import LONG_SAMPLES
+from idbs_hw.bench.align import align
+from idbs_hw.bench.result import Alignment
+from idbs_hw.bench.runner import Observer, Runner
+from idbs_hw.bench.settings import BenchSettings
+from idbs_hw.device import Device
+from idbs_hw.errors import InputError
+from idbs_hw.limits import require_range
+from idbs_hw.numeric import power, to_db
+from idbs_hw.parsing import quoted
+from idbs_hw.search.base import SearchSettings
+from idbs_hw.search.registry import find_search
+
+USUAL_SEARCHES = ("posterior", "idbs", "hierarchical", "otss", "sweep:8", "sweep:16", "sweep")
+
+
+@dataclass(frozen=True)
+class Contest:
+    """`searches` are algorithm names, each with an optional `:BEAMS`."""
+
+    searches: tuple[str, ...] = USUAL_SEARCHES
+    repeats: int = 1
+
+
+@dataclass(frozen=True)
+class Standing:
+    """Means over the repeats. `level_db` is the SNR through the chosen beam."""
+
+    search: str
+    captures: float
+    requests: float | None
+    elapsed_s: float
+    angle_deg: float
+    level_db: float
+
+
+def compare(
+    device: Device, contest: Contest, bench: BenchSettings, observer: Observer | None = None
+) -> tuple[list[Standing], list[str]]:
+    """The standings and any warnings. The array is left on the best beam that was found."""
+    contest = device.journal.settle("contest", contest)
+    require_range("repeats", contest.repeats, 1, 1000)
+    entrants = [_settings_of(name) for name in contest.searches]
+    # The source is found once, so that no search pays for a band scan that the others are spared.
+    judge = Runner(device, bench, observer)
+    judge.acquire()
+    bench = replace(bench, frequency_hz=judge.frequency_hz)
+    results = [
+        [align(device, bench, entrant, observer) for _ in range(contest.repeats)]
+        for entrant in entrants
+    ]
+
+    def level_db(result: Alignment) -> float:
+        aperture = judge.aperture()
+        beam = aperture.model.steer(aperture.model.position(result.angle_deg))
+        samples = max(LONG_SAMPLES // 4, judge.settings.samples)
+        snr = power(aperture.combine(judge.measure(beam, samples)))
+        return float(to_db(snr * judge.settings.samples / samples))
+
+    # All beams are measured under one lock, so that one noise estimate scales them all.
+    levels_db = judge.steadily(lambda: np.array([list(map(level_db, runs)) for runs in results]))
+    best = [result for runs in results for result in runs][int(levels_db.argmax())]
+    model = judge.aperture().model
+    judge.receiver.load(model.steer(model.position(best.angle_deg)))
+    standings = [
+        Standing(
+            name,
+            captures=_mean([run.captures for run in runs]),
+            requests=_mean([run.requests or 0 for run in runs]) if device.requests else None,
+            elapsed_s=_mean([run.elapsed_s for run in runs]),
+            angle_deg=_mean([run.angle_deg for run in runs]),
+            level_db=_mean(levels),
+        )
+        for name, runs, levels in zip(contest.searches, results, levels_db, strict=True)
+    ]
+    return standings, judge.warnings
+
+
+def _mean(values: Sequence[float]) -> float:
+    return round(float(np.mean(values)), 4)
+
+
+def _settings_of(name: str) -> SearchSettings:
+    algorithm, colon, beams = name.partition(":")
+    find_search(algorithm)
+    if colon and not (beams.isascii() and beams.isdigit() and len(beams) < 9):
+        raise InputError(f"{quoted(name)} is not a search. Write a beam count like sweep:16.")
+    return SearchSettings(algorithm=algorithm, beams=int(beams) if colon else None)

@@ -1,0 +1,122 @@
+"""The `replay:` backend: a recording that answers the same requests with the same samples."""
+
+from dataclasses import fields, replace
+from typing import Any
+
+import numpy as np
+from pydantic import TypeAdapter, ValidationError
+
+from idbs_hw.backends import DeviceRequest
+from idbs_hw.device import Device, Journal, Settings
+from idbs_hw.errors import DeviceError, InputError
+from idbs_hw.numeric import Complexes
+from idbs_hw.recording.reader import Recording, read_recording
+
+# Another machine may round a weight to the next state, or a tuning to the next kilohertz.
+_WEIGHT_TOLERANCE, _TUNING_TOLERANCE_HZ = 0.06, 2e3
+
+
+class EndOfRecordingError(DeviceError):
+    pass
+
+
+class _Player(Journal):
+    """Array, Radio, Positioner and Journal in one."""
+
+    def __init__(self, recording: Recording) -> None:
+        self._recording, hardware = recording, recording.hardware
+        self.spec = hardware.spec
+        self.sample_rate_hz, self.bandwidth_hz = hardware.sample_rate_hz, hardware.bandwidth_hz
+        self.gain_range_db, self.coherent = hardware.gain_range_db, hardware.coherent
+        self._played = 0
+        self._weights: Complexes = np.zeros(self.spec.elements)
+        self._centre_hz = self._gain_db = 0.0
+
+    def _recorded(self, name: str) -> dict[str, Any] | None:
+        upcoming = self._recording.segments[self._played : self._played + 1]
+        notes = (note for segment in upcoming for note in segment.settings)
+        return next((values for noted, values in notes if noted == name), None)
+
+    def settle(self, name: str, settings: Settings) -> Settings:
+        if (values := self._recorded(name)) is None:
+            return settings
+        given: Any = settings
+        try:
+            recorded = TypeAdapter(type(given)).validate_python(values)
+        except ValidationError:
+            raise InputError(f"The recording's {name} settings are damaged. Record again.") from None
+        changed = {
+            field.name: getattr(given, field.name)
+            for field in fields(given)
+            if getattr(given, field.name) != field.default
+        }
+        return replace(recorded, **changed)
+
+    def require_reachable(self, angle_deg: float) -> None:
+        """The recording decides."""
+
+    def move_to(self, angle_deg: float) -> float:
+        reached_deg = (self._recorded("positioner") or {}).get("angle_deg")
+        if not isinstance(reached_deg, int | float):
+            raise self._diverged()
+        return reached_deg
+
+    def load(self, weights: Complexes) -> None:
+        self._weights = self.spec.realise(weights)
+
+    def tune(self, centre_hz: float) -> None:
+        self._centre_hz = centre_hz
+
+    def set_gain(self, gain_db: float) -> None:
+        self._gain_db = gain_db
+
+    def restore(self) -> None:
+        """Whatever this did at the time is in the samples."""
+
+    def capture(self, samples: int) -> Complexes:
+        if self._played == len(self._recording.segments):
+            raise self._diverged()
+        segment = self._recording.segments[self._played]
+        same = (
+            (samples, self._gain_db) == (segment.samples, segment.gain_db)
+            and abs(self._centre_hz - segment.centre_hz) <= _TUNING_TOLERANCE_HZ
+            and len(segment.amplitudes) == len(segment.phases_deg) == self.spec.elements
+            and np.allclose(
+                self._weights,
+                segment.amplitudes * np.exp(1j * np.radians(segment.phases_deg)),
+                atol=_WEIGHT_TOLERANCE,
+            )
+        )
+        if not same:
+            raise self._diverged()
+        self._played += 1
+        return self._recording.iq(segment)
+
+    def _diverged(self) -> Exception:
+        if self._played == len(self._recording.segments):
+            return EndOfRecordingError(
+                f"The recording ends after {self._played} captures, before this run does. "
+                "`idbs-hw show` displays what it holds."
+            )
+        return InputError(
+            f"Capture {self._played + 1} was recorded with another beam, tuning or gain. Replay "
+            "with the command that made the recording, and leave out the options that differ."
+        )
+
+
+def open_replay(request: DeviceRequest) -> Device:
+    if not request.address:
+        raise InputError("replay: needs a recording. Write replay:FILE.")
+    recording = read_recording(request.address)
+    player, hardware = _Player(recording), recording.hardware
+    return Device(
+        arguments="--device DEVICE",
+        board=hardware.board,
+        evidence="replay",
+        array=player,
+        radio=player,
+        carrier_hz=hardware.carrier_hz,
+        band_hz=hardware.band_hz,
+        positioner=player,
+        journal=player,
+    )

@@ -1,0 +1,180 @@
+"""Recording a run as SigMF, as it happens."""
+
+import json
+import os
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, fields
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+import sigmf
+from pydantic import TypeAdapter
+
+from idbs_hw import __version__
+from idbs_hw.device import Device, Journal, Positioner, Settings
+from idbs_hw.errors import InputError
+from idbs_hw.files.disk import require_writable, write_atomically
+from idbs_hw.numeric import Complexes
+from idbs_hw.recording.format import (
+    DATATYPE,
+    EXTENSION,
+    NUMPY_DATATYPE,
+    Hardware,
+    Segment,
+    file_pair,
+)
+
+_CLOSING = b"\n]}\n"
+
+
+@dataclass(frozen=True)
+class Reached:
+    """Where a positioner came to rest."""
+
+    angle_deg: float | None = None
+
+
+@contextmanager
+def record(device: Device, path: Path | str, overwrite: bool = False) -> Iterator[Device]:
+    """Yield a device that works as `device` does, and saves every capture to `path`."""
+    recorder = _Recorder(device, path, overwrite)
+    parts = {field.name: getattr(device, field.name) for field in fields(Device)}
+    parts |= {"array": recorder, "radio": recorder, "journal": recorder, "cleanup": ExitStack()}
+    if device.positioner:
+        parts["positioner"] = _RecordedPositioner(device.positioner, recorder)
+    try:
+        yield Device(**parts)
+    finally:
+        recorder.finish()
+
+
+@dataclass
+class _RecordedPositioner:
+    positioner: Positioner
+    journal: Journal
+
+    def require_reachable(self, angle_deg: float) -> None:
+        self.positioner.require_reachable(angle_deg)
+
+    def move_to(self, angle_deg: float) -> float:
+        reached_deg = self.positioner.move_to(angle_deg)
+        self.journal.settle("positioner", Reached(reached_deg))
+        return reached_deg
+
+
+class _Recorder(Journal):
+    """Array, Radio and Journal in one. Both files are valid SigMF after every capture: samples
+    go first, and then one write replaces the metadata's closing brackets with a new segment."""
+
+    def __init__(self, device: Device, path: Path | str, overwrite: bool) -> None:
+        self._device = device
+        self._meta_path, self._data_path = file_pair(path)
+        for target in (self._meta_path, self._data_path):
+            require_writable(target)
+            if target.exists() and not overwrite:
+                raise InputError(f"{target} exists. Choose another name, or pass --overwrite.")
+        self.spec, radio = device.array.spec, device.radio
+        self.sample_rate_hz, self.bandwidth_hz = radio.sample_rate_hz, radio.bandwidth_hz
+        self.gain_range_db, self.coherent = radio.gain_range_db, radio.coherent
+        self._files: tuple[BinaryIO, BinaryIO] | None = None
+        self._weights: Complexes = np.zeros(self.spec.elements)
+        self._centre_hz = self._gain_db = 0.0
+        self._settings: list[tuple[str, dict[str, Any]]] = []
+        self._result: dict[str, Any] | None = None
+        self._samples = 0
+
+    def settle(self, name: str, settings: Settings) -> Settings:
+        settings = self._device.journal.settle(name, settings)
+        self._settings.append((name, TypeAdapter(type(settings)).dump_python(settings, mode="json")))
+        return settings
+
+    def conclude(self, result: dict[str, Any]) -> None:
+        self._result = result
+
+    def load(self, weights: Complexes) -> None:
+        self._device.array.load(weights)
+        self._weights = weights
+
+    def tune(self, centre_hz: float) -> None:
+        self._device.radio.tune(centre_hz)
+        self._centre_hz = centre_hz
+
+    def set_gain(self, gain_db: float) -> None:
+        self._device.radio.set_gain(gain_db)
+        self._gain_db = gain_db
+
+    def restore(self) -> None:
+        self._device.radio.restore()
+
+    def capture(self, samples: int) -> Complexes:
+        iq = self._device.radio.capture(samples)
+        segment = Segment.model_validate(
+            {
+                "start": self._samples,
+                "centre_hz": self._centre_hz,
+                "time": datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%S.%fZ"),
+                "samples": samples,
+                "gain_db": self._gain_db,
+                "amplitudes": np.abs(self.spec.realise(self._weights)).round(4).tolist(),
+                "phases_deg": self.spec.phases_deg(self._weights).round(4).tolist(),
+                "settings": self._settings,
+            }
+        )
+        try:
+            self._append(iq, segment.model_dump_json(by_alias=True, exclude_defaults=True).encode())
+        except OSError as error:
+            raise InputError(
+                f"Cannot write {self._data_path}: {error.strerror}. The captures so far are kept."
+            ) from None
+        self._samples += samples
+        self._settings = []
+        return iq
+
+    def _append(self, iq: Complexes, segment: bytes) -> None:
+        # Files are made at the first capture, so a run that never starts replaces nothing.
+        meta, data = self._files = self._files or self._create()
+        data.write(iq.T.astype(NUMPY_DATATYPE).tobytes())
+        data.flush()
+        meta.seek(-len(_CLOSING), os.SEEK_END)
+        meta.write(b"%b\n%b%b" % (b"," if self._samples else b"", segment, _CLOSING))
+        meta.flush()
+
+    def _create(self) -> tuple[BinaryIO, BinaryIO]:
+        known = {name: getattr(self, name) for name in Hardware.model_fields if hasattr(self, name)}
+        known |= {name: getattr(self.spec, name) for name in self.spec.__dataclass_fields__}
+        for name in ("board", "evidence", "carrier_hz", "band_hz"):
+            known[name] = getattr(self._device, name)
+        header = sigmf.SigMFFile(
+            global_info={
+                "core:datatype": DATATYPE,
+                "core:sample_rate": self.sample_rate_hz,
+                "core:num_channels": self.spec.receivers,
+                "core:recorder": f"idbs-hw {__version__}",
+                "core:extensions": [EXTENSION],
+                "idbs:hardware": Hardware(**known).model_dump(mode="json"),
+            }
+        ).get_global_info()
+        opening = f'{{"global": {json.dumps(header)}, "annotations": [], "captures": ['
+        write_atomically(self._data_path, b"")
+        write_atomically(self._meta_path, opening.encode() + _CLOSING)
+        return self._meta_path.open("r+b"), self._data_path.open("r+b")
+
+    def finish(self) -> None:
+        """Add the checksum and the result. Without them the recording still opens."""
+        if self._files is None:
+            return
+        try:
+            for file in self._files:
+                file.close()
+            metadata = json.loads(self._meta_path.read_bytes())
+            if self._result:
+                metadata["global"]["idbs:result"] = self._result
+            recording = sigmf.SigMFFile(metadata, data_file=self._data_path)
+        except (OSError, ValueError):
+            # The disk is full, which `capture` has already reported.
+            return
+        recording.validate()
+        write_atomically(self._meta_path, recording.dumps(pretty=False) + "\n")

@@ -1,0 +1,162 @@
+"""Reading other people's sweeps: a row for each position, a column for each beam."""
+
+import io
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+import scipy.io
+
+from idbs_hw.errors import InputError
+from idbs_hw.files.disk import read_bytes
+from idbs_hw.files.table import Table, is_number, read_table
+from idbs_hw.limits import MAX_BEAMS, MAX_TABLE_BYTES, MAX_TABLE_VALUES
+from idbs_hw.numeric import Complexes, Floats, amplitude_from_db
+from idbs_hw.parsing import parse_number, quoted
+
+_LABEL_HEADING = re.compile(
+    r"|[xyz#]|(pos|angle|az|el|pan|tilt|theta|phi|row|index|idx|id|time|loc|point|unnamed).*"
+)
+
+
+@dataclass(frozen=True)
+class SweepFormat:
+    """What a file cannot say for itself. None means: work it out, or ask."""
+
+    unit: Literal["db", "linear"] | None = None
+    missing: str | None = None
+    header: bool | None = None
+    label_columns: int | None = None
+    variable: str | None = None
+
+
+@dataclass(frozen=True)
+class Sweeps:
+    """`amplitudes[position, beam]`, each row scaled to a best beam of 1. Missing readings are 0."""
+
+    amplitudes: Complexes
+    has_phase: bool
+    missing: int
+
+
+def read_sweeps(path: Path, layout: SweepFormat) -> Sweeps:
+    if path.suffix.lower() in (".npy", ".mat"):
+        values = _read_binary(path, layout)
+    else:
+        values = _read_text(read_table(path), layout)
+    if not 2 <= values.shape[1] <= MAX_BEAMS:
+        raise InputError(
+            f"{path} has {values.shape[1]} beam column(s). Give 2 to {MAX_BEAMS}, with a row for "
+            "each position."
+        )
+    present = np.isfinite(values)
+    has_phase = bool(values.imag[present].any())
+    values, present = values[present.any(axis=1)], present[present.any(axis=1)]
+    if not has_phase:
+        values = _amplitudes(path, np.where(present, values.real, np.nan), layout.unit)
+    amplitudes = np.where(present, values, 0)
+    best = np.abs(amplitudes).max(axis=1, keepdims=True, initial=0)
+    if not best.any():
+        raise InputError(f"{path} holds no reading above zero. Check --unit and --missing.")
+    heard = best[:, 0] > 0
+    return Sweeps((amplitudes[heard] / best[heard]).astype(np.complex64), has_phase, int((~present).sum()))
+
+
+def _amplitudes(path: Path, levels: Floats, unit: str | None) -> Floats:
+    negative = bool((levels < 0).any())
+    if unit is None and not negative:
+        raise InputError(
+            f"{path} is ambiguous: its values could be dB or linear power. "
+            "Pass --unit db or --unit linear."
+        )
+    if unit == "linear" and negative:
+        raise InputError(
+            f"{path} has negative powers. Pass --unit db, or name the marker with --missing."
+        )
+    if unit == "linear":
+        return np.sqrt(levels)
+    return amplitude_from_db(levels - np.nanmax(levels, axis=1, keepdims=True))
+
+
+def _read_text(table: Table, layout: SweepFormat) -> Complexes:
+    header, rows, lines = table.header, table.rows, table.lines
+    if header is None and layout.header is None and _counts_evenly(rows[0][1:]):
+        raise InputError(
+            f"{table.path}, line {lines[0]} is ambiguous: it may be readings, or the beams' "
+            "numbers. Pass --header or --no-header."
+        )
+    if header is None and layout.header:
+        header, rows, lines = rows[0], rows[1:], lines[1:]
+    if not rows:
+        raise InputError(f"{table.path} has only a header. Add a row for each position.")
+    labels = layout.label_columns
+    if labels is None:
+        labels = _count_label_columns(table.path, header, rows)
+    body = Table(table.path, header, rows, lines)
+    return body.numbers(range(max(labels, 0), len(rows[0])), layout.missing)
+
+
+def _count_label_columns(path: Path, header: list[str] | None, rows: list[list[str]]) -> int:
+    for index in range(len(rows[0])):
+        cells = [row[index] for row in rows]
+        named = header is not None and _LABEL_HEADING.fullmatch(header[index].lower())
+        if named or (all(cells) and not any(map(is_number, cells)) and len(set(cells)) > 1):
+            continue
+        if _counts_evenly(cells):
+            raise InputError(
+                f"{path}, column {index + 1} is ambiguous: it may be a beam, or the positions. "
+                f"Pass --label-columns {index} or --label-columns {index + 1}."
+            )
+        return index
+    return len(rows[0])
+
+
+def _counts_evenly(cells: list[str]) -> bool:
+    try:
+        steps = np.diff([parse_number(cell) for cell in cells])
+    except InputError:
+        return False
+    return len(steps) >= 2 and steps[0] != 0 and bool(np.allclose(steps, steps[0], rtol=0.02))
+
+
+def _read_binary(path: Path, layout: SweepFormat) -> Complexes:
+    data = io.BytesIO(read_bytes(path, MAX_TABLE_BYTES))
+    try:
+        if path.suffix.lower() == ".mat":
+            array = _read_matlab(path, data, layout.variable)
+        else:
+            array = np.load(path, mmap_mode="r", allow_pickle=False)
+        if array.ndim > 2 or array.dtype.kind not in "iufc" or array.size > MAX_TABLE_VALUES:
+            raise ValueError(f"an array of {array.dtype}, {array.shape}")
+        values = np.atleast_2d(array).astype(complex)
+    except InputError:
+        raise
+    except NotImplementedError:
+        raise InputError(f"{path} is a MATLAB v7.3 file. Save it again with -v7.") from None
+    except Exception as error:
+        raise InputError(
+            f"{path} is not a table of up to {MAX_TABLE_VALUES:,} numbers ({quoted(error)}). "
+            "Save one two-dimensional numeric array."
+        ) from None
+    if layout.missing is not None and layout.missing.lower() != "nan":
+        values[values == array.dtype.type(parse_number(layout.missing))] = np.nan
+    return values[int(bool(layout.header)) :, max(layout.label_columns or 0, 0) :]
+
+
+def _read_matlab(path: Path, data: io.BytesIO, variable: str | None) -> Complexes:
+    shapes = {
+        name: shape
+        for name, shape, kind in scipy.io.whosmat(data)
+        if kind in ("double", "single") or "int" in kind
+    }
+    tables = [name for name, shape in shapes.items() if min(shape) > 1] or list(shapes)
+    if variable is None and len(tables) == 1:
+        variable = tables[0]
+    if variable not in shapes:
+        raise InputError(f"{path} holds {quoted(', '.join(shapes))}. Name one with --variable.")
+    # The size is known from the header, before a compressed variable is expanded.
+    if np.prod(shapes[variable], dtype=float) > MAX_TABLE_VALUES:
+        raise ValueError(f"its shape is {shapes[variable]}")
+    return scipy.io.loadmat(data, variable_names=[variable])[variable]
