@@ -123,7 +123,9 @@ class Board(Strict):
         total, labels = len(unwired), [chip.label.lower() for chip in self.chips]
         for index, chip in enumerate(self.chips):
             if chip.label.lower() in labels[:index]:
-                raise FieldError(f"{chip.label} is on two chips. Rename one.", "chips", index, "label")
+                raise FieldError(
+                    f"{chip.label} is on two chips. Rename one.", "chips", index, "label"
+                )
             for element in chip.elements:
                 if element not in unwired:
                     raise FieldError(
@@ -156,7 +158,9 @@ class Board(Strict):
 
     @property
     def array_spec(self) -> ArraySpec:
-        wiring = sorted((element, chip.receiver) for chip in self.chips for element in chip.elements)
+        wiring = sorted(
+            (element, chip.receiver) for chip in self.chips for element in chip.elements
+        )
         receivers = tuple(receiver for _, receiver in wiring)
         return ArraySpec(receivers, self.spacing_mm / 1000, angle_sign=self.angle_sign)
 

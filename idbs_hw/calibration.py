@@ -16,7 +16,9 @@ from idbs_hw.limits import MAX_ELEMENTS
 from idbs_hw.numeric import Complexes, Floats, amplitude_from_db
 
 FORMAT, VERSION = "idbs-calibration", 1
-_HEADER = "# Lists run from element 1 or receiver 0. Gains are as measured, not their corrections.\n"
+_HEADER = (
+    "# Lists run from element 1 or receiver 0. Gains are as measured, not their corrections.\n"
+)
 
 Decibels = Annotated[Number, Field(ge=-200, le=60)]
 Degrees = Annotated[Number, Field(ge=-720, le=720)]

@@ -110,6 +110,10 @@ class Device:
     requests: Callable[[], int] | None = None
     cleanup: ExitStack = field(default_factory=ExitStack)
 
+    @property
+    def how_to_calibrate(self) -> str:
+        return f"Run `idbs-hw calibrate {self.arguments} --angle DEG`, with the source's angle."
+
     def close(self) -> None:
         self.cleanup.close()
 

@@ -18,7 +18,9 @@ _CHANNELS, _FREQUENCY = "channel_cal_val.pkl", "hb100_freq_val.pkl"
 _ELEMENTS, _RECEIVERS = 8, 2
 
 
-def import_adi(folder: Path | str, carrier_hz: float | None = None) -> tuple[Calibration, list[str]]:
+def import_adi(
+    folder: Path | str, carrier_hz: float | None = None
+) -> tuple[Calibration, list[str]]:
     """The calibration, and a warning for each file that was absent.
 
     `carrier_hz` serves when the folder does not hold the source's frequency.

@@ -65,7 +65,9 @@ class ArrayChecks:
             if (low := np.flatnonzero(level_db <= limit_db)).size:
                 detail = ", ".join(f"element {n + 1} is {word} ({level_db[n]:.0f} dB)" for n in low)
                 return Check("elements", "fail" if word == "dead" else "warn", detail, remedy)
-        return Check("elements", "ok", f"all {len(level_db)} alive, within {np.ptp(level_db):.1f} dB")
+        return Check(
+            "elements", "ok", f"all {len(level_db)} alive, within {np.ptp(level_db):.1f} dB"
+        )
 
     def _wiring(self) -> Check:
         wrong = self._alive & (self._solo.argmax(axis=1) != self._spec.receiver_of_element)
@@ -75,7 +77,9 @@ class ArrayChecks:
         if np.array_equal(wrong, self._alive):
             return Check(name, "fail", "the receivers are swapped", "Swap the two receive cables.")
         listed = ", ".join(map(str, np.flatnonzero(wrong) + 1))
-        return Check(name, "fail", f"element {listed}: on another receiver", "Check the board file.")
+        return Check(
+            name, "fail", f"element {listed}: on another receiver", "Check the board file."
+        )
 
     def _switching_off(self) -> Check:
         self._measure(self._alone[self._levels.argmax()])
@@ -93,7 +97,7 @@ class ArrayChecks:
         return verdict("gain curve", passed, f"-6.0 dB gives {half_db:.1f} dB", remedy, "warn")
 
     def _phases(self) -> Iterator[Check]:
-        """With one element on at each of two receivers, and the phase between those as the gauge."""
+        """One element is on at each of two receivers. The phase between those is the gauge."""
         first, second = (int((self._levels * feed).argmax()) for feed in self._spec.feeds[:2])
         if not (self._alive[first] and self._alive[second]):
             return
@@ -143,6 +147,6 @@ class ArrayChecks:
         finally:
             memory.forget()
         turns = np.exp(1j * np.angle((recalled.conj() * direct).sum(axis=1, keepdims=True)))
-        error = float(np.linalg.norm(recalled * turns - direct) / np.linalg.norm(direct))
-        detail = f"recalled beams are within {error:.1%} of direct writes"
-        return verdict("beam memory", error < 0.1, detail, remedy, "warn")
+        mismatch = float(np.linalg.norm(recalled * turns - direct) / np.linalg.norm(direct))
+        detail = f"recalled beams are within {mismatch:.1%} of direct writes"
+        return verdict("beam memory", mismatch < 0.1, detail, remedy, "warn")

@@ -37,7 +37,9 @@ def examine(
         yield from error.checks or [Check("measurements", "fail", str(error))]
 
 
-def _with_source(runner: Runner, bench: BenchSettings, observer: Observer | None) -> Iterator[Check]:
+def _with_source(
+    runner: Runner, bench: BenchSettings, observer: Observer | None
+) -> Iterator[Check]:
     not_run = Check("array and calibration", "skip", "these need a source that is in range")
     try:
         runner.acquire()
@@ -52,14 +54,18 @@ def _with_source(runner: Runner, bench: BenchSettings, observer: Observer | None
     snr_db = float(to_db(array.element_snr))
     detail = f"{runner.frequency_hz / 1e9:.6f} GHz, {snr_db:.0f} dB per element"
     yield verdict("source level", snr_db > _LOW_SNR_DB, detail, "Move the source closer.", "warn")
-    yield Check("frequency plan", "ok", "the tone follows the LO, the right way and by the right amount")
+    yield Check(
+        "frequency plan", "ok", "the tone follows the LO, the right way and by the right amount"
+    )
     yield _clipping(runner)
     try:
         yield from array.run()
     except DisturbedError as error:
         yield Check("steady conditions", "fail", "they changed during the checks", str(error))
     moved_khz = (runner.frequency_hz - started_hz) / 1e3
-    yield Check("source drift", "ok", f"{moved_khz:+.1f} kHz in {time.monotonic() - started_s:.1f} s")
+    yield Check(
+        "source drift", "ok", f"{moved_khz:+.1f} kHz in {time.monotonic() - started_s:.1f} s"
+    )
     yield _calibration(runner, bench, observer)
 
 
@@ -94,7 +100,7 @@ def _clipping(runner: Runner) -> Check:
 
 def _calibration(runner: Runner, bench: BenchSettings, observer: Observer | None) -> Check:
     device = runner.device
-    remedy = f"With the source at boresight, run: idbs-hw calibrate {device.arguments}"
+    remedy = device.how_to_calibrate
     try:
         old = device.memory.calibration() if bench.calibration == "stored" else bench.calibration
         if old is not None:
@@ -104,7 +110,9 @@ def _calibration(runner: Runner, bench: BenchSettings, observer: Observer | None
     if old is None:
         return Check("calibration", "warn", "there is none", remedy)
     if abs(old.carrier_hz - runner.frequency_hz) > CARRIER_TOLERANCE_HZ:
-        return Check("calibration", "fail", f"stale: made at {old.carrier_hz / 1e9:.3f} GHz", remedy)
+        return Check(
+            "calibration", "fail", f"stale: made at {old.carrier_hz / 1e9:.3f} GHz", remedy
+        )
     fresh = calibrate(device, replace(bench, frequency_hz=runner.frequency_hz), observer=observer)
     if fresh.problems:
         return Check("calibration", "skip", "it could not be measured again", fresh.problems[0])

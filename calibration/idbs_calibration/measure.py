@@ -64,7 +64,7 @@ def calibrate(
 
 def _measure_and_check(runner: Runner) -> tuple[Solution, float]:
     spec, base = runner.receiver.spec, runner.settings.samples
-    runner.progress.stage = "calibrating"
+    runner.announce("calibrating")
     method = "referenced" if spec.receivers > 1 else "power_only"
     per_round = max(24, _CAPTURES_PER_ELEMENT[method] * spec.elements)
     rng = np.random.default_rng(566)
@@ -91,7 +91,7 @@ def _measure_and_check(runner: Runner) -> tuple[Solution, float]:
 def _mismatch(measured: Complexes, predicted: Complexes) -> float:
     """The distance at the best common phase, less what noise explains, over the prediction."""
     turned = measured * np.exp(1j * np.angle(np.vdot(measured, predicted)))
-    return float(max(0, np.linalg.norm(turned - predicted) - 3) / np.linalg.norm(predicted))
+    return max(0.0, float((np.linalg.norm(turned - predicted) - 3) / np.linalg.norm(predicted)))
 
 
 def _relative_db(gains: Complexes) -> Floats:
@@ -140,7 +140,9 @@ def _rounded(values: Floats) -> tuple[float, ...]:
 def _problems(solution: Solution, check_error: float) -> list[str]:
     steady = "Keep the source and the room still, and run `idbs-hw doctor` to check the cables."
     if solution.unexplained > _MOST_UNEXPLAINED:
-        return [f"The captures do not fit this array ({solution.unexplained:.0%} is left). {steady}"]
+        return [
+            f"The captures do not fit this array ({solution.unexplained:.0%} is left). {steady}"
+        ]
     if (worst_deg := _worst_deg(solution)) > _USABLE_DEG:
         return [f"The phases are uncertain by up to {worst_deg:.0f}°. Move the source closer."]
     if check_error > _CHECK_TOLERANCE:

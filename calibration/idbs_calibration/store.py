@@ -28,7 +28,10 @@ def _reason_to_keep(path: Path, new: Calibration) -> str | None:
     if newly_dead := sorted(set(new.dead_elements) - set(old.dead_elements)):
         return f"element {', '.join(map(str, newly_dead))} worked then and is dead now"
     if old.phase_uncertainty_deg and new.phase_uncertainty_deg:
-        old_deg, new_deg = np.median(old.phase_uncertainty_deg), np.median(new.phase_uncertainty_deg)
+        old_deg, new_deg = (
+            np.median(old.phase_uncertainty_deg),
+            np.median(new.phase_uncertainty_deg),
+        )
         if new_deg > max(_FINE_DEG, _MUCH_WORSE * old_deg):
             return f"it is good to {old_deg:.1f}° and the new one only to {new_deg:.1f}°"
     return None

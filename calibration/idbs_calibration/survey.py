@@ -26,7 +26,7 @@ class Survey:
 
 @dataclass(frozen=True)
 class PatternPoint:
-    """Both levels are relative to the beam's peak. The prediction leaves out the element pattern."""
+    """Levels are relative to the beam's peak. The prediction leaves out the element pattern."""
 
     angle_deg: float
     measured_db: float
@@ -75,7 +75,7 @@ def measure_pattern(
 
     fixed = runner.steadily(locate)
     aperture = runner.aperture()
-    runner.progress.stage = "measuring the pattern"
+    runner.announce("measuring the pattern")
 
     def levels(beam_position: float, source_position: float) -> tuple[float, float]:
         beam = aperture.model.steer(beam_position)
@@ -122,7 +122,9 @@ def evaluate(
 def _positioner(device: Device, angles_deg: tuple[float, ...]) -> Positioner:
     """Every angle is checked before anything moves."""
     if device.positioner is None:
-        raise InputError("Nothing can turn this array. Give --turntable, as in gs232b:/dev/ttyUSB0.")
+        raise InputError(
+            "Nothing can turn this array. Give --turntable, as in gs232b:/dev/ttyUSB0."
+        )
     for angle_deg in angles_deg:
         device.positioner.require_reachable(angle_deg)
     return device.positioner

@@ -9,7 +9,7 @@ RAM_POSITIONS = 121
 
 
 class ChannelSetting(NamedTuple):
-    """A phase on the grid in [0, 360), as the kernel rounds anything else wrongly, and a gain code."""
+    """The phase is on the grid and in [0, 360): the kernel rounds anything else wrongly."""
 
     phase_deg: float
     code: int

@@ -29,7 +29,9 @@ class BoardArray:
         self._stored: list[list[ChipSetting]] = []
         self._lo_hz: float | None = None
         self._chips: list[Adar1000] = []
-        self._detach()
+        self._context: Any = None
+        self._gpio: Any = None
+        self._pll: Any = None
 
     @property
     def requests(self) -> int:
@@ -121,9 +123,7 @@ class BoardArray:
     def _detach(self) -> None:
         self.connection.requests = self.requests
         self._chips = []
-        self._context: Any = None
-        self._gpio: Any = None
-        self._pll: Any = None
+        self._context = self._gpio = self._pll = None
 
     def _require_chips(self, context: Any) -> None:
         labels = [

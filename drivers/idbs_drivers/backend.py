@@ -19,7 +19,9 @@ from idbs_hw.memory import Memory
 def open_board(request: DeviceRequest) -> Device:
     board = request.board or preset("phaser")
     array_address = parse_address(request.uri)
-    radio_address = default_radio(array_address) if request.sdr is None else parse_address(request.sdr)
+    radio_address = (
+        default_radio(array_address) if request.sdr is None else parse_address(request.sdr)
+    )
     array = BoardArray(board, array_address, request.timeout_s)
     radio = BoardRadio(board, radio_address, request.timeout_s, array.set_lo)
     with ExitStack() as cleanup:

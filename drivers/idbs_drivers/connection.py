@@ -71,7 +71,9 @@ class Connection:
         raise self.failure(f"{self.subject} failed: {cause}", remedy)
 
     def failure(self, detail: str, remedy: str, check: str | None = None) -> DeviceError:
-        return DeviceError(f"{detail} {remedy}", [Check(check or self.name, "fail", detail, remedy)])
+        return DeviceError(
+            f"{detail} {remedy}", [Check(check or self.name, "fail", detail, remedy)]
+        )
 
     def close(self) -> None:
         if self._context is not None:

@@ -20,7 +20,11 @@ def inspect(board: Board, array: BoardArray, radio: BoardRadio) -> list[Check]:
     model = radio.connection.attributes.get("hw_model", "an AD936x")
     return [
         libiio.check(),
-        Check(array.connection.name, "ok", f"{array.connection.address.uri}, {len(board.chips)} chip(s)"),
+        Check(
+            array.connection.name,
+            "ok",
+            f"{array.connection.address.uri}, {len(board.chips)} chip(s)",
+        ),
         Check(radio.connection.name, "ok", f"{radio.connection.address.uri}, {model}"),
         _firmware(radio.connection.attributes.get("fw_version")),
         Check("receivers", "ok", f"{radio.channels} present, {array.spec.receivers} needed"),
@@ -48,11 +52,15 @@ def _monitor(readings: list[float] | None) -> list[Check]:
     *volts, temperature_c = readings
     pairs = [(found, nominal) for found, (_, nominal, _) in zip(volts, _RAILS, strict=True)]
     rails = ", ".join(f"{found:.2f}" for found, _ in pairs) + " V"
-    wrong = [f"{nominal} V" for found, nominal in pairs if abs(found / nominal - 1) > _RAIL_TOLERANCE]
+    wrong = [
+        f"{nominal} V" for found, nominal in pairs if abs(found / nominal - 1) > _RAIL_TOLERANCE
+    ]
     supply = Check("supply rails", "ok", rails)
     if wrong:
         detail = f"{rails}; out of range: {', '.join(wrong)}"
-        supply = Check("supply rails", "fail", detail, "Feed the Phaser's own USB-C with 5 V at 3 A.")
+        supply = Check(
+            "supply rails", "fail", detail, "Feed the Phaser's own USB-C with 5 V at 3 A."
+        )
     heat = Check("temperature", "ok", f"{temperature_c:.0f} °C")
     if temperature_c > _HOT_C:
         heat = Check("temperature", "warn", heat.detail, "Give the board some air.")

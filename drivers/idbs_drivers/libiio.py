@@ -26,7 +26,9 @@ def load() -> tuple[ModuleType, ModuleType]:
     try:
         iio = importlib.import_module("iio")
     except ImportError as error:
-        raise _failure(f"The libiio bindings do not import: {error}.", f"Run: {_BINDINGS}") from None
+        raise _failure(
+            f"The libiio bindings do not import: {error}.", f"Run: {_BINDINGS}"
+        ) from None
     except (AttributeError, OSError, TypeError) as error:
         if ctypes.util.find_library("iio") is None:
             raise _failure("The libiio C library is missing.", _INSTALL) from None

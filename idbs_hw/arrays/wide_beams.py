@@ -38,7 +38,7 @@ def flat_beam(model: ArrayModel, span: tuple[float, float], phase_only: bool = F
         jolts = phasor(np.random.default_rng(0).normal(0, 0.7, (5, len(rates), model.elements)))
         pattern = ((pattern @ inverse.T) * jolts).reshape(-1, model.elements) @ responses.T
 
-    target = np.ones(pattern.shape) * inside
+    target: Floats = np.ones(pattern.shape) * inside
     best_weights, best_floor = model.steer(centre), 0.0
     for _ in range(200):
         weights = pattern @ inverse.T

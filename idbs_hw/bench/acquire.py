@@ -84,7 +84,12 @@ class ToneFinder:
         return None
 
     def _look(
-        self, beam: Complexes, samples: int, centre_hz: float, band_hz: tuple[float, float], steps: int
+        self,
+        beam: Complexes,
+        samples: int,
+        centre_hz: float,
+        band_hz: tuple[float, float],
+        steps: int,
     ) -> list[_Sighting]:
         receiver = self._receiver
         receiver.tune(centre_hz)
@@ -151,14 +156,18 @@ class ToneFinder:
                 as_strong = peak.snr > max(min(sighting.snr / 4, 100), _LEAST_CONFIRMING_SNR)
                 if as_strong and abs(peak.offset_hz - expected_hz) <= allowance_hz:
                     offset_hz = spectrum.refine_offset_hz(iq, rate_hz, peak.offset_hz)
-                    tone = ToneFilter(rate_hz, offset_hz, spectrum.noise_near(iq, rate_hz, offset_hz))
+                    tone = ToneFilter(
+                        rate_hz, offset_hz, spectrum.noise_near(iq, rate_hz, offset_hz)
+                    )
                     return Lock(tone, tone.floor(iq))
                 if abs(peak.offset_hz - mirrored_hz) <= allowance_hz and peak.snr > 100:
                     self.saw_mirrored_tone = True
         return None
 
 
-def find_pilot(receiver: Receiver, frequency_hz: float, samples: int, thorough: bool) -> Lock | None:
+def find_pilot(
+    receiver: Receiver, frequency_hz: float, samples: int, thorough: bool
+) -> Lock | None:
     """Lock on the Zadoff-Chu pilot, once two captures agree on its frequency offset."""
     rate_hz = receiver.radio.sample_rate_hz
     receiver.tune(frequency_hz)
@@ -183,7 +192,9 @@ def find_pilot(receiver: Receiver, frequency_hz: float, samples: int, thorough: 
     return None
 
 
-def listening_plan(receiver: Receiver, samples: int, thorough: bool) -> Iterator[tuple[Complexes, int]]:
+def listening_plan(
+    receiver: Receiver, samples: int, thorough: bool
+) -> Iterator[tuple[Complexes, int]]:
     """Beams and capture lengths, from the quickest to the most sensitive."""
     wide = listening_beams(receiver.spec)
     longest = max(samples, LONG_SAMPLES)

@@ -71,6 +71,7 @@ def align(
     if found.deviation is not None:
         edges = model.angle_deg(found.position + 1.96 * found.deviation * np.array([-1, 1]))
         interval_deg = round(float(edges[0]), 4), round(float(edges[1]), 4)
+    runner.announce("done")
     angles_deg = np.linspace(*model.field_deg, _PATTERN_POINTS)
     pattern = power(aperture.combine(aperture.outputs(weights[None], model.position(angles_deg))))
     receiver_weights = aperture.combiner / np.sqrt(runner.lock.filter.noise)
@@ -109,7 +110,7 @@ def point(runner: Runner, aperture: Aperture, search: Search, budget: int) -> Po
         position, deviation = _refine(runner, aperture, search, position, sign)
         # Short of its tolerance the posterior may have several modes, which one interval hides.
         deviation = deviation if stop == TOLERANCE else None
-    runner.progress.stage = "checking"
+    runner.announce("checking")
     snr = _check(runner, aperture, aperture.model.steer(position), stop)
     return Pointing(aperture, position, deviation, sign, stop, snr)
 
@@ -125,7 +126,11 @@ def _refine(
         error_deg = np.maximum(runner.calibration.phase_uncertainty_deg, _LEAST_ERROR_DEG)
     fits = [
         estimate_position(
-            aperture, beams, outputs.conj() if tried < 0 else outputs, position, np.radians(error_deg)
+            aperture,
+            beams,
+            outputs.conj() if tried < 0 else outputs,
+            position,
+            np.radians(error_deg),
         )
         for tried in ((sign,) if sign else aperture.phase_signs)
     ]
@@ -178,4 +183,6 @@ def _warn_of_doubts(runner: Runner, found: Pointing) -> None:
 
 def _probe_result(probe: Probe) -> ProbeResult:
     angle_deg = None if np.isnan(probe.angle_deg) else round(probe.angle_deg, 2)
-    return ProbeResult(beam=probe.beam, angle_deg=angle_deg, snr_db=round(float(to_db(probe.snr)), 1))
+    return ProbeResult(
+        beam=probe.beam, angle_deg=angle_deg, snr_db=round(float(to_db(probe.snr)), 1)
+    )

@@ -51,7 +51,9 @@ class Receiver:
         self.radio.tune(self.centre_hz)
 
     def set_gain(self, gain_db: float) -> None:
-        self.gain_db = float(np.clip(round(gain_db), self.radio.gain_range_db[0], self._highest_gain_db))
+        self.gain_db = float(
+            np.clip(round(gain_db), self.radio.gain_range_db[0], self._highest_gain_db)
+        )
         self.radio.set_gain(self.gain_db)
 
     def load(self, weights: Complexes) -> None:

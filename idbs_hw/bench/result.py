@@ -61,8 +61,11 @@ class Alignment(_Frozen):
 
     @classmethod
     def load(cls, path: Path | str) -> "Alignment":
-        data = read_json(Path(path))
-        if data.get("format") != FORMAT:
+        return cls.from_json(read_json(Path(path)), path)
+
+    @classmethod
+    def from_json(cls, data: object, path: Path | str) -> "Alignment":
+        if not isinstance(data, dict) or data.get("format") != FORMAT:
             raise InputError(f"{path} is not a result. Give a file saved by `idbs-hw align`.")
         if data.get("version") != VERSION:
             raise InputError(f"{path} is from a later release. Upgrade idbs-hw.")

@@ -44,12 +44,12 @@ class Probe(NamedTuple):
 
 @dataclass
 class Progress:
-    """What an observer sees after each capture. `survivors` is None unless beams drop out."""
+    """What an observer sees after each capture. `dropped` are the beams out of the running."""
 
     stage: str = "connecting"
     captures: int = 0
     probes: list[Probe] = field(default_factory=list)
-    survivors: set[int] | None = None
+    dropped: set[int] = field(default_factory=set)
 
 
 Observer = Callable[[Progress], None]
@@ -93,6 +93,10 @@ class Runner:
     def frequency_hz(self) -> float:
         return self.receiver.centre_hz + self.lock.filter.offset_hz
 
+    def announce(self, stage: str) -> None:
+        self.progress.stage = stage
+        self._report()
+
     def warn(self, message: str) -> None:
         if message not in self.warnings:
             self.warnings.append(message)
@@ -113,8 +117,8 @@ class Runner:
 
     def acquire(self) -> None:
         """Tune to the source, set the gain and measure the noise, or raise NoSignalError."""
-        self.progress.stage = "finding the source"
-        self.progress.probes, self.progress.survivors = [], None
+        self.progress.probes, self.progress.dropped = [], set()
+        self.announce("finding the source")
         finder, settings = ToneFinder(self.receiver), self.settings
         given = settings.frequency_hz is not None or settings.pilot
         hint_hz = self._known_hz
@@ -140,7 +144,7 @@ class Runner:
         self._check_calibration()
 
     def reacquire(self) -> bool:
-        """A quick look around the present frequency, which leaves things as they were if it fails."""
+        """A quick look around the present frequency, which changes nothing if it fails."""
         centre_hz, gain_db = self.receiver.centre_hz, self.receiver.gain_db
         if self.settings.pilot:
             lock = find_pilot(self.receiver, centre_hz, self.settings.samples, thorough=False)
@@ -181,14 +185,17 @@ class Runner:
     def run(self, search: Search, budget: int, aperture: Aperture) -> Decisions:
         """Take a search's measurements until it decides. They are left in `progress.probes`."""
         progress = self.progress
-        progress.stage, progress.probes, progress.survivors = "searching", [], None
+        progress.stage, progress.probes, progress.dropped = "searching", [], set()
         angles_deg = aperture.model.angle_deg(search.positions)
         if self.settings.beam_memory:
             self._store_beams(search.beams)
 
+        tried: set[int] = set()
+
         def measure(beam: int, probes: Probes) -> Complexes:
-            if probes.survivors:
-                progress.survivors = set(probes.beams.tolist())
+            if probes.survivors is not None:
+                progress.dropped = tried.difference(probes.survivors.tolist())
+            tried.add(beam)
             if progress.probes and self.lock.filter.blind_captures >= _MOST_BLIND_CAPTURES:
                 self._refresh_frequency(search.beams[_strongest_beam(progress.probes)])
             outputs = self.measure(search.beams[beam])
@@ -257,15 +264,16 @@ class Runner:
             self.warn(f"The source's frequency was not remembered. {error}")
 
     def _check_calibration(self) -> None:
-        remedy = f"With the source at boresight, run: idbs-hw calibrate {self.device.arguments}"
+        remedy = self.device.how_to_calibrate
         if self.settings.calibration == "stored":
             self.warn(f"No calibration is stored, so the angle may be degrees off. {remedy}")
         elif self.calibration is None:
             return
         elif abs(self.calibration.carrier_hz - self.frequency_hz) > CARRIER_TOLERANCE_HZ:
             self.warn(
-                f"The calibration was made at another carrier, {self.calibration.carrier_hz / 1e9:.3f}"
-                f" GHz, and the source is at {self.frequency_hz / 1e9:.3f} GHz. {remedy}"
+                "The calibration was made at another carrier, "
+                f"{self.calibration.carrier_hz / 1e9:.3f} GHz, and "
+                f"the source is at {self.frequency_hz / 1e9:.3f} GHz. {remedy}"
             )
         if self.calibration and self.calibration.board != self.device.board:
             self.warn(f"The calibration is for another board, {self.calibration.board}. {remedy}")
@@ -277,8 +285,8 @@ class Runner:
         low, high = (edge / 1e9 for edge in self.device.band_hz)
         where = f"near {near_hz / 1e9:.4f} GHz" if near_hz else f"from {low:g} to {high:g} GHz"
         message = (
-            f"No {'pilot' if self.settings.pilot else 'source'} was found {where}. Check that it is "
-            "powered and faces the array, and that the receive cables reach the radio."
+            f"No {'pilot' if self.settings.pilot else 'source'} was found {where}. Check that it "
+            "is powered and faces the array, and that the receive cables reach the radio."
         )
         if near_hz and not self.settings.pilot:
             message += " Leave out --frequency to search the whole band."

@@ -5,10 +5,10 @@ from pathlib import Path
 import numpy as np
 
 from idbs_hw.arrays.models import ArrayModel, LinearArray
-from idbs_hw.errors import InputError
-from idbs_hw.files.response_table import read_response_table
 from idbs_hw.arrays.spec import ArraySpec
 from idbs_hw.calibration import Calibration
+from idbs_hw.errors import InputError
+from idbs_hw.files.response_table import read_response_table
 from idbs_hw.numeric import Complexes
 
 

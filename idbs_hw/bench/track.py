@@ -105,7 +105,6 @@ class _Tracker:
         self._covariance = np.diag([0.2, 4 * self._step]) ** 2
         self.snr = self._level = found.snr
         self.locked, self._misses = True, 0
-        self._runner.progress.stage = "tracking"
 
     def _lose(self) -> None:
         self.locked = False
@@ -115,7 +114,11 @@ class _Tracker:
         others = sorted(self._aperture.codebook, key=lambda position: abs(position - last))
         wide = itertools.cycle(listening_beams(self._runner.receiver.spec))
         self._watch = itertools.cycle(
-            [beam for other in others for beam in (model.steer(last), next(wide), model.steer(other))]
+            [
+                beam
+                for other in others
+                for beam in (model.steer(last), next(wide), model.steer(other))
+            ]
         )
 
     def _follow(self) -> None:

@@ -42,7 +42,9 @@ def transmit(
     if transmitter.through_array:
         weights = _beam(device, bench, frequency_hz, angle_deg)
     elif angle_deg is not None:
-        raise InputError("This board transmits from an SMA output, not a beam. Leave out the angle.")
+        raise InputError(
+            "This board transmits from an SMA output, not a beam. Leave out the angle."
+        )
     if bench.pilot:
         waveform = np.resize(zadoff_chu.waveform(), _BUFFER_SAMPLES)
     else:

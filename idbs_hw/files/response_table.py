@@ -56,7 +56,9 @@ def _part_columns(table: Table, width: int) -> tuple[list[int], list[int]]:
     if width % 2 == 0:
         raise InputError(f"{table.path} has {width} columns, so one is missing or extra. {_LAYOUT}")
     names = [name.lower() for name in table.header or []]
-    if any(word in name for name in names[1:] for word in ("mag", "phase", "db") if "imag" not in name):
+    if any(
+        word in name for name in names[1:] for word in ("mag", "phase", "db") if "imag" not in name
+    ):
         raise InputError(f"{table.path} seems to hold magnitudes and phases. {_LAYOUT}")
     imaginary = [index for index, name in enumerate(names) if index and "im" in name]
     if len(imaginary) != width // 2:

@@ -20,7 +20,9 @@ _MISSING = frozenset({"", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--"}
 # A semicolon or a tab wins over a comma, which may be a decimal one.
 _DELIMITERS = "\t;|, "
 _MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
-_COMPLEX = re.compile(r"\(?([+-]?[0-9.,]+(?:e[+-]?[0-9]+)?)?([+-]?[0-9.,]+(?:e[+-]?[0-9]+)?)[ij]\)?")
+_COMPLEX = re.compile(
+    r"\(?([+-]?[0-9.,]+(?:e[+-]?[0-9]+)?)?([+-]?[0-9.,]+(?:e[+-]?[0-9]+)?)[ij]\)?"
+)
 
 
 @dataclass(frozen=True)

@@ -111,11 +111,12 @@ class _Document:
     def _mapping(self, location: Location) -> dict[str, Any]:
         mapping: dict[str, Any] = {}
         for event in self._members():
+            line = event.start_mark.line + 1
             if not isinstance(event, yaml.ScalarEvent):
                 raise self._refuse(event, "a key must be a plain word. Correct it.")
             if event.value in mapping:
                 raise self._refuse(event, f"{quoted(event.value)} appears twice. Keep one.")
-            self._lines[*location, event.value] = event.start_mark.line + 1
+            self._lines[*location, event.value] = line
             mapping[event.value] = self._node(next(self._events), (*location, event.value))
         merged = mapping.pop("<<") if isinstance(mapping.get("<<"), dict) else {}
         return merged | mapping
@@ -125,7 +126,9 @@ class _Document:
         if self._aliases > limits.MAX_YAML_ALIASES:
             raise self._refuse(event, f"over {limits.MAX_YAML_ALIASES} aliases. Write them out.")
         if event.anchor not in self._anchors:
-            raise self._refuse(event, f"no anchor is named {quoted(event.anchor)}. Define it first.")
+            raise self._refuse(
+                event, f"no anchor is named {quoted(event.anchor)}. Define it first."
+            )
         value, nodes = self._anchors[event.anchor]
         self._count(event, nodes)
         return value

@@ -21,7 +21,7 @@ _REMEDY_OF_REJECTION = {
     "of another version": "Run the same release at both ends.",
 }
 _PEER_FAILURES = {
-    "no_signal": "The other end heard no pilot. Check the frequency plans, or raise --gain-db here.",
+    "no_signal": "The other end heard no pilot. Check the frequency plans, or raise --gain-db.",
     "error": "The other end stopped with an error. Its own message has the cause.",
     "interrupted": "The other end was interrupted. Start both ends again.",
 }
@@ -63,7 +63,6 @@ class Channel:
                 )
         self._closing.set()
         self._thread.join(self._timeout_s)
-        self._transport.close()
 
     def meet(self, wait_s: float) -> Terms:
         """Wait for the other end, and check that both mean the same link."""
@@ -104,7 +103,9 @@ class Channel:
 
     def _silence_message(self, silence_s: float) -> str:
         what = "was lost" if self._peer else "did not appear"
-        message = f"The other end {what}: nothing valid on {self._transport.name} for {silence_s:g} s."
+        message = (
+            f"The other end {what}: nothing valid on {self._transport.name} for {silence_s:g} s."
+        )
         for reason, count in self.rejected.most_common(1):
             return f"{message} {count} message(s) were {reason}. {_REMEDY_OF_REJECTION[reason]}"
         return f"{message} Check that it is running, with the same address and secret."

@@ -40,7 +40,9 @@ def first_phase_budget(budget: int, bs_beams: int, ue_least: int, bs_least: int)
 def run_two_phase(bs: End, ue: End, budget: int, first_budget: int, trials: int = 1) -> Cost:
     """The UE finds a wide beam from the base station; then the base station finds the UE's beam."""
     if not 0 < first_budget < budget:
-        raise InputError(f"Phase 1 may spend {first_budget} of {budget} pilots. Leave some to each.")
+        raise InputError(
+            f"Phase 1 may spend {first_budget} of {budget} pilots. Leave some to each."
+        )
     bs.transmit()
     ue_pilots = ue.search(np.full(trials, first_budget))
     bs.mute()

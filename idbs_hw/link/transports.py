@@ -93,7 +93,7 @@ class _Connections:
 
 
 class TcpListener(_Connections):
-    """Answers only a connection that has sent a valid message. Strangers make way for newer ones."""
+    """Answers only a connection that has sent a valid message. Strangers get evicted."""
 
     def __init__(self, endpoint: str, has_secret: bool) -> None:
         super().__init__()

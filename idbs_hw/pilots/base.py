@@ -19,4 +19,4 @@ class MatchedFilter(Protocol):
         """Each receiver's output, scaled to unit noise. This also follows the pilot's drift."""
 
     def floor(self, iq: Complexes) -> float:
-        """The noise across the band, pilot aside. It changes when a capture is not to be trusted."""
+        """The noise across the band, pilot aside. A change marks a doubtful capture."""

@@ -33,7 +33,9 @@ def waveform() -> Complexes:
 def _correlate(lines: Complexes, timings: int) -> Complexes:
     """[receiver, ..., line] to [receiver, ..., timing], leaving out lines under a tone."""
     level = power(lines).sum(axis=0)
-    clean = (level <= _INTERFERENCE_RATIO * np.median(level, axis=-1, keepdims=True)) & (_LINES != 0)
+    clean = (level <= _INTERFERENCE_RATIO * np.median(level, axis=-1, keepdims=True)) & (
+        _LINES != 0
+    )
     scale = (np.maximum(clean.sum(axis=-1, keepdims=True), 1) ** -0.5).astype(np.float32)
     return fft.ifft(lines * (clean * scale * _SYMBOLS.conj()), timings, axis=-1, norm="forward")
 
@@ -105,7 +107,9 @@ class ZadoffChuFilter:
             _correlate(periods[:, start : start + half].sum(axis=1), 8 * PERIOD)[:, timing]
             for start in (0, half)
         )
-        error_hz = np.angle(np.vdot(early, late)) / (2 * np.pi * half * PERIOD) * self._sample_rate_hz
+        error_hz = (
+            np.angle(np.vdot(early, late)) / (2 * np.pi * half * PERIOD) * self._sample_rate_hz
+        )
         self.offset_hz += float(error_hz) * snr / (snr + 400)
         self.blind_captures = 0
 

@@ -12,7 +12,8 @@ from idbs_hw.files.disk import read_text
 from idbs_hw.files.json_file import parse_json
 from idbs_hw.files.schema import validate
 from idbs_hw.limits import MAX_JSON_BYTES
-from idbs_hw.numeric import Complexes
+from idbs_hw.numeric import Complexes, to_db
+from idbs_hw.pilots.spectrum import periodogram
 from idbs_hw.recording.format import (
     DATATYPE,
     NUMPY_DATATYPE,
@@ -38,10 +39,22 @@ class Recording:
     def iq(self, segment: Segment) -> Complexes:
         receivers = self.hardware.spec.receivers
         offset = segment.start * receivers * _SAMPLE_BYTES
-        samples = np.fromfile(self.data_path, NUMPY_DATATYPE, segment.samples * receivers, offset=offset)
+        samples = np.fromfile(
+            self.data_path, NUMPY_DATATYPE, segment.samples * receivers, offset=offset
+        )
         if not np.isfinite(samples).all():
             raise InputError(f"{self.data_path} is damaged. Restore it from a copy.")
         return np.ascontiguousarray(samples.reshape(-1, receivers).T)
+
+    def levels(self) -> list[dict[str, float]]:
+        """For each capture, its tuning, and its strongest tone and noise in dBFS per bin."""
+        rows = []
+        for segment in self.segments:
+            iq = self.iq(segment)
+            bins = periodogram(iq - iq.mean(axis=1, keepdims=True)).mean(axis=0) / segment.samples
+            peak_db, floor_db = to_db([bins.max(), np.median(bins)]).tolist()
+            rows.append({"centre_hz": segment.centre_hz, "peak_db": peak_db, "floor_db": floor_db})
+        return rows
 
 
 def read_recording(path: Path | str) -> Recording:

@@ -44,7 +44,9 @@ class _Player(Journal):
         try:
             recorded = TypeAdapter(type(given)).validate_python(values)
         except ValidationError:
-            raise InputError(f"The recording's {name} settings are damaged. Record again.") from None
+            raise InputError(
+                f"The recording's {name} settings are damaged. Record again."
+            ) from None
         changed = {
             field.name: getattr(given, field.name)
             for field in fields(given)

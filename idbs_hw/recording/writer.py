@@ -88,7 +88,9 @@ class _Recorder(Journal):
 
     def settle(self, name: str, settings: Settings) -> Settings:
         settings = self._device.journal.settle(name, settings)
-        self._settings.append((name, TypeAdapter(type(settings)).dump_python(settings, mode="json")))
+        self._settings.append(
+            (name, TypeAdapter(type(settings)).dump_python(settings, mode="json"))
+        )
         return settings
 
     def conclude(self, result: dict[str, Any]) -> None:

@@ -41,12 +41,12 @@ class SearchSettings:
 class Probes(NamedTuple):
     """Measure `search.beams[beams[k]]` once in trial `trials[k]`, for every k.
 
-    `survivors` says that these are all the beams still in the running.
+    `survivors` lists the beams still in the running in a batch of one, for those who watch.
     """
 
     trials: Ints
     beams: Ints
-    survivors: bool = False
+    survivors: Ints | None = None
 
 
 class Decisions(NamedTuple):
@@ -103,7 +103,7 @@ def run_one(search: Search, budget: int, measure: Callable[[int, Probes], Comple
 
 
 class Ledger:
-    """Each beam's `level`: the power of its mean output, or its mean power without a common phase."""
+    """A beam's `level` is the power of its mean output, or without a phase its mean power."""
 
     def __init__(self, trials: int, beams: int, coherent: bool) -> None:
         self.coherent = coherent

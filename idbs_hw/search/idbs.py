@@ -62,7 +62,8 @@ class Idbs:
             rounds += 1
             cells = np.flatnonzero(active)
             rows = cells // self._size
-            probes = Probes(trials[rows], cells - rows * self._size, survivors=True)
+            beams = cells - rows * self._size
+            probes = Probes(trials[rows], beams, survivors=beams)
             ledger.add(probes, self._aperture.combine((yield probes)))
             remaining -= survivors
 
@@ -165,7 +166,8 @@ class Idbs:
         """Measure half a spacing to either side, where the slope is, and fit the beam shape."""
         count = len(coarse.positions)
         near, exists = self._beams_at(coarse.positions[:, None] + np.arange(-3, 4) / 2)
-        probes = Probes(np.repeat(np.arange(count), _FINE_PROBES), near[:, [2, 4]].ravel())
+        trials = np.repeat(np.arange(count), _FINE_PROBES)
+        probes = Probes(trials, near[:, [2, 4]].ravel(), survivors=near[:, 2:5].ravel())
         ledger.add(probes, self._aperture.combine((yield probes)))
 
         looks = (np.take_along_axis(ledger.looks, near, axis=1) * exists)[..., None]

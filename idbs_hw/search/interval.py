@@ -39,9 +39,11 @@ def estimate_position(
     fit = correlations.sum(axis=0) / np.sqrt(exposure)
     position = start + float(np.interp(peak_index(fit), np.arange(len(_REACH)), _REACH))
 
-    before, shape, after = aperture.outputs(
-        beams, position + _DERIVATIVE_STEP * np.arange(-1, 2)
-    ).swapaxes(0, 1).astype(complex)
+    before, shape, after = (
+        aperture.outputs(beams, position + _DERIVATIVE_STEP * np.arange(-1, 2))
+        .swapaxes(0, 1)
+        .astype(complex)
+    )
     matched = _matched(aperture, shape, outputs)
     gain = np.abs(matched).sum() / power(shape).sum() * np.exp(1j * np.angle(matched))[:, None]
     model = gain * shape

@@ -124,7 +124,7 @@ class EnergyEvidence:
 
     _CLEAN_DB, _CLUTTERED_DB = np.arange(-7.5, 73, 1.5), np.arange(6, 73, 3)
     _POWERS = (10 ** (np.concatenate([_CLEAN_DB, _CLUTTERED_DB]) / 10)).astype(np.float32)
-    _CLUTTER = np.repeat(np.float32([0, 0.06]), [len(_CLEAN_DB), len(_CLUTTERED_DB)])
+    _CLUTTER = np.repeat(np.array([0, 0.06], np.float32), [len(_CLEAN_DB), len(_CLUTTERED_DB)])
     _NOISE = 1 + (_MISFIT + _CLUTTER) * _POWERS
     _LOUDEST_FIRST = 1e4
 

@@ -6,7 +6,13 @@ from idbs_hw.arrays.aperture import Aperture
 from idbs_hw.arrays.wide_beams import spread_beams
 from idbs_hw.numeric import Bools, Floats, Ints, peak_index, power, to_db
 from idbs_hw.search.base import BUDGET, TOLERANCE, Decisions, Probes, SearchSettings, Steps
-from idbs_hw.search.likelihood import DIRECTIONS_PER_BEAM, Belief, CoherentEvidence, EnergyEvidence, Evidence
+from idbs_hw.search.likelihood import (
+    DIRECTIONS_PER_BEAM,
+    Belief,
+    CoherentEvidence,
+    EnergyEvidence,
+    Evidence,
+)
 
 _PENCILS_PER_BEAM = 4
 _WORST_LOSS_DB = 20
@@ -98,7 +104,7 @@ class Posterior:
         return np.where(unused_spread, _SPREAD_PREFERENCE * scores, scores).argmax(axis=1)
 
     def _settle(self, evidence: Evidence, belief: Belief, loss_db: Floats, scores: Floats) -> Bools:
-        """Which trials may stop. For those that only lack a check, `scores` is turned towards it."""
+        """Which trials may stop. Where only a check is lacking, `scores` is turned to it."""
         settled = np.zeros(len(loss_db), bool)
         rows = np.flatnonzero(loss_db.min(axis=1) < self._tolerance_db)
         if not rows.size:

@@ -4,12 +4,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from idbs_hw.files.response_table import read_response_table
 from idbs_hw.arrays.spec import ArraySpec
 from idbs_hw.backends import DeviceRequest
 from idbs_hw.board import Board, preset
 from idbs_hw.device import Device
 from idbs_hw.errors import InputError
+from idbs_hw.files.response_table import read_response_table
 from idbs_hw.memory import Memory
 from idbs_hw.numeric import Complexes
 from idbs_sim.antennas import Antennas

@@ -38,7 +38,9 @@ class FrontEnd:
         self._feeds = feeds[::-1] if scenario.swap else feeds
         self.burst_db = 0.0
 
-    def capture(self, waves: list[Wave], weights: Complexes, tuning: Tuning, samples: int) -> Complexes:
+    def capture(
+        self, waves: list[Wave], weights: Complexes, tuning: Tuning, samples: int
+    ) -> Complexes:
         """[receivers, samples] in counts, with higher frequencies positive."""
         scenario = self._scenario
         iq = np.zeros((len(self._feeds), samples), np.complex64)

@@ -89,7 +89,9 @@ class Scenario(Strict):
 AnyScenario = TypeVar("AnyScenario", bound=Scenario)
 
 
-def parse_scenario(kind: type[AnyScenario], request: DeviceRequest, carrier_hz: float) -> AnyScenario:
+def parse_scenario(
+    kind: type[AnyScenario], request: DeviceRequest, carrier_hz: float
+) -> AnyScenario:
     defaults = {
         "_nominal_hz": request.frequency_hz or carrier_hz,
         "source": "pilot" if request.pilot else "tone",

@@ -53,7 +53,11 @@ class _Gs232:
     def answer(self, command: str, alarmed: bool) -> str:
         azimuth = round(self._motor.position)
         if command in ("C", "C2"):
-            parts = (f"AZ={azimuth:03d}", "  EL=000") if self._model_b else (f"+0{azimuth:03d}", "+0000")
+            parts = (
+                (f"AZ={azimuth:03d}", "  EL=000")
+                if self._model_b
+                else (f"+0{azimuth:03d}", "+0000")
+            )
             return "".join(parts[: len(command)]) + "\r\n"
         if command in ("S", "A"):
             self._motor.halt()
@@ -86,7 +90,9 @@ class _Grbl:
             return ""
         if alarmed:
             return "error:9\r\n"
-        if command not in ("$X", "$H") and not (line := _GRBL_LINE.fullmatch(command.replace(" ", ""))):
+        if command not in ("$X", "$H") and not (
+            line := _GRBL_LINE.fullmatch(command.replace(" ", ""))
+        ):
             return "error:20\r\n"
         if command == "$H":
             self._motor.go(0)
@@ -180,7 +186,9 @@ class TurntableEmulator:
 
     def _reply_to(self, command: str) -> None:
         is_move = command.startswith(("M", "W", "G"))
-        self._faulty |= is_move and self._fault is not None and self._motor.moves >= self._fault_after
+        self._faulty |= (
+            is_move and self._fault is not None and self._motor.moves >= self._fault_after
+        )
         fault = self._fault if self._faulty else None
         reply = self._controller.answer(command, alarmed=fault == "alarm").encode()
         # A client that is told of its arrival must find the twin already there.

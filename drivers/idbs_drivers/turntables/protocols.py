@@ -61,7 +61,9 @@ def parse_grbl(reply: str) -> GrblReport | None:
     if not (match := _GRBL_STATUS.fullmatch(reply)):
         return None
     offset = _GRBL_OFFSET.search(reply)
-    return GrblReport(match[1], float(match[3]), match[2] == "W", float(offset[1]) if offset else None)
+    return GrblReport(
+        match[1], float(match[3]), match[2] == "W", float(offset[1]) if offset else None
+    )
 
 
 class Gs232:

@@ -14,8 +14,8 @@ from idbs_hw.files.schema import Interval, Number, Strict, validate
 from idbs_hw.interrupts import termination_as_interrupt, uninterrupted
 from idbs_hw.parsing import parse_pairs, quoted
 
-_GS232_DEFAULTS = {"zero": 180, "baud": 9600, "tolerance": 1}
-_DEFAULTS = {
+_GS232_DEFAULTS: dict[str, float] = {"zero": 180, "baud": 9600, "tolerance": 1}
+_DEFAULTS: dict[str, dict[str, float]] = {
     "gs232a": _GS232_DEFAULTS,
     "gs232b": _GS232_DEFAULTS,
     "grbl": {"zero": 0, "baud": 115_200, "tolerance": 0.1},

@@ -44,7 +44,9 @@ def open_mapper(workers: int | None, scheduler: str | None) -> Iterator[Mapper]:
         try:
             yield lambda tasks: _map(pool, tasks, 2 * workers)
         except BrokenProcessPool:
-            raise DeviceError("A worker died, perhaps for memory. Run again with fewer --workers.") from None
+            raise DeviceError(
+                "A worker died, perhaps for memory. Run again with fewer --workers."
+            ) from None
         finally:
             pool.shutdown(cancel_futures=True)
 

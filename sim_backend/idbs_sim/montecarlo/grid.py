@@ -23,7 +23,9 @@ def read_grid(path: Path, overrides: dict[str, Any]) -> list[Cell]:
         if not values:
             raise InputError(f"{where((key,))}: the list is empty. Give at least one value.")
     if math.prod(map(len, axes.values())) > MAX_GRID_CELLS:
-        raise InputError(f"{path} makes over {MAX_GRID_CELLS:,} cells. Split it into several files.")
+        raise InputError(
+            f"{path} makes over {MAX_GRID_CELLS:,} cells. Split it into several files."
+        )
     return [
         validate(Cell, dict(zip(axes, values, strict=True)), where)
         for values in itertools.product(*axes.values())

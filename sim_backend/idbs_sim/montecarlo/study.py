@@ -1,4 +1,4 @@
-"""Running cells to the end: in batches, in parallel, repeatably, and resuming after an interrupt."""
+"""Running cells to the end: in parallel batches, repeatably, resuming after an interrupt."""
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import cache, lru_cache, partial
@@ -45,7 +45,9 @@ def run_study(
                 arguments = cell, factories[index], done[f"{index}"], batch, size
                 yield f"{index}/{batch}", partial(_run_batch, *arguments)
 
-    size_of = {f"{n}/{batch}": size for n, each in enumerate(sizes) for batch, size in enumerate(each)}
+    size_of = {
+        f"{n}/{batch}": size for n, each in enumerate(sizes) for batch, size in enumerate(each)
+    }
     total = sum(size_of.values())
     finished = sum(size_of.get(key, 0) for key in done)
     with open_mapper(1 if len(size_of) == 1 and workers is None else workers, scheduler) as run:
@@ -98,7 +100,9 @@ def _first_budget(cell: Cell, factory: SearchFactory) -> int:
         return cell.first_budget or experiment.first_budget
     ue_least, bs_least = experiment.least_budgets
     # Phase 2 has the better SNR, so it is worth trying each small share of it.
-    repeats = np.unique(np.geomspace(1, (cell.budget - ue_least) // bs_least, _SPLITS_TRIED).round())
+    repeats = np.unique(
+        np.geomspace(1, (cell.budget - ue_least) // bs_least, _SPLITS_TRIED).round()
+    )
     candidates = [cell.budget - int(count) * bs_least for count in repeats]
     trials = min(cell.trials, _SPLIT_TRIALS, experiment.batch_trials)
     with _one_thread():
@@ -109,7 +113,9 @@ def _first_budget(cell: Cell, factory: SearchFactory) -> int:
     return candidates[int(np.argmax(rates))]
 
 
-def _run_batch(cell: Cell, factory: SearchFactory, first_budget: int, batch: int, size: int) -> Sums:
+def _run_batch(
+    cell: Cell, factory: SearchFactory, first_budget: int, batch: int, size: int
+) -> Sums:
     rng = np.random.default_rng([cell.seed, 1, batch])
     with _one_thread():
         return summarise(cell, _experiment(cell, factory).run(size, first_budget, rng))

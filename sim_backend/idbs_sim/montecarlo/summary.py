@@ -30,21 +30,26 @@ def summarise(cell: Cell, outcomes: Outcomes) -> Sums:
     return {
         "histogram": np.column_stack([values, counts]).tolist(),
         "moments": {
-            name: [float(np.sum(measure, dtype=float)), float(np.sum(np.square(measure, dtype=float)))]
+            name: [
+                float(np.sum(measure, dtype=float)),
+                float(np.sum(np.square(measure, dtype=float))),
+            ]
             for name, measure in measures.items()
         },
     }
 
 
 def combine(parts: Sequence[Sums]) -> dict[str, Any]:
-    """Each measure's `_mean` and its 95% confidence interval `_ci95`, and the pilots' percentile."""
+    """Each measure's `_mean` and 95% confidence interval, and the pilots' 90th percentile."""
     histogram: Counter[int] = Counter()
     for part in parts:
         histogram.update(dict(part["histogram"]))
     trials = histogram.total()
     values, counts = np.array(sorted(histogram.items())).T
     ranks = 0.9 * trials + _Z95 * np.sqrt(0.09 * trials) * np.array([0, -1, 1])
-    p90, *p90_interval = values[np.searchsorted(counts.cumsum(), np.minimum(ranks, trials))].tolist()
+    p90, *p90_interval = values[
+        np.searchsorted(counts.cumsum(), np.minimum(ranks, trials))
+    ].tolist()
     result: dict[str, Any] = {"pilots_p90": p90, "pilots_p90_ci95": p90_interval}
     for name in parts[0]["moments"]:
         mean, square = np.sum([part["moments"][name] for part in parts], axis=0) / trials
@@ -62,4 +67,6 @@ def _wilson(share: float, trials: int) -> tuple[float, float]:
     """An interval for a share that stays honest when nothing, or everything, was counted."""
     spread = _Z95**2 / trials
     half = np.sqrt(spread * share * (1 - share) + spread**2 / 4)
-    return max(0, (share + spread / 2 - half) / (1 + spread)), (share + spread / 2 + half) / (1 + spread)
+    return max(0, (share + spread / 2 - half) / (1 + spread)), (share + spread / 2 + half) / (
+        1 + spread
+    )

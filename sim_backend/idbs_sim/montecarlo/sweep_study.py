@@ -58,12 +58,16 @@ def replay_sweeps(sweeps: Sweeps, cell: Cell) -> list[dict[str, Any]]:
     rows = [{"algorithm": "idbs", **_run(sweeps, cell, aperture, idbs, budget)}]
     exhaustive, looks = Exhaustive(aperture, SearchSettings()), 1
     while looks * beams <= min(budget, 16 * beams):
-        rows.append({"algorithm": "exhaustive", **_run(sweeps, cell, aperture, exhaustive, looks * beams)})
+        rows.append(
+            {"algorithm": "exhaustive", **_run(sweeps, cell, aperture, exhaustive, looks * beams)}
+        )
         looks *= 2
     return rows
 
 
-def _run(sweeps: Sweeps, cell: Cell, aperture: Aperture, search: Search, budget: int) -> dict[str, Any]:
+def _run(
+    sweeps: Sweeps, cell: Cell, aperture: Aperture, search: Search, budget: int
+) -> dict[str, Any]:
     rng = np.random.default_rng([cell.seed, budget])
     positions, beams = sweeps.amplitudes.shape
     order = np.random.default_rng(cell.seed).permutation(positions)
@@ -71,8 +75,12 @@ def _run(sweeps: Sweeps, cell: Cell, aperture: Aperture, search: Search, budget:
     pilot_counts = np.zeros(budget + 1, int)
     exhausted, batch = 0, max(1, _BATCH_VALUES // max(beams, budget // 8))
     for start in range(0, cell.trials, batch):
-        truth = sweeps.amplitudes[order[np.arange(start, min(start + batch, cell.trials)) % positions]]
-        measure = noisy_outputs(truth * np.float32(amplitude_from_db(cell.snr)), aperture.coherent, rng)
+        truth = sweeps.amplitudes[
+            order[np.arange(start, min(start + batch, cell.trials)) % positions]
+        ]
+        measure = noisy_outputs(
+            truth * np.float32(amplitude_from_db(cell.snr)), aperture.coherent, rng
+        )
         decisions = run_batch(search, np.full(len(truth), budget), measure)
         chosen = truth[np.arange(len(truth)), np.rint(decisions.positions).astype(int)]
         loss_db = np.clip(-to_db(power(chosen)), 0, _WORST_LOSS_DB)

@@ -61,7 +61,9 @@ def read_sweeps(path: Path, layout: SweepFormat) -> Sweeps:
     if not best.any():
         raise InputError(f"{path} holds no reading above zero. Check --unit and --missing.")
     heard = best[:, 0] > 0
-    return Sweeps((amplitudes[heard] / best[heard]).astype(np.complex64), has_phase, int((~present).sum()))
+    return Sweeps(
+        (amplitudes[heard] / best[heard]).astype(np.complex64), has_phase, int((~present).sum())
+    )
 
 
 def _amplitudes(path: Path, levels: Floats, unit: str | None) -> Floats:

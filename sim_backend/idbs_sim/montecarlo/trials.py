@@ -11,7 +11,16 @@ from idbs_hw.arrays.aperture import Aperture
 from idbs_hw.arrays.models import LinearArray
 from idbs_hw.arrays.wide_beams import flat_beam
 from idbs_hw.link.protocol import first_phase_budget, run_two_phase
-from idbs_hw.numeric import Bools, Complexes, Floats, Ints, complex_normal, peak_index, phasor, power
+from idbs_hw.numeric import (
+    Bools,
+    Complexes,
+    Floats,
+    Ints,
+    complex_normal,
+    peak_index,
+    phasor,
+    power,
+)
 from idbs_hw.search.base import BUDGET, Decisions, Probes, Search, run_batch
 from idbs_hw.search.registry import SearchFactory
 from idbs_sim.montecarlo.cell import Cell
@@ -35,7 +44,7 @@ class Outcomes(NamedTuple):
 def noisy_outputs(
     outputs: Complexes, coherent: bool, rng: np.random.Generator
 ) -> Callable[[Probes], Complexes]:
-    """Measure `outputs[trial, beam]` in unit noise, with a fresh phase each time unless coherent."""
+    """Measure `outputs[trial, beam]` in unit noise, at a random phase unless coherent."""
     flat, beams = outputs.reshape(-1), outputs.shape[1]
 
     def measure(probes: Probes) -> Complexes:

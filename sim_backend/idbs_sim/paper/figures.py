@@ -15,7 +15,11 @@ from idbs_sim.paper.examples import SNRS_DB
 from idbs_sim.paper.published import ALPHAS
 from idbs_sim.paper.reproduce import Reproduction
 
-_SNR_LABEL, _RATE_LABEL, _PILOTS_LABEL = "Pre-beamforming SNR (dB)", "Rate (bit/s/Hz)", "Mean pilots"
+_SNR_LABEL, _RATE_LABEL, _PILOTS_LABEL = (
+    "Pre-beamforming SNR (dB)",
+    "Rate (bit/s/Hz)",
+    "Mean pilots",
+)
 _PUBLISHED: dict[str, Any] = {"color": "black", "marker": "x", "linestyle": "none", "zorder": 5}
 
 
@@ -57,12 +61,16 @@ def _rejection_bound(_: Reproduction) -> Figure:
 def _examples(results: Reproduction) -> Figure:
     figure, panels = new_figure(3, 2)
     beams = np.arange(1, 17)
-    for axes, (name, example), style in zip(panels, results.examples.items(), ("--", "-"), strict=False):
+    for axes, (name, example), style in zip(
+        panels, results.examples.items(), ("--", "-"), strict=False
+    ):
         axes.bar(beams, example["beam_gains"])
         axes.set(xlabel="Beam", ylabel="Gain", title=name, ylim=(0, 33), xticks=beams[::3])
         for variant, colour, marker in (("IDBS", "C0", "o"), ("no condition II", "C2", ".")):
             pilots = _column(example["variants"][variant], "pilots_mean")
-            panels[2].semilogy(SNRS_DB, pilots, style, color=colour, marker=marker, label=f"{name}, {variant}")
+            panels[2].semilogy(
+                SNRS_DB, pilots, style, color=colour, marker=marker, label=f"{name}, {variant}"
+            )
     panels[2].set(xlabel=_SNR_LABEL, ylabel=_PILOTS_LABEL, title="Condition II saves pilots")
 
     second = results.examples["Example 2"]
@@ -82,7 +90,9 @@ def _examples(results: Reproduction) -> Figure:
 
 
 def _against_snr(panels: list[Axes], cells: list[dict[str, Any]], **style: Any) -> None:
-    for axes, key, label in zip(panels, ("pilots_mean", "rate_mean"), (_PILOTS_LABEL, _RATE_LABEL), strict=True):
+    for axes, key, label in zip(
+        panels, ("pilots_mean", "rate_mean"), (_PILOTS_LABEL, _RATE_LABEL), strict=True
+    ):
         axes.plot(_column(cells, "snr"), _column(cells, key), marker=".", **style)
         axes.set(xlabel=_SNR_LABEL, ylabel=label, xticks=SNRS_DB)
 
@@ -105,8 +115,12 @@ def _restoration(results: Reproduction) -> Figure:
     figure, panels = new_figure(1, 2)
     for index, alpha in enumerate(ALPHAS[:2]):
         for restoration, line, word in ((True, "-", "with"), (False, "--", "without")):
-            cells = results.select(scenario="los", alpha=alpha, budget=1024, restoration=restoration)
-            _against_snr(panels, cells, color=f"C{index}", linestyle=line, label=f"α = {alpha}, {word}")
+            cells = results.select(
+                scenario="los", alpha=alpha, budget=1024, restoration=restoration
+            )
+            _against_snr(
+                panels, cells, color=f"C{index}", linestyle=line, label=f"α = {alpha}, {word}"
+            )
     panels[0].legend()
     figure.suptitle("With and without restoration, in LOS")
     return figure
@@ -116,12 +130,23 @@ def _trade_off(results: Reproduction) -> Figure:
     figure, panels = new_figure(2, 2)
     for axes, (scenario, snr) in zip(panels, published.PILOTS_MEAN, strict=True):
         idbs = results.select(scenario=scenario, snr=snr, budget=1024)
-        axes.plot(_column(idbs, "pilots_mean"), _column(idbs, "rate_mean"), "o-", label="idbs, α 0.90 to 0.99")
+        axes.plot(
+            _column(idbs, "pilots_mean"),
+            _column(idbs, "rate_mean"),
+            "o-",
+            label="idbs, α 0.90 to 0.99",
+        )
         for algorithm, style in (("posterior", "D"), ("otss", ".-"), ("exhaustive", ".-")):
             cells = results.select(scenario=scenario, snr=snr, algorithm=algorithm)
-            axes.plot(_column(cells, "pilots_mean"), _column(cells, "rate_mean"), style, label=algorithm)
-        axes.axhline(idbs[0]["infinite_rate_mean"], color="black", lw=1, label="infinite resolution")
-        axes.axhline(idbs[0]["codebook_rate_mean"], color="grey", ls="--", lw=1, label="best codebook pair")
+            axes.plot(
+                _column(cells, "pilots_mean"), _column(cells, "rate_mean"), style, label=algorithm
+            )
+        axes.axhline(
+            idbs[0]["infinite_rate_mean"], color="black", lw=1, label="infinite resolution"
+        )
+        axes.axhline(
+            idbs[0]["codebook_rate_mean"], color="grey", ls="--", lw=1, label="best codebook pair"
+        )
         if scenario == "los":
             point = published.PILOTS_MEAN[scenario, snr][2], published.RATES[snr][0]
             axes.plot(*point, label="paper, α 0.97", **_PUBLISHED)

@@ -41,20 +41,28 @@ class Reproduction:
             for (scenario, snr), values in numbers.items():
                 for alpha, value in zip(ALPHAS, values, strict=True):
                     [cell] = self.select(scenario=scenario, snr=snr, alpha=alpha, budget=1024)
-                    yield Comparison(table, f"{scenario.upper()} {snr} dB, α {alpha}", cell[key], value)
+                    yield Comparison(
+                        table, f"{scenario.upper()} {snr} dB, α {alpha}", cell[key], value
+                    )
         for (snr, alpha), value in published.LONG_BUDGET_PILOTS.items():
             [cell] = self.select(snr=snr, alpha=alpha, budget=3072)
-            yield Comparison("Mean pilots, budget 3072", f"LOS {snr} dB, α {alpha}", cell["pilots_mean"], value)
+            yield Comparison(
+                "Mean pilots, budget 3072", f"LOS {snr} dB, α {alpha}", cell["pilots_mean"], value
+            )
         for snr, (rate, infinite) in published.RATES.items():
             [cell] = self.select(scenario="los", snr=snr, alpha=0.97, budget=1024)
             table = "Rate, bit/s/Hz"
             yield Comparison(table, f"LOS {snr} dB, α 0.97", cell["rate_mean"], rate)
-            yield Comparison(table, f"LOS {snr} dB, infinite resolution", cell["infinite_rate_mean"], infinite)
+            yield Comparison(
+                table, f"LOS {snr} dB, infinite resolution", cell["infinite_rate_mean"], infinite
+            )
         for budget, percents in published.EXHAUSTED_PERCENT.items():
             for alpha, percent in zip(ALPHAS, percents, strict=True):
                 [cell] = self.select(snr=-20, alpha=alpha, budget=budget)
                 ours = 100 * cell["exhausted_mean"]
-                yield Comparison("Budget used up at -20 dB, %", f"budget {budget}, α {alpha}", ours, percent)
+                yield Comparison(
+                    "Budget used up at -20 dB, %", f"budget {budget}, α {alpha}", ours, percent
+                )
         for snr, bounds in published.UNION_BOUND.items():
             for alpha, bound in zip(ALPHAS, bounds, strict=True):
                 ours = float(rejection_bound(snr, alpha).sum())

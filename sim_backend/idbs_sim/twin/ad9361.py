@@ -117,7 +117,7 @@ class _ReceiveStream:
 
 
 class Baseband(NamedTuple):
-    """What a transmit channel sends: a repeating `waveform` at full scale 1, shifted in frequency."""
+    """What a channel sends: a repeating `waveform` at full scale 1, shifted in frequency."""
 
     waveform: Complexes
     offset_hz: float = 0.0

@@ -26,7 +26,9 @@ def adf4159() -> IioDevice:
     ramp = {f"frequency_deviation_{name}": 0 for name in ("range", "step", "time")}
     modes = "disabled continuous_sawtooth continuous_triangular single_sawtooth_burst"
     ramp_mode = {"ramp_mode": "disabled", "ramp_mode_available": f"{modes} single_ramp_burst"}
-    pll.add("OUTPUT", "altvoltage0", {"frequency": 3_000_000_000, "powerdown": 0, **ramp, **ramp_mode})
+    pll.add(
+        "OUTPUT", "altvoltage0", {"frequency": 3_000_000_000, "powerdown": 0, **ramp, **ramp_mode}
+    )
     pll.add("DEBUG", "", {f"adi,{name}": 0 for name in _PLL_DEBUG.split()})
     return pll
 
@@ -50,7 +52,9 @@ def ad7291(supply_share: float, temperature_c: float) -> IioDevice:
     monitor = IioDevice("ad7291")
     for index, (volts, divider) in enumerate(_MONITOR_INPUTS):
         raw = round(1000 * supply_share * volts / divider / _MONITOR_MILLIVOLTS_PER_COUNT)
-        monitor.add("INPUT", f"voltage{index}", {"raw": raw, "scale": _MONITOR_MILLIVOLTS_PER_COUNT})
+        monitor.add(
+            "INPUT", f"voltage{index}", {"raw": raw, "scale": _MONITOR_MILLIVOLTS_PER_COUNT}
+        )
     quarters = round(4 * temperature_c)
     monitor.add("INPUT", "temp0", {"raw": quarters, "mean_raw": quarters, "scale": 250})
     return monitor

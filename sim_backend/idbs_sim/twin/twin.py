@@ -53,7 +53,7 @@ class Twin:
             first = scenario.model_copy(update={"source": "off"})
             mirror = {"angle": first.peer_angle, "offset": -first.offset, "unit": first.unit + 1}
             scenarios = [first, first.model_copy(update=mirror)]
-        # One seed for both, so that their echoes have the same phases and the channel is reciprocal.
+        # One seed gives both the same echoes, and so a reciprocal channel.
         seed = np.random.SeedSequence(scenario.seed)
         self.stations = [
             Station(each, wiring_of(board), np.random.default_rng(seed)) for each in scenarios

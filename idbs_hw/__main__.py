@@ -1,0 +1,3 @@
+from idbs_hw.cli.main import main
+
+main()

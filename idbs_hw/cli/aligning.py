@@ -1,0 +1,181 @@
+"""align, track and compare."""
+
+import itertools
+import json
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Option
+
+from idbs_hw.cli import output
+from idbs_hw.cli.options import (
+    BeamOptions,
+    BenchOptions,
+    Budget,
+    Csv,
+    DeviceOptions,
+    Plot,
+    SearchOptions,
+    Tolerance,
+    wait_for,
+    writable,
+)
+from idbs_hw.cli.rows import save_plot, save_rows
+from idbs_hw.errors import InputError
+
+if TYPE_CHECKING:
+    from idbs_hw.bench.result import Alignment
+
+_STOP_WORDS = {
+    "one_beam": "one beam was left",
+    "adjacent_pair": "two similar neighbours were left",
+    "budget": "the budget ran out",
+    "tie": "the beams left were as good as each other",
+    "complete": "it was complete",
+    "tolerance": "the expected loss was within tolerance",
+}
+
+
+def describe(result: "Alignment") -> str:
+    interval = ""
+    if result.interval_deg:
+        interval = " (95%: {:+.2f}° to {:+.2f}°)".format(*result.interval_deg)
+    lines = [
+        f"Aligned at {result.angle_deg:+.1f}°{interval}, "
+        f"{output.EVIDENCE.get(result.evidence, result.evidence)}.",
+        f"  Source  {result.frequency_hz / 1e9:.6f} GHz, SNR {result.snr_db:.1f} dB in the beam",
+        f"  Cost    {result.captures} captures ({result.search_captures} in the search), "
+        f"{result.elapsed_s:.2f} s",
+        f"  Search  {result.algorithm}: {_STOP_WORDS.get(result.stop_reason, result.stop_reason)}",
+    ]
+    if len(result.receiver_weights) > 1:
+        terms = (f"{weight:.2f} × rx{n}" for n, weight in enumerate(result.receiver_weights))
+        lines.append(f"  Beam    {' + '.join(terms)}")
+    return "\n".join(lines)
+
+
+def align(
+    where: DeviceOptions,
+    search: SearchOptions,
+    beam: BeamOptions,
+    bench: BenchOptions,
+    budget: Budget = None,
+    save: Annotated[
+        Path | None,
+        Option("--output", metavar="FILE", callback=writable, help="Save the result as JSON."),
+    ] = None,
+    plot: Plot = None,
+) -> None:
+    """Find the source, and leave the array pointing at it.
+
+    \b
+    idbs-hw align --device ip:phaser.local
+    idbs-hw align --device sim:angle=20,snr=10 --algorithm posterior --plot beam.png
+    """
+    from idbs_hw.bench.align import align
+    from idbs_hw.cli import views
+
+    settings = where.settings(bench, beam, budget=budget), search.settings()
+    with where.open(bench) as device, views.beams(keep=True) as observer:
+        result = align(device, *settings, observer)
+    output.emit(result.model_dump(mode="json"), describe(result))
+    if save:
+        result.save(save)
+    save_plot(plot, lambda figures: figures.alignment(result))
+
+
+def track(
+    where: DeviceOptions,
+    beam: BeamOptions,
+    bench: BenchOptions,
+    updates: Annotated[
+        int | None, Option(min=1, metavar="N", help="Stop after this many, not at Ctrl-C.")
+    ] = None,
+    interval: Annotated[
+        float, Option(min=0, max=3600, metavar="S", help="Pause between updates.")
+    ] = 0.0,
+    jsonl: Annotated[
+        bool, Option("--jsonl", help="Stream a line of JSON for each update.")
+    ] = False,
+    tolerance_db: Tolerance = 0.35,
+) -> None:
+    """Hold a moving source, and find it again after a blockage.
+
+    \b
+    idbs-hw track --device sim:speed=0.2,block_at=300,block_every=400 --interval 0.02
+    """
+    from idbs_hw.bench.track import track
+    from idbs_hw.cli import views
+    from idbs_hw.recording.replay import EndOfRecordingError
+    from idbs_hw.search.base import SearchSettings
+
+    if jsonl and output.as_json():
+        raise InputError("--jsonl streams many objects and --json prints one. Choose one of them.")
+    settings = where.settings(bench, beam), SearchSettings("posterior", tolerance_db=tolerance_db)
+    summary: dict[str, Any] = {"status": "tracked", "updates": 0, "blocked_updates": 0}
+    warnings: list[str] = []
+    with where.open(bench) as device, views.live(views.draw_track, keep=True) as show:
+        try:
+            for update in itertools.islice(track(device, *settings), updates):
+                summary["updates"] += 1
+                summary["blocked_updates"] += update.state == "blocked"
+                summary |= {"angle_deg": update.angle_deg, "captures": update.captures}
+                warnings += update.warnings
+                for warning in update.warnings:
+                    output.note(f"Warning: {warning}")
+                if jsonl:
+                    print(json.dumps(asdict(update)), flush=True)
+                else:
+                    show(update)
+                wait_for(interval)
+        except EndOfRecordingError:
+            if not summary["updates"]:
+                raise
+    if not jsonl:
+        text = (
+            "{updates} updates in {captures} captures, {blocked_updates} of them blocked. "
+            "The source was last at {angle_deg:+.1f}°."
+        )
+        output.emit(summary | {"warnings": warnings}, text.format_map(summary), warn=False)
+
+
+def compare(
+    where: DeviceOptions,
+    beam: BeamOptions,
+    bench: BenchOptions,
+    algorithms: Annotated[
+        str | None,
+        Option(metavar="NAMES", help="With commas between. sweep:16 is a sweep of 16 beams."),
+    ] = None,
+    repeats: Annotated[int, Option(metavar="N", help="Average over this many runs of each.")] = 1,
+    csv: Csv = None,
+    plot: Plot = None,
+) -> None:
+    """Run several searches on one device, side by side.
+
+    \b
+    idbs-hw compare --device twin:angle=20,latency=1
+    """
+    from idbs_hw.bench.compare import USUAL_SEARCHES, Contest, compare
+    from idbs_hw.cli import views
+
+    names = USUAL_SEARCHES if algorithms is None else tuple(map(str.strip, algorithms.split(",")))
+    settings = where.settings(bench, beam)
+    with where.open(bench) as device, views.beams() as observer:
+        standings, warnings = compare(device, Contest(names, repeats), settings, observer)
+    rows = [asdict(standing) for standing in standings]
+    title = f"Searches compared, {output.EVIDENCE.get(device.evidence, device.evidence)}"
+    columns = (
+        *(
+            ("search", "Search", ""),
+            ("captures", "Captures", ".1f"),
+            ("requests", "Requests", ".0f"),
+        ),
+        *(("elapsed_s", "Time (s)", ".3f"), ("angle_deg", "Angle (°)", "+.1f")),
+        ("level_db", "Level (dB)", ".2f"),
+    )
+    result = {"status": "compared", "evidence": device.evidence, "searches": rows}
+    output.emit(result | {"warnings": warnings}, f"{title}\n{output.table(rows, columns)}")
+    save_rows(rows, csv)
+    save_plot(plot, lambda figures: figures.comparison(rows, title))

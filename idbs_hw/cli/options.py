@@ -1,0 +1,198 @@
+"""The options that several commands share, and the settings that they turn into."""
+
+import math
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+from typer import Option
+
+from idbs_hw.errors import InputError
+from idbs_hw.parsing import parse_frequency_hz, parse_interval
+
+if TYPE_CHECKING:
+    from idbs_hw.bench.settings import BenchSettings
+    from idbs_hw.device import Device
+    from idbs_hw.search.base import SearchSettings
+
+ALGORITHMS = "idbs, posterior, exhaustive, otss, hierarchical or sweep."
+_PLOT_SUFFIXES = (".png", ".svg", ".pdf")
+
+
+def writable(path: Path | None) -> Path | None:
+    from idbs_hw.files.disk import require_writable
+
+    if path is not None:
+        require_writable(path)
+    return path
+
+
+def _plottable(path: Path | None) -> Path | None:
+    if path is not None and path.suffix.lower() not in _PLOT_SUFFIXES:
+        raise InputError(f"Cannot plot to {path}. End its name in {', '.join(_PLOT_SUFFIXES)}.")
+    return writable(path)
+
+
+Plot = Annotated[
+    Path | None, Option(metavar="FILE", callback=_plottable, help="Draw it as PNG, SVG or PDF.")
+]
+Csv = Annotated[
+    Path | None, Option("--csv", metavar="FILE", callback=writable, help="Save the rows as CSV.")
+]
+BoardName = Annotated[
+    str | None,
+    Option(metavar="FILE", help="A board file, or a preset: phaser, adar1000 or adar1000x4."),
+]
+Budget = Annotated[
+    int | None,
+    Option(metavar="N", help="The most captures that the search may take. Set-up comes on top."),
+]
+Tolerance = Annotated[
+    float, Option(metavar="DB", help="posterior: stop when the expected loss is below this.")
+]
+Duration = Annotated[
+    float | None, Option(min=0, max=1e7, metavar="S", help="Stop after this, not at Ctrl-C.")
+]
+
+
+def wait_for(duration_s: float | None) -> None:
+    """Wait this long, or else until interrupted."""
+    until_s = time.monotonic() + (math.inf if duration_s is None else duration_s)
+    while (left_s := until_s - time.monotonic()) > 0:
+        # Short sleeps, since a signal that lands on another thread does not wake this one.
+        time.sleep(min(left_s, 0.1))
+
+
+@dataclass
+class DeviceOptions:
+    device: Annotated[
+        str | None,
+        Option(metavar="URI", help="ip:HOST[:PORT], sim:angle=20, twin:angle=20 or replay:FILE."),
+    ] = None
+    sdr: Annotated[
+        str | None, Option(metavar="URI", help="The radio. By default, the Phaser's own Pluto.")
+    ] = None
+    board: BoardName = None
+    frequency: Annotated[
+        str | None, Option(metavar="HZ", help="The source's frequency to 2 MHz, as 10.4GHz.")
+    ] = None
+    calibration: Annotated[
+        str, Option(metavar="FILE", help="A calibration file, or stored, or none.")
+    ] = "stored"
+    timeout: Annotated[float, Option(metavar="S", help="How long to wait for each reply.")] = 3.0
+
+    @property
+    def frequency_hz(self) -> float | None:
+        return None if self.frequency is None else parse_frequency_hz(self.frequency)
+
+    def settings(self, *groups: "BenchOptions | BeamOptions", **more: Any) -> "BenchSettings":
+        from idbs_hw.bench.settings import BenchSettings
+        from idbs_hw.calibration import Calibration
+
+        calibration: Any = self.calibration.lower()
+        if calibration != "stored":
+            calibration = None if calibration == "none" else Calibration.load(self.calibration)
+        for group in groups:
+            more |= group.values()
+        return BenchSettings(frequency_hz=self.frequency_hz, calibration=calibration, **more)
+
+    @contextmanager
+    def open(
+        self, bench: "BenchOptions | None" = None, turntable: str | None = None
+    ) -> Iterator["Device"]:
+        from idbs_hw.backends import open_device
+
+        if self.device is None:
+            raise InputError("Give --device: ip:phaser.local for a Phaser, or sim: to try it out.")
+        with ExitStack() as stack:
+            device = stack.enter_context(
+                open_device(
+                    self.device,
+                    sdr=self.sdr,
+                    board=self.board,
+                    timeout_s=self.timeout,
+                    frequency_hz=self.frequency_hz,
+                    pilot=bool(bench and bench.pilot),
+                )
+            )
+            if turntable is not None:
+                from idbs_drivers.turntables import open_turntable
+
+                device.positioner = stack.enter_context(open_turntable(turntable))
+            if bench and bench.record:
+                from idbs_hw.recording.writer import record
+
+                device = stack.enter_context(record(device, bench.record, bench.overwrite))
+            yield device
+
+
+@dataclass
+class BenchOptions:
+    samples: Annotated[int, Option(metavar="N", help="Samples in a capture.")] = 1024
+    rescan: Annotated[
+        bool, Option("--rescan", help="Search the whole band, not where the source last was.")
+    ] = False
+    pilot: Annotated[
+        bool, Option("--pilot", help="Listen for the Zadoff-Chu pilot, not for a tone.")
+    ] = False
+    record: Annotated[
+        Path | None, Option(metavar="FILE", help="Save every capture as a SigMF recording.")
+    ] = None
+    overwrite: Annotated[
+        bool, Option("--overwrite", help="Replace a recording, or ADI's pickles, of that name.")
+    ] = False
+
+    def values(self) -> dict[str, Any]:
+        return {"samples": self.samples, "rescan": self.rescan, "pilot": self.pilot}
+
+
+@dataclass
+class BeamOptions:
+    sector: Annotated[
+        str | None, Option(metavar="LOW:HIGH", help="Keep to these angles, in degrees.")
+    ] = None
+    response: Annotated[
+        Path | None, Option(metavar="FILE", help="A measured response table, as the array model.")
+    ] = None
+    equalise: Annotated[
+        bool, Option("--equalise", help="Level the elements' gains, at a cost in SNR.")
+    ] = False
+    beam_memory: Annotated[
+        bool, Option("--beam-memory", help="Store the beams in the chips, and switch by recall.")
+    ] = False
+
+    def values(self) -> dict[str, Any]:
+        sector_deg = None if self.sector is None else parse_interval(self.sector)
+        same_names = ("response", "equalise", "beam_memory")
+        return {"sector_deg": sector_deg} | {name: getattr(self, name) for name in same_names}
+
+
+@dataclass
+class SearchOptions:
+    algorithm: Annotated[str, Option(metavar="NAME", help=ALGORITHMS)] = "idbs"
+    alpha: Annotated[
+        float, Option(metavar="A", help="idbs: how sure it must be to drop a beam.")
+    ] = 0.97
+    shift: Annotated[
+        Literal["none", "half", "fine"],
+        Option(help="idbs: where the beam may go between codebook beams. half is the paper's."),
+    ] = "fine"
+    restoration: Annotated[bool, Option(help="idbs: bring back a dropped beam.")] = True
+    condition_two: Annotated[bool, Option(help="idbs: stop at two similar neighbours.")] = True
+    tie_db: Annotated[
+        float | None, Option(metavar="DB", help="idbs: also stop among beams this close.")
+    ] = None
+    tolerance_db: Tolerance = 0.35
+    beams: Annotated[
+        int | None, Option(metavar="N", help="sweep, exhaustive, otss: how many beams.")
+    ] = None
+
+    def settings(self) -> "SearchSettings":
+        from idbs_hw.search.base import SearchSettings
+        from idbs_hw.search.registry import find_search
+
+        find_search(self.algorithm)
+        return SearchSettings(**vars(self))
