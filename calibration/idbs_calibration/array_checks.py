@@ -9,10 +9,11 @@ from idbs_hw.arrays.wide_beams import listening_beams
 from idbs_hw.bench.acquire import LONG_SAMPLES
 from idbs_hw.bench.runner import Runner
 from idbs_hw.errors import Check, DeviceError
-from idbs_hw.numeric import Complexes, power, to_db, wrap_deg
+from idbs_hw.numeric import Complexes, Floats, power, to_db, wrap_deg
 
 _WANTED_SNR = 3000
-# "Off" elements leak, so a dead one still shows at about -25 dB.
+# Small enough to switch an element off, while keeping its phase.
+_OFF = 1e-3
 _DEAD_DB, _WEAK_DB = -18, -10
 _PHASE_TOLERANCE_DEG = 10.0
 _GAIN_TOLERANCE_DB = 1.5
@@ -35,8 +36,8 @@ class ArrayChecks:
         per_receiver = self._spec.elements / self._spec.receivers
         lengthening = 2 ** np.ceil(np.log2(max(1, _WANTED_SNR * per_receiver / heard)))
         self._samples = max(usual, min(int(usual * lengthening), LONG_SAMPLES))
-        self._alone = np.eye(self._spec.elements)
-        self._solo = np.array([power(self._measure(beam)) for beam in self._alone])
+        self._alone = np.maximum(np.eye(self._spec.elements), _OFF)
+        self._solo = self._without_leakage()
         self._levels = self._solo.max(axis=1)
         self._typical = float(np.quantile(self._levels, 0.75, method="lower"))
         self._alive = to_db(self._levels / self._typical) > _DEAD_DB
@@ -49,14 +50,21 @@ class ArrayChecks:
         yield self._elements()
         wiring = self._wiring()
         yield wiring
-        yield self._switching_off()
-        yield self._gain_curve()
+        yield from self._gain_control()
         if self._spec.receivers > 1 and wiring.status == "ok":
             yield from self._phases()
         yield self._beam_memory()
 
     def _measure(self, weights: Complexes) -> Complexes:
         return self._runner.measure(weights, self._samples)
+
+    def _without_leakage(self) -> Floats:
+        """[element, receiver] powers. "Off" elements leak, so each element is measured both ways
+        up: the leak's cross term cancels, and its own power is then taken away."""
+        leak = power(self._measure(np.full(self._spec.elements, _OFF)))
+        flipped = np.where(self._alone == 1, -1, self._alone)
+        both_ways = [[power(self._measure(beam)) for beam in beams] for beams in (self._alone, flipped)]
+        return np.maximum(np.mean(both_ways, axis=0) - leak, 1)
 
     def _elements(self) -> Check:
         level_db = to_db(self._levels / self._typical)
@@ -81,27 +89,26 @@ class ArrayChecks:
             name, "fail", f"element {listed}: on another receiver", "Check the board file."
         )
 
-    def _switching_off(self) -> Check:
-        self._measure(self._alone[self._levels.argmax()])
-        leak_db = float(to_db(power(self._measure(0 * self._alone[0])).max() / self._levels.max()))
-        detail = f"switching off takes the level to {leak_db:.0f} dB in the next capture"
-        return verdict("latch", leak_db < -8, detail, f"Weights do not take effect. {_REPORT}")
-
-    def _gain_curve(self) -> Check:
-        # All elements are turned down together, so that leakage does not count.
+    def _gain_control(self) -> Iterator[Check]:
+        """All elements are turned down together, so that the beam keeps its shape."""
         beams = listening_beams(self._spec)
         full = np.array([power(self._measure(beam)).sum() for beam in beams])
-        half_db = float(to_db(power(self._measure(beams[full.argmax()] / 2)).sum() / full.max()))
+        half_db, off_db = (
+            float(to_db(power(self._measure(beams[full.argmax()] * share)).sum() / full.max()))
+            for share in (0.5, _OFF)
+        )
+        detail = f"switching off gives {off_db:.0f} dB in the next capture"
+        yield verdict("latch", off_db < -15, detail, f"Weights do not take effect. {_REPORT}")
         passed = abs(half_db + 6) < _GAIN_TOLERANCE_DB
         remedy = f"Leave out --equalise. {_REPORT}"
-        return verdict("gain curve", passed, f"-6.0 dB gives {half_db:.1f} dB", remedy, "warn")
+        yield verdict("gain curve", passed, f"-6.0 dB gives {half_db:.1f} dB", remedy, "warn")
 
     def _phases(self) -> Iterator[Check]:
         """One element is on at each of two receivers. The phase between those is the gauge."""
         first, second = (int((self._levels * feed).argmax()) for feed in self._spec.feeds[:2])
         if not (self._alive[first] and self._alive[second]):
             return
-        runner, pair = self._runner, self._alone[first] + self._alone[second]
+        runner, pair = self._runner, np.maximum(self._alone[first], self._alone[second])
 
         def between_deg(outputs: Complexes) -> float:
             return float(np.angle(outputs[1] / outputs[0], deg=True))

@@ -38,7 +38,7 @@ def flat_beam(model: ArrayModel, span: tuple[float, float], phase_only: bool = F
         jolts = phasor(np.random.default_rng(0).normal(0, 0.7, (5, len(rates), model.elements)))
         pattern = ((pattern @ inverse.T) * jolts).reshape(-1, model.elements) @ responses.T
 
-    target: Floats = np.ones(pattern.shape) * inside
+    target: Floats = np.where(inside, np.ones(pattern.shape), 0.0)
     best_weights, best_floor = model.steer(centre), 0.0
     for _ in range(200):
         weights = pattern @ inverse.T
@@ -50,7 +50,7 @@ def flat_beam(model: ArrayModel, span: tuple[float, float], phase_only: bool = F
         if floors.max() > best_floor:
             best_weights, best_floor = weights[floors.argmax()], floors.max()
         mean = level[:, inside].mean(axis=1, keepdims=True)
-        target = np.clip(target + 0.3 * (1 - level / mean), 0.2, 3) * inside
+        target = np.where(inside, np.clip(target + 0.3 * (1 - level / mean), 0.2, 3), 0.0)
         pattern = np.where(skirt, 0.9 * pattern, mean * target * phasor(np.angle(pattern)))
     return best_weights.astype(np.complex64)
 

@@ -52,10 +52,13 @@ def compare(
     judge = Runner(device, bench, observer)
     judge.acquire()
     bench = replace(bench, frequency_hz=judge.frequency_hz)
-    results = [
-        [align(device, bench, entrant, observer) for _ in range(contest.repeats)]
-        for entrant in entrants
-    ]
+
+    def run(entrant: SearchSettings) -> Alignment:
+        # Only changed weights are written, so every search starts from the same ones.
+        judge.receiver.load(np.ones(device.array.spec.elements))
+        return align(device, bench, entrant, observer)
+
+    results = [[run(entrant) for _ in range(contest.repeats)] for entrant in entrants]
 
     def level_db(result: Alignment) -> float:
         aperture = judge.aperture()

@@ -85,7 +85,8 @@ def run(arguments: Sequence[str]) -> int:
         command = (
             f"idbs-hw {name}" if name in (known.__name__ for known in _COMMANDS) else "idbs-hw"
         )
-        return _fail(InputError(f"{error.format_message()} See `{command} --help`."))
+        problem = " ".join(error.format_message().split()).rstrip(".")
+        return _fail(InputError(f"{problem}. See `{command} --help`."))
     except IdbsError as error:
         return _fail(error)
     except (KeyboardInterrupt, typer.Abort):

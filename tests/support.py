@@ -1,0 +1,126 @@
+"""Helpers that several test files share."""
+
+import socket
+import subprocess
+import sys
+import time
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+import idbs_hw
+from idbs_hw import BenchSettings, NoSignalError, SearchSettings
+from idbs_hw.backends import DeviceRequest
+from idbs_hw.board import load_board
+from idbs_sim.twin.twin import Twin
+
+ROOT = Path(__file__).parents[1]
+GIVEN = BenchSettings(frequency_hz=10.4e9)
+POSTERIOR = SearchSettings(algorithm="posterior")
+
+
+def rms(values):
+    return float(np.sqrt(np.mean(np.square(values))))
+
+
+def latched_weights(device):
+    return device.twin.stations[0].weights() if hasattr(device, "twin") else device.array.weights
+
+
+def beam_loss_db(device):
+    """How far the latched beam is below perfect phases, by the simulation's own truth."""
+    response = device.antennas.response(device.scene.angle_deg, device.scene.frequency_hz)
+    return -20 * np.log10(abs(latched_weights(device) @ response) / np.abs(response).sum())
+
+
+@dataclass
+class Runs:
+    errors_deg: list = field(default_factory=list)
+    losses_db: list = field(default_factory=list)
+    captures: list = field(default_factory=list)
+    requests: list = field(default_factory=list)
+    covered: list = field(default_factory=list)
+
+    def align_over(self, device, angles_deg, bench=GIVEN, search=None):
+        """A run that finds no signal counts as an infinite loss."""
+        for angle_deg in angles_deg:
+            device.scene.move_to(angle_deg)
+            try:
+                result = idbs_hw.align(device, bench, search)
+            except NoSignalError:
+                self.losses_db.append(np.inf)
+                continue
+            self.errors_deg.append(result.angle_deg - angle_deg)
+            self.losses_db.append(beam_loss_db(device))
+            self.captures.append(result.captures)
+            self.requests.append(result.requests or 0)
+            low, high = result.interval_deg or (np.nan, np.nan)
+            self.covered.append(low <= angle_deg <= high)
+        return self
+
+
+def align_many(uri, count, bench=GIVEN, search=None):
+    """Over ±55°. `pattern=off` holds the SNR at every angle."""
+    with idbs_hw.open_device(f"{uri},pattern=off,seed=1") as device:
+        angles_deg = np.random.default_rng(count).uniform(-55, 55, count)
+        return Runs().align_over(device, angles_deg, bench, search)
+
+
+def start_twin(keys="", board=None, pair=False):
+    request = DeviceRequest("twin", keys, board=board and load_board(board), pilot=pair)
+    return Twin.from_request(request, (0,) * (4 if pair else 2))
+
+
+def connect(twin, station=0, **options):
+    array, radio = twin.ports[station]
+    return idbs_hw.open_device(array.uri, sdr=radio.uri, **options)
+
+
+def addresses(twin, station=0):
+    array, radio = twin.ports[station]
+    return ["--device", array.uri, "--sdr", radio.uri]
+
+
+def spawn(*arguments):
+    command = [sys.executable, "-m", "idbs_hw", *map(str, arguments)]
+    return subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
+
+
+def wait_until(condition, timeout_s=30):
+    deadline_s = time.monotonic() + timeout_s
+    while not condition():
+        assert time.monotonic() < deadline_s, "it never happened"
+        time.sleep(0.002)
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return probe.getsockname()[1]
+
+
+def as_people_save(text):
+    """The same text under the encodings and line ends that editors produce."""
+    windows = text.replace("\n", "\r\n")
+    return {
+        "bom": b"\xef\xbb\xbf" + text.encode(),
+        "crlf": windows.encode(),
+        "cr": text.replace("\n", "\r").encode(),
+        "utf16": windows.encode("utf-16"),
+        "utf16 without a mark": text.encode("utf-16-be"),
+        "code page": ("# Meßplatz, 20 °C\n" + text).encode("cp1252"),
+    }
+
+
+def board_file(path, chips, receivers):
+    """A row with scrambled channels, whose second half may feed a second receiver."""
+    lines = [
+        "version: 1\nname: row\nspacing_mm: 13\ncarrier_hz: 10.4 GHz\nband_hz: [10.3e9, 10.5e9]",
+        "frequency_plan: {lo_side: high, lo_hz: 13 GHz}\ntransmit: {output: array}\nchips:",
+    ]
+    for chip in range(chips):
+        elements = [4 * chip + offset for offset in (2, 1, 4, 3)]
+        receiver = chip * receivers // chips
+        lines.append(f"  - {{label: chip{chip}, elements: {elements}, receiver: {receiver}}}")
+    path.write_text("\n".join(lines) + "\n")
+    return path

@@ -1,0 +1,104 @@
+"""The posterior search on a bench. Its Monte Carlo figures are in test_montecarlo.py."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import idbs_hw
+from idbs_calibration import calibrate
+from idbs_hw import SearchSettings
+from idbs_hw.files.response_table import read_responses
+from support import GIVEN, POSTERIOR, Runs, align_many, latched_weights, rms
+
+
+def calibrated_boards(scheme, snr, boards, angles):
+    """Each board is calibrated at 30 dB, as its owner would, and then aligned at `snr`."""
+    runs, rng = Runs(), np.random.default_rng(snr)
+    for unit in range(boards):
+        keys = f"errors=realistic,unit={unit},sign={(-1) ** unit},pattern=off"
+        with idbs_hw.open_device(f"{scheme}:{keys},snr=30,seed={unit}") as device:
+            bench = replace(GIVEN, calibration=calibrate(device, GIVEN).calibration)
+        with idbs_hw.open_device(f"{scheme}:{keys},snr={snr},seed={1000 + unit}") as device:
+            runs.align_over(device, rng.uniform(-55, 55, angles), bench, POSTERIOR)
+    return runs
+
+
+@pytest.mark.parametrize("snr", [0, 10, 20, 40])
+def test_cost_error_and_interval_on_the_twin(iio, figure, snr):
+    runs = calibrated_boards("twin", snr, *figure.size((4, 6), (200, 5)))
+    covered, false_locks = np.mean(runs.covered), np.mean(np.array(runs.losses_db) > 3)
+    figure(
+        captures=np.mean(runs.captures),
+        requests=np.mean(runs.requests),
+        rms_deg=rms(runs.errors_deg),
+        covered=covered,
+        false_locks=false_locks,
+    )
+    assert false_locks <= 0.01
+    assert (0.90 <= covered <= 0.99) if figure.full else covered >= 0.75
+    if snr == 20:
+        assert np.mean(runs.captures) <= 8 and rms(runs.errors_deg) <= 0.4
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_it_infers_the_sign_of_phase_and_says_how_to_combine(sign):
+    with idbs_hw.open_device(f"sim:angle=31,snr=30,sign={sign},seed=1") as device:
+        result = idbs_hw.align(device, GIVEN, POSTERIOR)
+        field = device.antennas.response(31, result.frequency_hz)
+        outputs = device.array.spec.feeds @ (latched_weights(device) * field)
+    assert result.phase_sign == sign
+    assert abs(outputs @ result.receiver_weights) / sum(result.receiver_weights) > 3.99
+
+
+@pytest.mark.parametrize(
+    "keys",
+    ["elements=16,snr=0", "elements=64", "random_phase=off", "snr=90", "elements=16,paths=-20:-8"],
+)
+def test_other_arrays_and_what_the_model_leaves_out(keys):
+    assert np.mean(align_many(f"sim:{keys}", 12, search=POSTERIOR).losses_db) < 0.35
+
+
+def test_a_tighter_tolerance_costs_captures_and_buys_level():
+    loose, tight = (
+        align_many("sim:snr=0", 12, search=replace(POSTERIOR, tolerance_db=tolerance_db))
+        for tolerance_db in (1.0, 0.05)
+    )
+    assert np.mean(loose.captures) < np.mean(tight.captures)
+    assert np.mean(loose.losses_db) > np.mean(tight.losses_db)
+
+
+def test_on_a_measured_array(shared_data, tmp_path, figure):
+    """The model has every second angle of a Talon router's table; sources are at the others."""
+    table = shared_data / "talon-60ghz" / "array_factor_planar.csv"
+    header, *lines = table.read_text().splitlines()
+    angles_deg, responses = read_responses(table)
+    known = np.isin(angles_deg, np.unique(angles_deg)[::2])
+    half = tmp_path / "half.csv"
+    half.write_text("\n".join([header, *np.array(lines)[known]]))
+    sources = np.flatnonzero(~known & (np.abs(angles_deg) <= 60) & ~np.isnan(responses).any(axis=1))
+    sources = sources[:: figure.size(7, 1)]
+    bench = replace(GIVEN, response=half, sector_deg=(-62, 62))
+
+    def median_loss_and_captures(search):
+        losses_db, captures = [], []
+        with idbs_hw.open_device(f"sim:response={table},snr=10,seed=1") as device:
+            for row in sources:
+                device.scene.move_to(angles_deg[row])
+                captures.append(idbs_hw.align(device, bench, search).search_captures)
+                gain = abs(device.array.weights @ responses[row]) / np.abs(responses[row]).sum()
+                losses_db.append(-20 * np.log10(gain))
+        figure(**{f"{search.algorithm}{search.beams or ''}_median_db": np.median(losses_db)},
+               p90_db=np.quantile(losses_db, 0.9), captures=np.mean(captures))
+        return np.median(losses_db), np.mean(captures)
+
+    loss_db, captures = median_loss_and_captures(POSTERIOR)
+    assert loss_db < 1
+    twice = SearchSettings("exhaustive", beams=int(np.ceil(2 * captures)))
+    assert median_loss_and_captures(twice)[0] > loss_db
+    assert median_loss_and_captures(SearchSettings("idbs"))[0] < 1
+    if figure.full:
+        for algorithm in ("otss", "hierarchical", "exhaustive", "sweep"):
+            median_loss_and_captures(SearchSettings(algorithm))
+        for beams in (32, 48, 64):
+            median_loss_and_captures(SearchSettings("exhaustive", beams=beams))

@@ -1,0 +1,144 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import idbs_hw
+from idbs_hw import SearchSettings
+from idbs_hw.arrays.aperture import Aperture
+from idbs_hw.arrays.models import LinearArray
+from idbs_hw.bench.runner import Runner
+from idbs_hw.numeric import complex_normal
+from idbs_hw.search.base import STOP_REASONS, run_batch, run_one
+from idbs_hw.search.idbs import Idbs
+from idbs_hw.search.registry import find_search
+from idbs_sim.montecarlo.trials import beam_outputs, noisy_outputs
+from support import GIVEN
+
+ALGORITHMS = ["idbs", "posterior", "exhaustive", "otss", "hierarchical", "sweep"]
+WHOLE = Aperture.ideal(LinearArray(8))
+
+
+def scripted(levels, aperture=WHOLE, budget=200, **settings):
+    """`levels[beam]` lists that beam's outputs; the last repeats, and other beams hear nothing."""
+    search, asked = Idbs(aperture, SearchSettings(**{"shift": "half"} | settings)), []
+
+    def measure(beam, _):
+        script = levels.get(beam, [0])
+        asked.append(beam)
+        return np.array([script[min(asked.count(beam), len(script)) - 1]], complex)
+
+    decisions = run_one(search, budget, measure)
+    assert decisions.pilots[0] == len(asked)
+    return decisions.positions[0], STOP_REASONS[decisions.stops[0]], asked
+
+
+def test_one_clear_beam_ends_it_after_a_sweep():
+    assert scripted({5: [9]}) == (1.5, "one_beam", list(range(8)))
+
+
+def test_two_similar_neighbours_shift_by_half_a_spacing():
+    pair = {5: [9], 6: [8.5]}
+    assert scripted(pair)[:2] == (2.0, "adjacent_pair")
+    assert scripted(pair, shift="none")[:2] == (1.5, "adjacent_pair")
+    position, reason, asked = scripted(pair, condition_two=False)
+    assert (position, reason) == (1.5, "one_beam") and len(asked) > 20
+
+
+def test_adjacency_wraps_only_on_a_whole_turn():
+    ends = {0: [9], 7: [9]}
+    position, reason, _ = scripted(ends)
+    assert (abs(position), reason) == (4, "adjacent_pair")
+    assert scripted(ends, Aperture.ideal(LinearArray(16), (-30, 30)))[1] == "budget"
+
+
+def test_a_dropped_beam_that_looks_best_again_catches_up():
+    # Beam 1 falls behind two lucky first looks, which then fade.
+    levels = {1: [3], 4: [6, 0], 6: [6, 0]}
+    position, _, asked = scripted(levels)
+    assert position == -2.5 and asked.count(1) >= asked.count(4) > 1
+    assert scripted(levels, restoration=False)[2].count(1) == 1
+    assert len(scripted(levels, budget=13)[2]) <= 13
+
+
+def test_near_ties_stop_only_when_asked():
+    ties = {1: [9], 2: [9], 3: [9]}
+    assert scripted(ties)[1] == "budget"
+    _, reason, asked = scripted(ties, tie_db=1)
+    assert reason == "tie" and len(asked) < 20
+
+
+def search_at(algorithm, aperture, positions, snr_db, budget=None, **settings):
+    search = find_search(algorithm)(aperture, SearchSettings(algorithm, **settings))
+    fields = aperture.model.response(positions) * 10 ** (snr_db / 20)
+    rng = np.random.default_rng(0)
+    measure = noisy_outputs(beam_outputs(fields, search.beams), aperture.coherent, rng)
+    return run_batch(search, np.full(len(positions), budget or search.usual_budget), measure)
+
+
+@pytest.mark.parametrize("coherent", [True, False])
+def test_the_fine_shift_costs_two_captures_and_lands_between_beams(coherent):
+    aperture, truth = Aperture.ideal(LinearArray(8), coherent=coherent), np.linspace(-3.9, 3.9, 200)
+    fine, half = (search_at("idbs", aperture, truth, 30, shift=shift) for shift in ("fine", "half"))
+    assert np.abs(fine.positions - truth).max() < 0.02 < 0.2 < np.abs(half.positions - truth).max()
+    assert np.all(fine.pilots == half.pilots + 2)
+
+
+@pytest.mark.parametrize("algorithm", ALGORITHMS)
+@pytest.mark.parametrize("sector", [None, (-10, 40)])
+def test_every_search_finds_a_planted_path(algorithm, sector):
+    aperture = Aperture.ideal(LinearArray(16), sector, coherent=False)
+    truth = np.linspace(aperture.span[0] + 0.3, aperture.span[1] - 0.3, 40)
+    errors = np.abs(search_at(algorithm, aperture, truth, 25).positions - truth)
+    assert np.quantile(errors, 0.95) <= 0.55
+
+
+@given(st.sampled_from(["idbs", "otss", "exhaustive"]), st.integers(10, 90), st.floats(-25, 0), st.booleans())
+def test_no_search_overruns_its_budget(algorithm, budget, snr_db, coherent):
+    aperture = Aperture.ideal(LinearArray(8), coherent=coherent)
+    decisions = search_at(algorithm, aperture, np.linspace(-4, 4, 30), snr_db, budget, alpha=0.8)
+    assert 8 <= decisions.pilots.min() <= decisions.pilots.max() <= budget
+
+
+def test_energy_sums_work_where_the_papers_statistic_fails():
+    truth, rng = np.full(400, 1.5), np.random.default_rng(0)
+    hits = {}
+    for coherent in (True, False):
+        search = Idbs(Aperture.ideal(LinearArray(8), coherent=coherent), SearchSettings(shift="half"))
+        outputs = beam_outputs(WHOLE.model.response(truth) * 8**-0.5, search.beams)
+        found = run_batch(search, np.full(400, 1000), noisy_outputs(outputs, False, rng))
+        hits[coherent] = np.mean(np.abs(found.positions - truth) <= 0.5)
+    assert hits[False] > 0.9 and hits[True] < 0.7
+
+
+@pytest.mark.parametrize("algorithm", ALGORITHMS)
+@pytest.mark.parametrize("random_phase", ["on", "off"])
+def test_a_batch_decides_as_the_bench_runner_does(algorithm, random_phase):
+    """The same signal and noise go through the runner one at a time, and through one batch."""
+    count, budget, rng = 12, 140, np.random.default_rng(3)
+    with idbs_hw.open_device(f"sim:elements=8,random_phase={random_phase},seed=1") as device:
+        runner = Runner(device, GIVEN)
+        runner.acquire()
+        aperture = runner.aperture()
+        search = find_search(algorithm)(aperture, SearchSettings(algorithm, alpha=0.9))
+        fields = 0.45 * aperture.model.response(rng.uniform(-3.5, 3.5, count))
+        noise, used = complex_normal(rng, count, budget), np.zeros(count, int)
+
+        def output(trial, weights):
+            used[trial] += 1
+            return [fields[trial] @ weights / 8**0.5 + noise[trial, used[trial] - 1]]
+
+        singles = []
+        for trial in range(count):
+            runner.measure = lambda weights, trial=trial: np.array(output(trial, weights))
+            singles.append(runner.run(search, budget, aperture))
+
+    used[:] = 0
+    batch = run_batch(
+        search,
+        np.full(count, budget),
+        lambda probes: np.array(list(map(output, probes.trials, search.beams[probes.beams]))),
+    )
+    assert batch.pilots.tolist() == [single.pilots[0] for single in singles] == used.tolist()
+    assert batch.stops.tolist() == [single.stops[0] for single in singles]
+    assert batch.positions == pytest.approx([single.positions[0] for single in singles], abs=1e-4)
