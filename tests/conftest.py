@@ -47,7 +47,9 @@ def pytest_collection_modifyitems(config, items):
 
 def pytest_terminal_summary(terminalreporter, config):
     if config.getoption("--full"):
-        reports = [report for kind in ("passed", "failed") for report in terminalreporter.getreports(kind)]
+        reports = [
+            report for kind in ("passed", "failed") for report in terminalreporter.getreports(kind)
+        ]
         for report in sorted(reports, key=lambda report: report.nodeid):
             for _, values in report.user_properties:
                 terminalreporter.line(f"{report.nodeid.split('::')[1]}: {values}")

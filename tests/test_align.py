@@ -17,7 +17,9 @@ def test_low_snr_with_a_random_phase_per_capture(figure):
     assert np.all(np.diff(list(captures.values())) < 0)
 
 
-@pytest.mark.parametrize(("bench", "quick"), [(GIVEN, 25), (BenchSettings(), 2)], ids=["given", "scan"])
+@pytest.mark.parametrize(
+    ("bench", "quick"), [(GIVEN, 25), (BenchSettings(), 2)], ids=["given", "scan"]
+)
 def test_noise_is_never_aligned(figure, bench, quick):
     aligned, count = 0, figure.size(quick, 1000)
     for seed in range(count):
@@ -35,7 +37,9 @@ def test_the_source_is_found_anywhere_on_an_uncalibrated_board(figure):
     rng, captures = np.random.default_rng(0), []
     # The band's edges, the change of IF, and a tone that the first pass puts on DC.
     awkward_hz = [10.0e9, 10.7e9, 10.5e9, 10.010185e9]
-    for unit, source_hz in enumerate([*awkward_hz, *rng.uniform(10e9, 10.7e9, figure.size(6, 300))]):
+    for unit, source_hz in enumerate(
+        [*awkward_hz, *rng.uniform(10e9, 10.7e9, figure.size(6, 300))]
+    ):
         scene = f"freq={source_hz},angle={rng.uniform(-80, 80)},snr={rng.uniform(10, 60)},drift=0"
         with idbs_hw.open_device(f"sim:{scene},errors=realistic,unit={unit},seed=1") as device:
             result = idbs_hw.align(device, BenchSettings(rescan=True), SearchSettings(tie_db=1))
@@ -46,7 +50,9 @@ def test_the_source_is_found_anywhere_on_an_uncalibrated_board(figure):
 
 
 def test_the_frequency_is_remembered_until_it_is_wrong(cli):
-    costs = [cli(f"align --device sim:freq={hz},seed=1")["captures"] for hz in (10.3e9, 10.302e9, 10.6e9)]
+    costs = [
+        cli(f"align --device sim:freq={hz},seed=1")["captures"] for hz in (10.3e9, 10.302e9, 10.6e9)
+    ]
     assert costs[1] <= 14 < min(costs[0], costs[2]) and max(costs) <= 120
 
 
@@ -109,4 +115,6 @@ def test_the_pilot_wins_over_a_stronger_tone(figure, offset_khz):
 
 
 def test_a_tone_is_not_a_pilot(cli):
-    assert "pilot" in cli("align --pilot --device sim:source=tone,snr=40,seed=1", status=4)["message"]
+    assert (
+        "pilot" in cli("align --pilot --device sim:source=tone,snr=40,seed=1", status=4)["message"]
+    )

@@ -73,7 +73,11 @@ def test_weights_and_gain_act_on_the_very_next_capture(runner):
 
 
 def test_a_higher_tuning_moves_the_source_down(runner):
-    beam, source_hz, rate_hz = loudest_beam(runner), runner.frequency_hz, runner.device.radio.sample_rate_hz
+    beam, source_hz, rate_hz = (
+        loudest_beam(runner),
+        runner.frequency_hz,
+        runner.device.radio.sample_rate_hz,
+    )
     for offset_hz in (2e6, -4e6):
         runner.receiver.tune(source_hz - offset_hz)
         peak = spectrum.find_peaks(runner.receiver.capture(beam, 4096), rate_hz, 30)[0]

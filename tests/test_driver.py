@@ -45,8 +45,13 @@ def test_the_twin_catches_a_broken_driver(iio, monkeypatch, mistake):
         monkeypatch.setattr(radio, "KERNEL_BUFFERS", 4)
     else:
         first, second = phaser.chips
-        chips = first.model_copy(update={"label": "BEAM1"}), second.model_copy(update={"label": "BEAM0"})
-        monkeypatch.setattr("idbs_drivers.backend.preset", lambda _: phaser.model_copy(update={"chips": chips}))
+        chips = (
+            first.model_copy(update={"label": "BEAM1"}),
+            second.model_copy(update={"label": "BEAM0"}),
+        )
+        monkeypatch.setattr(
+            "idbs_drivers.backend.preset", lambda _: phaser.model_copy(update={"chips": chips})
+        )
     try:
         passed = meets_the_targets(align_many("twin:snr=20", 5, replace(GIVEN, budget=40)))
     except IdbsError:
@@ -59,11 +64,15 @@ def test_the_band_is_scanned_within_the_synthesisers_range(iio, figure, source_h
     with start_twin(f"freq={source_hz},angle=-35,seed=1") as twin, connect(twin) as device:
         pll, los_hz = twin.stations[0].pll, []
         result = idbs_hw.align(
-            device, observer=lambda _: los_hz.append(4 * pll.number("OUTPUT", "altvoltage0", "frequency"))
+            device,
+            observer=lambda _: los_hz.append(4 * pll.number("OUTPUT", "altvoltage0", "frequency")),
         )
         assert result.captures == twin.stations[0].captures <= 120
     figure(captures=result.captures)
-    assert result.angle_deg == pytest.approx(-35, abs=1) and 10.5e9 <= min(los_hz) < max(los_hz) <= 12.7e9
+    assert (
+        result.angle_deg == pytest.approx(-35, abs=1)
+        and 10.5e9 <= min(los_hz) < max(los_hz) <= 12.7e9
+    )
 
 
 def test_only_what_changed_is_written_and_the_count_is_right(iio):
@@ -112,7 +121,9 @@ def test_two_open_boards_keep_their_own_gpio(iio):
 def test_beam_memory_gives_the_same_beams_in_fewer_requests(iio, figure, board):
     with start_twin(board=board) as twin, connect(twin, board=board) as device:
         elements = device.array.spec.elements
-        beams = np.exp(2j * np.pi * np.outer(np.arange(elements) + 0.5, np.arange(elements)) / elements)
+        beams = np.exp(
+            2j * np.pi * np.outer(np.arange(elements) + 0.5, np.arange(elements)) / elements
+        )
         beams[-1] *= np.linspace(0, 1, elements)
         unstored = np.exp(0.3j * np.arange(elements))
 
@@ -133,7 +144,11 @@ def test_beam_memory_gives_the_same_beams_in_fewer_requests(iio, figure, board):
         recalled, recall_requests = switch_through()
         figure(direct_requests=direct_requests, recall_requests=recall_requests)
         assert np.array_equal(direct, recalled) and recall_requests < direct_requests
-        assert not any(key.name == "bias_enable" for chip in twin.stations[0].chips.values() for key in chip.written)
+        assert not any(
+            key.name == "bias_enable"
+            for chip in twin.stations[0].chips.values()
+            for key in chip.written
+        )
 
 
 def test_aligning_from_beam_memory_even_with_too_many_beams(iio):
@@ -160,7 +175,11 @@ def test_a_wrong_address_says_which_end(iio, cli):
     with start_twin() as twin:
         _, array, _, radio_uri = addresses(twin)
         for device, sdr, words in [
-            (array, "ip:127.0.0.1:1", "radio (Pluto) at ip:127.0.0.1:1 failed: the connection was refused"),
+            (
+                array,
+                "ip:127.0.0.1:1",
+                "radio (Pluto) at ip:127.0.0.1:1 failed: the connection was refused",
+            ),
             ("ip:127.0.0.1:1", radio_uri, "array (Pi) at ip:127.0.0.1:1 failed"),
             (radio_uri, array, "This is a radio"),
         ]:

@@ -18,7 +18,9 @@ def tone(offset_hz, snr, samples=1024):
 
 def test_a_real_pluto_capture(shared_data, figure):
     capture = json.loads((shared_data / "pluto-tone" / "capture.json").read_text())
-    iq = (np.array(capture["test_vec_i"], float) + 1j * np.array(capture["test_vec_q"], float))[None]
+    iq = (np.array(capture["test_vec_i"], float) + 1j * np.array(capture["test_vec_q"], float))[
+        None
+    ]
     peak = spectrum.find_peaks(iq, 3e6, threshold=30)[0]
     found_hz = spectrum.refine_offset_hz(iq, 3e6, peak.offset_hz)
     assert found_hz == pytest.approx(100_021.4, abs=5)
@@ -33,7 +35,11 @@ def test_a_real_pluto_capture(shared_data, figure):
 
 @given(st.floats(0.5e6, 10e6), st.sampled_from([1, -1]), st.sampled_from([256, 1000, 4096]))
 def test_a_tone_is_located_to_a_fraction_of_a_bin(offset_hz, side, samples):
-    iq = tone(side * offset_hz, 1e5, samples) + complex_normal(np.random.default_rng(0), 2, samples) + 3
+    iq = (
+        tone(side * offset_hz, 1e5, samples)
+        + complex_normal(np.random.default_rng(0), 2, samples)
+        + 3
+    )
     peak = spectrum.find_peaks(iq, RATE_HZ, threshold=30)[0]
     error_hz = spectrum.refine_offset_hz(iq, RATE_HZ, peak.offset_hz) - side * offset_hz
     assert abs(error_hz) < 0.01 * RATE_HZ / samples
@@ -65,7 +71,11 @@ def test_the_tone_filter_follows_a_drift_of_many_bins():
 @given(st.floats(-50e3, 50e3), st.integers(0, 127))
 def test_the_pilot_is_found_under_a_stronger_tone(offset_hz, delay):
     pilot = np.resize(np.roll(zadoff_chu.waveform(), delay), 4096) * tone(offset_hz, 1000, 4096)
-    iq = pilot + tone(5 * RATE_HZ / 128, 1e4, 4096) + complex_normal(np.random.default_rng(4), 1, 4096)
+    iq = (
+        pilot
+        + tone(5 * RATE_HZ / 128, 1e4, 4096)
+        + complex_normal(np.random.default_rng(4), 1, 4096)
+    )
     found = zadoff_chu.find_pilot(iq, RATE_HZ)
     assert found.offset_hz == pytest.approx(offset_hz, abs=500)
     output = zadoff_chu.ZadoffChuFilter(RATE_HZ, found.offset_hz, np.ones(1)).apply(iq)

@@ -88,8 +88,11 @@ def test_on_a_measured_array(shared_data, tmp_path, figure):
                 captures.append(idbs_hw.align(device, bench, search).search_captures)
                 gain = abs(device.array.weights @ responses[row]) / np.abs(responses[row]).sum()
                 losses_db.append(-20 * np.log10(gain))
-        figure(**{f"{search.algorithm}{search.beams or ''}_median_db": np.median(losses_db)},
-               p90_db=np.quantile(losses_db, 0.9), captures=np.mean(captures))
+        figure(
+            **{f"{search.algorithm}{search.beams or ''}_median_db": np.median(losses_db)},
+            p90_db=np.quantile(losses_db, 0.9),
+            captures=np.mean(captures),
+        )
         return np.median(losses_db), np.mean(captures)
 
     loss_db, captures = median_loss_and_captures(POSTERIOR)

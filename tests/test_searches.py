@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -93,7 +95,12 @@ def test_every_search_finds_a_planted_path(algorithm, sector):
     assert np.quantile(errors, 0.95) <= 0.55
 
 
-@given(st.sampled_from(["idbs", "otss", "exhaustive"]), st.integers(10, 90), st.floats(-25, 0), st.booleans())
+@given(
+    st.sampled_from(["idbs", "otss", "exhaustive"]),
+    st.integers(10, 90),
+    st.floats(-25, 0),
+    st.booleans(),
+)
 def test_no_search_overruns_its_budget(algorithm, budget, snr_db, coherent):
     aperture = Aperture.ideal(LinearArray(8), coherent=coherent)
     decisions = search_at(algorithm, aperture, np.linspace(-4, 4, 30), snr_db, budget, alpha=0.8)
@@ -104,7 +111,9 @@ def test_energy_sums_work_where_the_papers_statistic_fails():
     truth, rng = np.full(400, 1.5), np.random.default_rng(0)
     hits = {}
     for coherent in (True, False):
-        search = Idbs(Aperture.ideal(LinearArray(8), coherent=coherent), SearchSettings(shift="half"))
+        search = Idbs(
+            Aperture.ideal(LinearArray(8), coherent=coherent), SearchSettings(shift="half")
+        )
         outputs = beam_outputs(WHOLE.model.response(truth) * 8**-0.5, search.beams)
         found = run_batch(search, np.full(400, 1000), noisy_outputs(outputs, False, rng))
         hits[coherent] = np.mean(np.abs(found.positions - truth) <= 0.5)
@@ -119,7 +128,7 @@ def test_a_batch_decides_as_the_bench_runner_does(algorithm, random_phase):
     with idbs_hw.open_device(f"sim:elements=8,random_phase={random_phase},seed=1") as device:
         runner = Runner(device, GIVEN)
         runner.acquire()
-        aperture = runner.aperture()
+        aperture = replace(runner.aperture(), longest_probe=1)
         search = find_search(algorithm)(aperture, SearchSettings(algorithm, alpha=0.9))
         fields = 0.45 * aperture.model.response(rng.uniform(-3.5, 3.5, count))
         noise, used = complex_normal(rng, count, budget), np.zeros(count, int)
@@ -130,7 +139,7 @@ def test_a_batch_decides_as_the_bench_runner_does(algorithm, random_phase):
 
         singles = []
         for trial in range(count):
-            runner.measure = lambda weights, trial=trial: np.array(output(trial, weights))
+            runner.measure = lambda weights, _, trial=trial: np.array(output(trial, weights))
             singles.append(runner.run(search, budget, aperture))
 
     used[:] = 0

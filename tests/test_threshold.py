@@ -17,7 +17,7 @@ PAIRS = [(10, 2), (30, 20), (60, 35), (3, 8)]
 
 
 def by_integration(x, y, captures=1):
-    """The definition: two posteriors under a flat prior, and the chance that the first is larger."""
+    """The definition: the chance that the first of two flat-prior posteriors is the larger."""
     eta = np.linspace(1e-9, (np.sqrt(max(x, y)) + 9) ** 2, 40_001)
     first, second = (stats.ncx2.pdf(statistic, 2 * captures, eta) for statistic in (x, y))
     below = integrate.cumulative_simpson(second, x=eta, initial=0)
@@ -43,7 +43,9 @@ def test_reference_values_of_tau(alpha):
 def test_f_is_its_defining_integral_and_lemma_1(x, y):
     m = np.arange(1, 400)
     terms = 0.5**m * special.eval_laguerre(m, -y / 4) * stats.poisson.cdf(m - 1, x / 2)
-    assert probability_stronger(x, y) == pytest.approx(1 - np.exp(-y / 4) * terms.sum() / 2, abs=1e-12)
+    assert probability_stronger(x, y) == pytest.approx(
+        1 - np.exp(-y / 4) * terms.sum() / 2, abs=1e-12
+    )
     assert probability_stronger(x, y) == pytest.approx(by_integration(x, y), abs=1e-9)
 
 
@@ -59,4 +61,4 @@ def test_the_table_holds_at_any_snr(exponent, alpha):
 )
 def test_alpha_means_the_same_for_energy_sums(captures, x):
     tau = look_up_critical_value(np.array([float(x)]), 0.97, captures)[0]
-    assert by_integration(x, tau, captures) == pytest.approx(0.97, abs=0.002 + captures / 1e5)
+    assert by_integration(x, tau, captures) == pytest.approx(0.97, abs=0.002)

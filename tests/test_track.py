@@ -31,14 +31,21 @@ def test_a_degree_an_update_with_blockages(request, figure, uri, captures_per_up
                 else:
                     delays.append((update.captures - start - length) % period)
             before = update
-    figure(rms_deg=rms(errors_deg), captures=np.mean(costs), blockages=len(delays), worst_delay=max(delays))
+    figure(
+        rms_deg=rms(errors_deg),
+        captures=np.mean(costs),
+        blockages=len(delays),
+        worst_delay=max(delays),
+    )
     assert np.median(costs) == captures_per_update and rms(errors_deg) <= 1
     assert len(delays) >= before.captures // period - 1
     assert max(delays) <= 12 or captures_per_update == 2
 
 
 def test_memory_stays_flat_and_the_tuning_follows_the_drift():
-    with idbs_hw.open_device("sim:speed=0.3,drift=2e3,block_at=50,block_every=150,seed=1") as device:
+    with idbs_hw.open_device(
+        "sim:speed=0.3,drift=2e3,block_at=50,block_every=150,seed=1"
+    ) as device:
         updates, sizes = idbs_hw.track(device, GIVEN), []
         tracemalloc.start()
         for _ in range(3):

@@ -21,7 +21,10 @@ from vendor import open_phaser, sweep_peak_deg, write_pickles
 
 @pytest.mark.parametrize("angle_deg", [-40, 25])
 def test_adis_own_sweep_peaks_at_the_planted_angle(iio, figure, monkeypatch, angle_deg):
-    with start_twin(f"angle={angle_deg},snr=60,seed=1") as twin, open_phaser(twin, monkeypatch) as phaser:
+    with (
+        start_twin(f"angle={angle_deg},snr=60,seed=1") as twin,
+        open_phaser(twin, monkeypatch) as phaser,
+    ):
         peak_deg = sweep_peak_deg(phaser)
     figure(peak_deg=peak_deg)
     assert peak_deg == pytest.approx(angle_deg, abs=0.7)
@@ -82,7 +85,9 @@ def test_libiios_own_tools(iio, tool):
         array, radio = twin.ports[0]
         assert b"BEAM1" in output(tool("iio_info"), "-u", array.uri)
         assert b"le:S12/16>>0" in output(tool("iio_info"), "-u", radio.uri)
-        raw = output(tool("iio_readdev"), "-u", radio.uri, "-b", "512", "-s", "2048", "cf-ad9361-lpc")
+        raw = output(
+            tool("iio_readdev"), "-u", radio.uri, "-b", "512", "-s", "2048", "cf-ad9361-lpc"
+        )
         assert twin.stations[0].captures >= 4
     counts = np.frombuffer(raw, "<i2")
     assert len(counts) == 4 * 2048 and counts.std() > 1 and np.abs(counts).max() <= 2048
@@ -94,7 +99,11 @@ def test_every_attribute_exists_on_the_real_parts(iio, shared_data, figure):
             name = re.sub(r"_[0-9]$", "", device.get("name", ""))
             for parent in (device, *device.iter("channel")):
                 place = (parent.get("type"), parent.get("id")) if parent is not device else None
-                yield from ((name, place, node.tag, node.get("name")) for node in parent if "attribute" in node.tag)
+                yield from (
+                    (name, place, node.tag, node.get("name"))
+                    for node in parent
+                    if "attribute" in node.tag
+                )
 
     dumps = [shared_data / "iio-contexts" / name for name in ("cn0566.xml", "fmcomms2-3.xml")]
     real = {found for dump in dumps for found in attributes(ElementTree.parse(dump).getroot())}
@@ -104,7 +113,11 @@ def test_every_attribute_exists_on_the_real_parts(iio, shared_data, figure):
         with idbs_hw.transmit(device):
             station = twin.stations[0]
         contexts = station.array_context, station.radio_context
-        offered = {found for context in contexts for found in attributes(ElementTree.fromstring(context.xml()))}
+        offered = {
+            found
+            for context in contexts
+            for found in attributes(ElementTree.fromstring(context.xml()))
+        }
         figure(offered=len(offered), touched=sum(len(part.touched) for part in station.devices))
     assert len(offered) > 200 and not offered - real
 
@@ -146,7 +159,9 @@ def test_any_value_in_any_attribute_leaves_captures_working(capfd):
         station = twin.stations[0]
         targets = [
             (server.server_address[1], " ".join(filter(None, (name, *key))))
-            for server, context in zip(twin.ports[0], (station.array_context, station.radio_context), strict=True)
+            for server, context in zip(
+                twin.ports[0], (station.array_context, station.radio_context), strict=True
+            )
             for name, device in context.devices.items()
             for key in device.values
         ]
@@ -187,7 +202,9 @@ def test_the_twin_command(iio, cli):
     with spawn("twin", "angle=-12", "--port", 0, "--sdr-port", 0, "--json") as server:
         try:
             where = json.loads(server.stdout.readline())
-            found = cli(f"align --frequency 10.4GHz --device {where['device']} --sdr {where['sdr']}")
+            found = cli(
+                f"align --frequency 10.4GHz --device {where['device']} --sdr {where['sdr']}"
+            )
         finally:
             server.terminate()
         out, err = server.communicate()

@@ -63,7 +63,9 @@ class ArrayChecks:
         up: the leak's cross term cancels, and its own power is then taken away."""
         leak = power(self._measure(np.full(self._spec.elements, _OFF)))
         flipped = np.where(self._alone == 1, -1, self._alone)
-        both_ways = [[power(self._measure(beam)) for beam in beams] for beams in (self._alone, flipped)]
+        both_ways = [
+            [power(self._measure(beam)) for beam in beams] for beams in (self._alone, flipped)
+        ]
         return np.maximum(np.mean(both_ways, axis=0) - leak, 1)
 
     def _elements(self) -> Check:

@@ -7,7 +7,7 @@ import numpy as np
 
 from idbs_calibration.solve import Solution, solve
 from idbs_hw.bench.acquire import LONG_SAMPLES
-from idbs_hw.bench.runner import DisturbedError, Observer, Runner
+from idbs_hw.bench.runner import CLEARLY_HEARD_SNR, DisturbedError, Observer, Runner
 from idbs_hw.bench.settings import BenchSettings
 from idbs_hw.calibration import Calibration
 from idbs_hw.device import Device
@@ -83,7 +83,7 @@ def _measure_and_check(runner: Runner) -> tuple[Solution, float]:
     beam = spec.realise(np.exp(-1j * np.angle(solution.gains)))
     predicted = spec.feeds @ (beam * solution.gains) * np.sqrt(samples / base)
     fresh = runner.measure(beam, samples)
-    if power(fresh).sum() < min(16, power(predicted).sum() / 16):
+    if power(fresh).sum() < min(CLEARLY_HEARD_SNR, power(predicted).sum() / 16):
         raise DisturbedError("The source went away while calibrating. Keep it on and steady.")
     return solution, _mismatch(fresh.conj() if solution.phase_sign == -1 else fresh, predicted)
 

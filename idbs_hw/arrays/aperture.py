@@ -20,6 +20,7 @@ class Aperture:
     `mixing[receiver, element]` is an element's amplitude at a receiver, relative to that
     receiver's noise. `realise` maps asked weights to the ones that act, after quantising.
     `phase_signs` lists the signs with which a commanded phase may show in the measurements.
+    `longest_probe` is how many times longer than usual a probe may be made at no extra cost.
     """
 
     model: ArrayModel
@@ -29,6 +30,7 @@ class Aperture:
     realise: Callable[[Complexes], Complexes] = field(default=np.asarray)
     phase_signs: tuple[int, ...] = (1,)
     phase_only: bool = False
+    longest_probe: int = 1
 
     def __post_init__(self) -> None:
         (low, high), (first, last) = self.sector_deg, self.model.field_deg

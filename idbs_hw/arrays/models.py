@@ -4,6 +4,7 @@ A direction is a *position*, counted in beam spacings: beams one apart are ortho
 uniform array. A beam's output is sum(weights * response), with no conjugate.
 """
 
+from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -13,7 +14,7 @@ from numpy.typing import ArrayLike
 from idbs_hw.numeric import SPEED_OF_LIGHT_M_S, Complexes, Floats, phasor, power
 
 
-class ArrayModel(Protocol):
+class ArrayModel(Hashable, Protocol):
     @property
     def elements(self) -> int: ...
 

@@ -36,8 +36,8 @@ class GainCurve:
 # The mean of eight Phaser elements as measured by Jon Kraft (jonkraft/PhaserExamples). ADI's
 # scripts take the code for an amplitude, which is 5 dB out at code 16. Off adds the attenuator.
 ADAR1000_GAIN_CURVE = GainCurve(
-    codes=(0, 8, 16, 32, 64, 96, 127),
-    levels_db=(-19.0, -15.0, -12.9, -9.8, -6.2, -3.5, 0.0),
+    codes=(0, 8, 16, 32, 64, 96, 112, 120, 127),
+    levels_db=(-19.0, -15.0, -12.9, -9.8, -6.2, -3.5, -2.3, -1.4, 0.0),
     off_db=-34.0,
 )
 ADAR1000_PHASE_STEP_DEG = 2.8125

@@ -1,5 +1,7 @@
 """Beams that cover many directions at once."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from idbs_hw.arrays.models import ArrayModel
@@ -10,11 +12,18 @@ _GRID_PER_BEAM = 8
 
 
 def flat_beam(model: ArrayModel, span: tuple[float, float], phase_only: bool = False) -> Complexes:
-    """Weights with an even gain over the positions `span`, and a mean power of 1 per element.
+    """Weights with an even gain over the positions `span`, and a mean power of 1 per element."""
+    if not model.period:
+        return _synthesise(model, span, phase_only)
+    # A uniform array's pattern only slides with steering, so one beam serves each width.
+    half = round((span[1] - span[0]) / 2, 9)
+    return _synthesise(model, (-half, half), phase_only) * model.steer(sum(span) / 2)
 
-    Several chirps are refined by alternating projections, with more weight each round on the
-    directions that are still low. The one with the best worst-case gain wins.
-    """
+
+@lru_cache(maxsize=256)
+def _synthesise(model: ArrayModel, span: tuple[float, float], phase_only: bool) -> Complexes:
+    """Several chirps are refined by alternating projections, with more weight each round on the
+    directions that are still low. The one with the best worst-case gain wins."""
     low, high = span
     grid = _whole_grid(model, span)
     responses = model.response(grid)
@@ -31,7 +40,7 @@ def flat_beam(model: ArrayModel, span: tuple[float, float], phase_only: bool = F
     slope = np.angle(np.vdot(model.response(centre), model.response(centre + 0.1))) / 0.1
     chirp = np.pi * (grid - centre) ** 2 / max(high - low, 1)
     # The cubic term breaks a symmetry that would otherwise hold every iterate.
-    pattern = inside * phasor(rates * chirp * (1 + 0.1 * (grid - centre) / (high - low)))
+    pattern: Complexes = inside * phasor(rates * chirp * (1 + 0.1 * (grid - centre) / (high - low)))
     pattern *= phasor(slope * grid)
     if phase_only:
         # The constraint makes many local optima, so disturbed copies start as well.

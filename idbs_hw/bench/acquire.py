@@ -156,9 +156,8 @@ class ToneFinder:
                 as_strong = peak.snr > max(min(sighting.snr / 4, 100), _LEAST_CONFIRMING_SNR)
                 if as_strong and abs(peak.offset_hz - expected_hz) <= allowance_hz:
                     offset_hz = spectrum.refine_offset_hz(iq, rate_hz, peak.offset_hz)
-                    tone = ToneFilter(
-                        rate_hz, offset_hz, spectrum.noise_near(iq, rate_hz, offset_hz)
-                    )
+                    noise = spectrum.pooled(spectrum.noise_near(iq, rate_hz, offset_hz))
+                    tone = ToneFilter(rate_hz, offset_hz, noise)
                     return Lock(tone, tone.floor(iq))
                 if abs(peak.offset_hz - mirrored_hz) <= allowance_hz and peak.snr > 100:
                     self.saw_mirrored_tone = True
@@ -186,7 +185,7 @@ def find_pilot(
         receiver.set_gain(receiver.suitable_gain_db(iq))
         iq, offset_hz = look(beam, max(length, min(4 * length, LONG_SAMPLES)))
         if offset_hz is not None and abs(offset_hz - first_hz) < rate_hz / min(length, 8192):
-            noise = zadoff_chu.noise_between_lines(iq, rate_hz, offset_hz)
+            noise = spectrum.pooled(zadoff_chu.noise_between_lines(iq, rate_hz, offset_hz))
             pilot = zadoff_chu.ZadoffChuFilter(rate_hz, offset_hz, noise)
             return Lock(pilot, pilot.floor(iq))
     return None

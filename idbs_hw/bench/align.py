@@ -9,7 +9,7 @@ from idbs_hw.arrays.aperture import Aperture
 from idbs_hw.arrays.models import LinearArray
 from idbs_hw.bench.acquire import LONG_SAMPLES
 from idbs_hw.bench.result import Alignment, ProbeResult
-from idbs_hw.bench.runner import DisturbedError, Observer, Probe, Runner
+from idbs_hw.bench.runner import CLEARLY_HEARD_SNR, DisturbedError, Observer, Probe, Runner
 from idbs_hw.bench.settings import BenchSettings
 from idbs_hw.device import Device
 from idbs_hw.errors import NoSignalError
@@ -25,7 +25,6 @@ from idbs_hw.search.base import (
 from idbs_hw.search.interval import estimate_position
 from idbs_hw.search.registry import find_search
 
-_CLEARLY_HEARD_SNR = 16.0
 _PATTERN_POINTS = 181
 # For a calibration that states no uncertainty, such as ADI's; and what rounding alone leaves.
 _UNSTATED_ERROR_DEG, _LEAST_ERROR_DEG = 3.0, 0.02
@@ -146,11 +145,11 @@ def _check(runner: Runner, aperture: Aperture, weights: Complexes, stop: int) ->
     """The SNR through the final beam. It must be clear of the noise, and near the best seen."""
     samples = usual = runner.settings.samples
     snr = float(power(aperture.combine(runner.measure(weights))))
-    if snr < _CLEARLY_HEARD_SNR:
+    if snr < CLEARLY_HEARD_SNR:
         samples = max(usual, LONG_SAMPLES)
         snr = float(power(aperture.combine(runner.measure(weights, samples))))
     best_amplitude = np.sqrt(max(probe.snr for probe in runner.progress.probes))
-    if snr < _CLEARLY_HEARD_SNR or np.sqrt(snr * usual / samples) + 3 < (best_amplitude - 3) / 2:
+    if snr < CLEARLY_HEARD_SNR or np.sqrt(snr * usual / samples) + 3 < (best_amplitude - 3) / 2:
         raise DisturbedError(
             "The source was not there on checking the beam. Keep it still, unblocked and steady."
         )

@@ -20,6 +20,7 @@ from idbs_hw.search.base import Decisions, Probes, Search, run_one
 
 Result = TypeVar("Result")
 
+CLEARLY_HEARD_SNR = 16.0
 _ATTEMPTS = 3
 _FLOOR_TOLERANCE = 1.6
 # A source's own phase noise may lift the floor by this share of its power.
@@ -53,12 +54,6 @@ class Progress:
 
 
 Observer = Callable[[Progress], None]
-
-
-def _strongest_beam(probes: list[Probe]) -> int:
-    recent = probes[-4 * _MOST_BLIND_CAPTURES :]
-    excess = [probe.snr - 1 for probe in recent]
-    return int(np.bincount([probe.beam for probe in recent], excess).argmax())
 
 
 class Runner:
@@ -197,9 +192,9 @@ class Runner:
                 progress.dropped = tried.difference(probes.survivors.tolist())
             tried.add(beam)
             if progress.probes and self.lock.filter.blind_captures >= _MOST_BLIND_CAPTURES:
-                self._refresh_frequency(search.beams[_strongest_beam(progress.probes)])
-            outputs = self.measure(search.beams[beam])
-            snr = float(power(aperture.combine(outputs)))
+                self._refresh_frequency(search.beams)
+            outputs = self.measure(search.beams[beam], probes.length * self.settings.samples)
+            snr = 1 + (float(power(aperture.combine(outputs))) - 1) / probes.length
             progress.probes.append(Probe(beam, float(angles_deg[beam]), outputs, snr))
             self._report()
             return outputs
@@ -220,6 +215,7 @@ class Runner:
             realise=self.steering.acting,
             phase_signs=(sign,) if isinstance(sign, int) else (1, -1),
             phase_only=True,
+            longest_probe=max(1, LONG_SAMPLES // 2 // self.settings.samples),
         )
 
     def _report(self) -> None:
@@ -241,10 +237,16 @@ class Runner:
             self.receiver.tune(self._known_hz - self._resting_offset_hz)
             self.lock.filter.offset_hz = self._known_hz - self.receiver.centre_hz
 
-    def _refresh_frequency(self, weights: Complexes) -> None:
+    def _refresh_frequency(self, beams: Complexes) -> None:
         """Captures too weak to show the drift need a long one now and then."""
-        self.measure(weights, max(self.settings.samples, LONG_SAMPLES // 2))
+        recent = self.progress.probes[-4 * _MOST_BLIND_CAPTURES :]
+        excess = np.bincount([probe.beam for probe in recent], [probe.snr - 1 for probe in recent])
+        outputs = self.measure(
+            beams[excess.argmax()], max(self.settings.samples, LONG_SAMPLES // 2)
+        )
         self.lock.filter.blind_captures = 0
+        if power(outputs).sum() < CLEARLY_HEARD_SNR < max(probe.snr for probe in recent) / 4:
+            raise DisturbedError("The source went away. Keep it unblocked and steady.")
 
     def _store_beams(self, beams: Complexes) -> None:
         if self.device.beam_memory:

@@ -101,7 +101,8 @@ def read_table(path: Path) -> Table:
     delimiter = _delimiter_of(data[len(data) // 2 :][:20])
     rows = [(number, _split(path, number, line, delimiter)) for number, line in numbered]
 
-    first = next((index for index, (_, cells) in enumerate(rows) if _is_data(cells)), None)
+    full = max((_used_width(cells) for _, cells in rows[-20:]), default=0)
+    first = next((index for index, (_, cells) in enumerate(rows) if _is_data(cells, full)), None)
     if first is None:
         raise InputError(f"{path} holds no rows of numbers. Check that it is the right file.")
     body = [(number, cells) for number, cells in rows[first:] if not _is_comment(cells)]
@@ -133,8 +134,10 @@ def _is_comment(cells: list[str]) -> bool:
     return cells[0].startswith("#") and cells[0].lower() not in _MISSING
 
 
-def _is_data(cells: list[str]) -> bool:
-    """Mostly numbers, after a first cell that may be a label."""
+def _is_data(cells: list[str], full_width: int) -> bool:
+    """Mostly numbers, after a first cell that may be a label. A title may hold a number too."""
+    if not is_number(cells[0]) and 2 * _used_width(cells) <= full_width + 1:
+        return False
     rest = [cell for cell in cells[1:] if cell.lower() not in _MISSING]
     numbers = sum(map(is_number, rest))
     return not _is_comment(cells) and numbers > 0 and 2 * numbers >= len(rest)

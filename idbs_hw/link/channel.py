@@ -83,6 +83,10 @@ class Channel:
     def await_step(self, steps: int) -> Message:
         return self._wait(lambda peer: peer.steps >= steps, self._timeout_s)
 
+    def require_peer(self) -> None:
+        """Raise if the other end has failed or gone silent."""
+        self._require_alive(self._timeout_s)
+
     def _update(self, **changes: Any) -> None:
         with self._changed:
             if any(getattr(self._mine, name) != value for name, value in changes.items()):
@@ -92,14 +96,18 @@ class Channel:
     def _wait(self, done: Callable[[Message], bool], silence_s: float) -> Message:
         with self._changed:
             while not (self._peer and done(self._peer)):
-                if self._transport_error:
-                    raise self._transport_error
-                if self._peer and self._peer.failure:
-                    raise DeviceError(_PEER_FAILURES[self._peer.failure])
-                if time.monotonic() - self._heard_s > silence_s:
-                    raise DeviceError(self._silence_message(silence_s))
+                self._require_alive(silence_s)
                 self._changed.wait(_REPEAT_S)
             return self._peer
+
+    def _require_alive(self, silence_s: float) -> None:
+        with self._changed:
+            if self._transport_error:
+                raise self._transport_error
+            if self._peer and self._peer.failure:
+                raise DeviceError(_PEER_FAILURES[self._peer.failure])
+            if time.monotonic() - self._heard_s > silence_s:
+                raise DeviceError(self._silence_message(silence_s))
 
     def _silence_message(self, silence_s: float) -> str:
         what = "was lost" if self._peer else "did not appear"

@@ -9,7 +9,7 @@ import numpy as np
 from idbs_hw.arrays.aperture import Aperture
 from idbs_hw.bench.align import align
 from idbs_hw.bench.result import Alignment
-from idbs_hw.bench.runner import Observer
+from idbs_hw.bench.runner import Observer, Progress
 from idbs_hw.bench.settings import BenchSettings
 from idbs_hw.bench.steering import array_model
 from idbs_hw.bench.transmit import LOW_GAIN_DB, require_transmitter, transmit
@@ -117,9 +117,14 @@ class _LocalEnd:
 
     def search(self, budgets: Ints) -> Ints:
         bench = replace(self.bench, budget=int(budgets[0]))
-        self.found = align(self.device, bench, self.settings, self.observer)
+        self.found = align(self.device, bench, self.settings, self._observe)
         self.channel.finish_step(self.found.search_captures)
         return np.array([self.found.search_captures])
+
+    def _observe(self, progress: Progress) -> None:
+        self.channel.require_peer()
+        if self.observer:
+            self.observer(progress)
 
 
 class _RemoteEnd:

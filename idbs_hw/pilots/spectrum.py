@@ -14,6 +14,7 @@ _FLOOR_BLOCKS = 8
 _CLOSE_BINS = 32
 _NEAR_BINS = 256
 _SPUR_RATIO = 8
+_ALIKE_RATIO = 1.4
 
 
 class Peak(NamedTuple):
@@ -97,6 +98,11 @@ def noise_near(iq: Complexes, sample_rate_hz: float, offset_hz: float) -> Floats
     bins = spectrum[:, outwards]
     close, near = _capped_mean(bins[:, :_CLOSE_BINS]), _capped_mean(bins)
     return np.maximum(np.where(close > 2 * near, close, near), LEAST_NOISE)
+
+
+def pooled(noise: Floats) -> Floats:
+    """One figure for receivers that are alike, as chance differences would weight them unevenly."""
+    return np.full_like(noise, noise.mean()) if noise.max() < _ALIKE_RATIO * noise.min() else noise
 
 
 def _capped_mean(bins: Floats) -> Floats:

@@ -42,11 +42,13 @@ class Probes(NamedTuple):
     """Measure `search.beams[beams[k]]` once in trial `trials[k]`, for every k.
 
     `survivors` lists the beams still in the running in a batch of one, for those who watch.
+    `length` asks for probes that many times longer, up to the aperture's `longest_probe`.
     """
 
     trials: Ints
     beams: Ints
     survivors: Ints | None = None
+    length: int = 1
 
 
 class Decisions(NamedTuple):

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from idbs_hw.arrays.aperture import Aperture
-from idbs_hw.numeric import Bools, Complexes, Floats, Ints, peak_index
+from idbs_hw.numeric import Bools, Complexes, Floats, Ints, peak_index, power
 from idbs_hw.search.base import (
     ADJACENT_PAIR,
     BUDGET,
@@ -22,7 +22,7 @@ from idbs_hw.search.base import (
 from idbs_hw.search.threshold import look_up_critical_value
 
 _RUNNING = -1
-_FINE_PROBES = 2
+_FINE_SNR = 150
 _FINE_OFFSETS = np.linspace(-0.75, 0.75, 25)
 
 
@@ -38,7 +38,7 @@ class Idbs:
             between = codebook[0] - 0.5 + np.arange(self._size + (not aperture.circular))
             self.positions = np.concatenate([codebook, between])
         self.beams = aperture.model.steer(self.positions)
-        self._reserve = _FINE_PROBES if settings.shift == "fine" else 0
+        self._reserve = 2 + (aperture.longest_probe > 1) if settings.shift == "fine" else 0
         self.least_budget = self._size + self._reserve
         self.usual_budget = max(512, 32 * self._size)
 
@@ -163,23 +163,33 @@ class Idbs:
         return lead * np.sqrt(rounds) > special.ndtri(self._settings.alpha)
 
     def _shift_finely(self, ledger: Ledger, coarse: Decisions) -> Steps:
-        """Measure half a spacing to either side, where the slope is, and fit the beam shape."""
+        """Measure half a spacing to either side, where the slope is, and fit the beam shape.
+
+        A weak source gets longer probes where those are free, and then one at the centre too.
+        """
         count = len(coarse.positions)
         near, exists = self._beams_at(coarse.positions[:, None] + np.arange(-3, 4) / 2)
-        trials = np.repeat(np.arange(count), _FINE_PROBES)
-        probes = Probes(trials, near[:, [2, 4]].ravel(), survivors=near[:, 2:5].ravel())
-        ledger.add(probes, self._aperture.combine((yield probes)))
+        looks = np.take_along_axis(ledger.looks, near, axis=1) * exists
+        measured = np.take_along_axis(ledger.amplitude(), near, axis=1)
+        shortfall = _FINE_SNR / max(float(measured.max(axis=1).min()) ** 2, 1e-3)
+        length = int(np.clip(2 ** np.ceil(np.log2(shortfall)), 1, self._aperture.longest_probe))
+        probed = [2, 4] if length == 1 else [2, 3, 4]
 
-        looks = (np.take_along_axis(ledger.looks, near, axis=1) * exists)[..., None]
-        measured = np.take_along_axis(ledger.amplitude(), near, axis=1)[..., None]
+        trials = np.repeat(np.arange(count), len(probed))
+        probes = Probes(trials, near[:, probed].ravel(), near[:, 2:5].ravel(), length)
+        energy = power(self._aperture.combine((yield probes))).reshape(count, -1)
+        weighted = looks * measured
+        weighted[:, probed] += np.sqrt(np.maximum(energy - 0.5, 0) * length)
+        looks[:, probed] += length
+
         candidates = coarse.positions[:, None] + _FINE_OFFSETS
         shape = np.abs(self._aperture.combine(self._aperture.outputs(self.beams[near], candidates)))
-        energy = np.maximum((looks * shape**2).sum(axis=1), 1e-12)
-        fit = (looks * shape * measured).sum(axis=1) / np.sqrt(energy)
+        exposure = np.maximum((looks[..., None] * shape**2).sum(axis=1), 1e-12)
+        fit = (weighted[..., None] * shape).sum(axis=1) / np.sqrt(exposure)
         offset = np.interp(peak_index(fit), np.arange(len(_FINE_OFFSETS)), _FINE_OFFSETS)
         return Decisions(
             coarse.positions + np.where(fit.any(axis=1), offset, 0),
-            coarse.pilots + _FINE_PROBES,
+            coarse.pilots + len(probed),
             coarse.stops,
         )
 

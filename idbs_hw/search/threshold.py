@@ -15,8 +15,7 @@ from idbs_hw.numeric import Floats
 
 _TERMS = 640
 _TABLE_POINTS = 320
-# Past this many captures the sums are Gaussian, and one table serves them all after scaling.
-_GAUSSIAN_CAPTURES = 256
+_LONGEST_TABLED = 2048
 
 
 def probability_stronger(x: ArrayLike, y: ArrayLike) -> Floats:
@@ -40,11 +39,12 @@ def critical_value(x: ArrayLike, alpha: float) -> Floats:
 
 def look_up_critical_value(x: Floats, alpha: float, captures: int = 1) -> Floats:
     """τ(x) from a table, at any SNR, for energies summed over `captures` captures."""
-    if captures > _GAUSSIAN_CAPTURES:
-        scale = np.sqrt(captures / _GAUSSIAN_CAPTURES)
-        scaled = (x - 2 * captures) / scale + 2 * _GAUSSIAN_CAPTURES
-        tau = look_up_critical_value(np.maximum(scaled, 0), alpha, _GAUSSIAN_CAPTURES)
-        return np.where(tau > 0, (tau - 2 * _GAUSSIAN_CAPTURES) * scale + 2 * captures, 0)
+    if (tabled := _nearest_tabled(captures)) != captures:
+        # Long sums are close to Gaussian, so a neighbour's table serves once it is scaled.
+        scale = np.sqrt(captures / tabled)
+        scaled = np.maximum((x - 2 * captures) / scale + 2 * tabled, 0)
+        tau = look_up_critical_value(scaled, alpha, tabled)
+        return np.where(tau > 0, np.maximum((tau - 2 * tabled) * scale + 2 * captures, 0), 0)
     grid, taus = _table(alpha, captures)
     tau = np.maximum(np.interp(x, grid, taus), 0)
     if np.max(x, initial=0) <= grid[-1]:
@@ -55,7 +55,13 @@ def look_up_critical_value(x: Floats, alpha: float, captures: int = 1) -> Floats
     return np.where(x > grid[-1], beyond, tau)
 
 
-@lru_cache(maxsize=4096)
+def _nearest_tabled(captures: int) -> int:
+    """Every count up to 31 has a table, and from there sixteen in each octave."""
+    spare_bits = max(0, captures.bit_length() - 5)
+    return min(captures >> spare_bits << spare_bits, _LONGEST_TABLED)
+
+
+@lru_cache(maxsize=1024)
 def _table(alpha: float, captures: int) -> tuple[Floats, Floats]:
     largest_count = _TERMS - 7 * np.sqrt(_TERMS + captures)
     grid = np.linspace(0, np.sqrt(2 * (captures + largest_count)), _TABLE_POINTS) ** 2

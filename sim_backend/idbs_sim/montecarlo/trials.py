@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -80,7 +79,7 @@ class Experiment:
         )
 
     def draw(self, trials: int, rng: np.random.Generator) -> Channel:
-        wide = _wide_beam(self.cell.bs_elements, self.bs.span, self.cell.phase_only)
+        wide = flat_beam(self.bs.model, self.bs.span, self.cell.phase_only)
         return draw_channel(self.cell, self.ue, self.bs, wide, trials, rng)
 
     def run(self, trials: int, first_budget: int, rng: np.random.Generator) -> Outcomes:
@@ -149,8 +148,3 @@ def _best_anywhere(aperture: Aperture, field: Complexes) -> Floats:
 def _aperture(cell: Cell, elements: int, sector_deg: tuple[float, float]) -> Aperture:
     ideal = Aperture.ideal(LinearArray(elements), sector_deg, coherent=not cell.random_phase)
     return replace(ideal, phase_only=cell.phase_only)
-
-
-@lru_cache(maxsize=16)
-def _wide_beam(elements: int, span: tuple[float, float], phase_only: bool) -> Complexes:
-    return flat_beam(LinearArray(elements), span, phase_only)

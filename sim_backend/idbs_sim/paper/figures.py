@@ -71,7 +71,9 @@ def _examples(results: Reproduction) -> Figure:
             panels[2].semilogy(
                 SNRS_DB, pilots, style, color=colour, marker=marker, label=f"{name}, {variant}"
             )
-    panels[2].set(xlabel=_SNR_LABEL, ylabel=_PILOTS_LABEL, title="Condition II saves pilots")
+    panels[2].set(
+        xlabel=_SNR_LABEL, ylabel=_PILOTS_LABEL, title="Condition II saves pilots", xticks=SNRS_DB
+    )
 
     second = results.examples["Example 2"]
     for variant, runs in second["variants"].items():

@@ -12,9 +12,9 @@ from idbs_sim.twin.iio_model import WRITE_ONLY, IioDevice, Key, RefusedError, de
 _CHANNELS = [f"voltage{index}" for index in range(4)]
 _RAM_POSITIONS = 121
 _PHASE_STATES = 128
-# Every sixteenth code of the curve that Jon Kraft measured on a Phaser, and code 8.
-_CURVE_CODES = (0, 8, 16, 32, 48, 64, 80, 96, 112, 127)
-_CURVE_DB = (-19.0, -15.05, -12.9, -9.85, -7.95, -6.25, -5.05, -3.5, -2.3, 0.0)
+# Every sixteenth code of the curve that Jon Kraft measured on a Phaser, and two more.
+_CURVE_CODES = (0, 8, 16, 32, 48, 64, 80, 96, 112, 120, 127)
+_CURVE_DB = (-19.0, -15.05, -12.9, -9.85, -7.95, -6.25, -5.05, -3.5, -2.3, -1.4, 0.0)
 _ATTENUATOR_DB = 15
 _SAVED_BEAM = re.compile(r"([0-9]{1,9}), *([01]), *([0-9]{1,3}), *([0-9]{1,9})\.([0-9]{1,9})")
 _RX_ENABLES_REGISTER = 0x2E

@@ -1,0 +1,57 @@
+import pytest
+
+from idbs_sim.twin.adar1000 import Adar1000
+
+DOCTOR = "doctor --frequency 10.4GHz --device twin:errors=realistic,seed=1"
+
+
+def troubles(report):
+    found = {
+        check["name"]: check for check in report["checks"] if check["status"] in ("warn", "fail")
+    }
+    assert all(check["remedy"] for check in found.values())
+    return {name: check["detail"] for name, check in found.items()}
+
+
+def test_a_healthy_bench_passes_wherever_the_source_is(iio, cli):
+    assert list(troubles(cli(DOCTOR))) == ["calibration"]
+    cli(DOCTOR.replace("doctor", "calibrate"))
+    report = cli(f"{DOCTOR},angle=35")
+    assert not troubles(report) and len(report["checks"]) > 20
+
+
+@pytest.mark.parametrize(
+    ("planted", "check", "words", "status"),
+    [
+        ("dead=6", "elements", "element 6 is dead", 1),
+        ("dead=11 --board adar1000x4", "elements", "element 11 is dead", 1),
+        ("swap=1", "element-to-receiver map", "swapped", 1),
+        ("radio=1r1t", "receivers", "one receiver", 1),
+        ("level=95", "clipping", "clipping", 1),
+        ("source=off", "source level", "no source", 1),
+        ("stale=1", "stale buffers", "3 capture(s)", 1),
+        ("supply=0.8", "supply rails", "out of range", 1),
+        ("temperature=85", "temperature", "85 °C", 0),
+        ("firmware=v0.32", "firmware", "v0.32", 0),
+        ("missing=beam_pos_save", "beam memory", "beam_pos_save", 0),
+        ("radio=busy", "radio connection", "another program", 3),
+    ],
+)
+def test_planted_faults_are_named(iio, cli, planted, check, words, status):
+    found = troubles(cli(f"{DOCTOR},{planted}", status=status))
+    assert words in found[check]
+    assert planted == "stale=1" or set(found) <= {check, "calibration"}
+
+
+def test_a_stale_calibration_is_named(iio, cli):
+    cli("calibrate --device sim:errors=realistic,unit=7,snr=30,seed=1 --output other.yaml")
+    assert "stale" in troubles(cli(f"{DOCTOR} --calibration other.yaml", status=1))["calibration"]
+    cli("calibrate --device sim:errors=realistic,freq=10.2GHz,snr=30,seed=1 --output far.yaml")
+    assert (
+        "10.200 GHz" in troubles(cli(f"{DOCTOR} --calibration far.yaml", status=1))["calibration"]
+    )
+
+
+def test_beam_memory_that_does_not_recall_is_found_out(iio, cli, monkeypatch):
+    monkeypatch.setattr(Adar1000, "_fetch", lambda self: None)
+    assert "beam memory" in troubles(cli(DOCTOR))

@@ -1,0 +1,125 @@
+"""The project as a new user meets it: the install, the tutorial, the examples and the reference."""
+
+import json
+import os
+import re
+import runpy
+import shlex
+import shutil
+import site
+import subprocess
+import sys
+
+import pytest
+import typer
+
+import idbs_hw
+from idbs_hw.cli.main import build_app, run
+from idbs_sim.montecarlo import Cell
+from idbs_sim.twin.scenario import TwinScenario
+from support import ROOT
+
+DOCS = ROOT / "docs"
+SCRIPTS = sorted([*ROOT.glob("examples/*.py"), *ROOT.glob("calibration/scripts/*.py")])
+
+
+@pytest.mark.parametrize("source", ["wheel", "git"])
+def test_installed_outside_the_checkout(iio, tmp_path, source):
+    def call(*command, **options):
+        return subprocess.run(command, check=True, capture_output=True, text=True, **options).stdout
+
+    copy = tmp_path / "copy"
+    shutil.copytree(ROOT, copy, ignore=shutil.ignore_patterns(".*", "__pycache__", "docs", "tests"))
+    if source == "wheel":
+        call(sys.executable, "-m", "build", "--wheel", "--no-isolation", "--outdir", "dist", copy)
+        [target] = (tmp_path / "dist").glob("*.whl")
+    else:
+        identity = "-c", "user.name=test", "-c", "user.email=test@example.invalid"
+        for step in (["init"], ["add", "."], ["commit", "--no-gpg-sign", "-m", "Copy"]):
+            call("git", *identity, *step, cwd=copy)
+        target = f"git+file://{copy}"
+    call(
+        sys.executable,
+        "-m",
+        "pip",
+        "install",
+        "--no-deps",
+        "--no-build-isolation",
+        "--no-index",
+        "--target",
+        "site",
+        target,
+    )
+    shutil.rmtree(copy)
+    # -S leaves out the editable install, while the dependencies stay on the path.
+    path = os.pathsep.join([str(tmp_path / "site"), *site.getsitepackages()])
+    command = (
+        sys.executable,
+        "-S",
+        "site/bin/idbs-hw",
+        "align",
+        "--device",
+        "twin:angle=20",
+        "--json",
+    )
+    found = json.loads(call(*command, env=os.environ | {"PYTHONPATH": path}))
+    assert found["angle_deg"] == pytest.approx(20, abs=1.5)
+
+
+def test_the_tutorials_commands(iio, capsys):
+    text = (DOCS / "tutorial.md").read_text()
+    commands = re.findall(r"^idbs-hw (.*)$", text, re.MULTILINE)
+    assert len(commands) > 8
+    for command in commands:
+        assert run(shlex.split(command)) == 0, (command, capsys.readouterr().err)
+    assert re.search(r"Aligned at \+(19|20)\.", capsys.readouterr().out)
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/api.md", "docs/extending.md"])
+def test_the_python_in_the_docs(capsys, monkeypatch, page):
+    monkeypatch.setattr(
+        "idbs_hw.search.registry._FACTORIES", dict(idbs_hw.search.registry._FACTORIES)
+    )
+    for block in re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.DOTALL):
+        exec(block, {"__name__": "docs"})
+    assert capsys.readouterr().out
+
+
+@pytest.mark.parametrize("script", SCRIPTS, ids=lambda path: path.name)
+def test_examples_and_bench_scripts(iio, capfd, monkeypatch, script):
+    monkeypatch.setattr(sys, "argv", [str(script)])
+    runpy.run_path(str(script), run_name="__main__")
+    assert re.search(r"[0-9]°", capfd.readouterr().out)
+
+
+def test_the_example_grid(cli):
+    assert (
+        len(cli("simulate --trials 5 --workers 1 --grid", ROOT / "examples" / "grid.yaml")["cells"])
+        > 4
+    )
+
+
+def test_the_reference_misses_nothing():
+    commands = typer.main.get_command(build_app()).commands
+    flags = {
+        option
+        for command in commands.values()
+        for parameter in command.params
+        for option in parameter.opts
+    }
+    expected = {
+        "commands.md": [*commands, *(flag for flag in flags if flag.startswith("--"))],
+        "simulator.md": TwinScenario.model_fields,
+        "studies.md": Cell.model_fields,
+        "api.md": idbs_hw.__all__,
+        "files.md": [*idbs_hw.Alignment.model_fields, *idbs_hw.Calibration.model_fields],
+    }
+    for page, names in expected.items():
+        text = (DOCS / page).read_text()
+        assert not [name for name in names if not re.search(rf"`{name}\b", text)], page
+
+
+def test_links_in_the_docs_lead_somewhere():
+    for page in [ROOT / "README.md", *DOCS.glob("*.md")]:
+        for target in re.findall(r"\]\(([^)#:]+)(?:#[^)]*)?\)", page.read_text()):
+            assert (page.parent / target).exists(), (page, target)

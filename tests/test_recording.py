@@ -1,0 +1,111 @@
+import json
+import subprocess
+import sys
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pytest
+import sigmf
+
+import idbs_hw
+from idbs_hw.recording.reader import read_recording
+from support import GIVEN, spawn, wait_until
+
+DIFFERENT_ON_REPLAY = ("elapsed_s", "evidence", "requests", "warnings", "files", "date")
+
+
+def essence(result):
+    return {key: value for key, value in result.items() if key not in DIFFERENT_ON_REPLAY}
+
+
+def test_a_recording_is_valid_sigmf_with_the_samples_that_were_captured(iio):
+    with idbs_hw.open_device("twin:angle=20,seed=1") as device:
+        captured, capture = [], device.radio.capture
+        device.radio.capture = lambda samples: captured.append(capture(samples)) or captured[-1]
+        with idbs_hw.record(device, "run") as recorded:
+            result = idbs_hw.align(recorded, GIVEN)
+    validator = Path(sys.executable).with_name("sigmf_validate")
+    subprocess.run([validator, "run.sigmf-meta"], check=True)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        sigmf.validate.validate(json.loads(Path("run.sigmf-meta").read_text()))
+    theirs = sigmf.fromfile("run.sigmf-meta")
+    assert len(theirs.get_captures()) == result.captures == len(captured)
+    for index, iq in enumerate(captured):
+        assert np.array_equal(theirs.read_samples_in_capture(index), iq.T)
+    assert theirs.get_captures()[-1]["idbs:phases_deg"] == list(result.phases_deg)
+
+
+@pytest.mark.parametrize(
+    ("command", "options"),
+    [
+        ("align", ""),
+        ("align", "--algorithm posterior --sector -40:60 --samples 2048 --equalise"),
+        ("align", "--alpha 0.9 --shift half --calibration none --rescan"),
+        ("calibrate", "--angle 20 --no-store"),
+        ("track", "--updates 30"),
+        ("pattern", "--angles 0:40:10"),
+        ("evaluate", "--angles -20:20:20 --algorithm otss"),
+    ],
+)
+def test_a_replay_needs_no_options_and_no_stored_state(
+    cli, tmp_path, monkeypatch, command, options
+):
+    device = "--device sim:errors=realistic,angle=20,snr=15"
+    cli(f"calibrate --angle 20 {device}")
+    first = cli(f"{command} {device} {options} --record run")
+    monkeypatch.setenv("XDG_DATA_HOME", str(tmp_path / "elsewhere"))
+    assert essence(cli(f"{command} --device replay:run.sigmf-meta")) == essence(first)
+    assert not (tmp_path / "elsewhere").exists()
+
+
+def test_a_replay_refuses_to_answer_what_was_not_recorded(cli):
+    cli("align --device sim:seed=1 --frequency 10.4GHz --record run")
+    assert (
+        "Capture 3" in cli("align --device replay:run --algorithm posterior", status=2)["message"]
+    )
+
+
+def test_nothing_is_overwritten_unasked(cli, tmp_path):
+    cli("align --device sim:seed=1 --record run")
+    before = (tmp_path / "run.sigmf-data").read_bytes()
+    assert "--overwrite" in cli("align --device sim: --record run.sigmf-meta", status=2)["message"]
+    cli("align --device sim: --record run --overwrite --budget 2", status=2)
+    assert (tmp_path / "run.sigmf-data").read_bytes() == before
+    cli("align --device sim:seed=2 --record run --overwrite")
+    assert (tmp_path / "run.sigmf-data").read_bytes() != before
+
+
+def test_a_killed_run_opens_up_to_its_last_whole_capture(cli, tmp_path):
+    meta, data = tmp_path / "run.sigmf-meta", tmp_path / "run.sigmf-data"
+    with spawn(
+        "track", "--device", "sim:angle=15", "--frequency", "10.4GHz", "--record", "run"
+    ) as process:
+        wait_until(lambda: data.exists() and data.stat().st_size > 500_000)
+        process.kill()
+    captures = len(sigmf.fromfile(meta).get_captures())
+    assert captures >= data.stat().st_size // 16384 - 1
+    shown = cli("show run --plot run.png")
+    assert (shown["captures"], shown["complete"]) == (captures, False)
+    assert cli("track --device replay:run")["angle_deg"] == pytest.approx(15, abs=1.5)
+
+    meta.write_bytes(meta.read_bytes()[:-40])
+    assert len(read_recording(meta).segments) == captures - 1
+    data.write_bytes(data.read_bytes()[: 16384 * 9 + 100])
+    assert len(read_recording(meta).segments) == 9
+
+
+def test_damaged_samples_are_noticed(cli, tmp_path):
+    cli("align --device sim:seed=1 --record run")
+    with (tmp_path / "run.sigmf-data").open("r+b") as file:
+        file.write(b"\1\2\3")
+    assert "checksum" in cli("align --device replay:run", status=2)["message"]
+
+
+def test_show_a_result(cli, tmp_path):
+    result = cli(
+        "align --device sim:angle=20,seed=1 --output result.json --plot a.png --record run"
+    )
+    assert cli("show result.json --plot b.png") == result == cli("show run")["result"]
+    assert (tmp_path / "a.png").read_bytes() == (tmp_path / "b.png").read_bytes()
