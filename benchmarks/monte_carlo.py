@@ -54,15 +54,13 @@ def draw_normals(trials):
 
 if __name__ == "__main__":
     batch_s = study_s(20_000)
+    normals_s = fastest_s(lambda: draw_normals(20_000))
     single_s = fastest_s(lambda: one_at_a_time(300)) / 300 * 20_000
     print(f"batch: {batch_s / 20_000 * 1e6:.0f} µs a trial")
     print(f"one at a time over batch (at least 20): {single_s / batch_s:.0f}")
-    print(
-        f"batch over drawing normals (at most 2): {batch_s / fastest_s(lambda: draw_normals(20_000)):.2f}"
-    )
+    print(f"batch over drawing normals (at most 2): {batch_s / normals_s:.2f}")
     long_s = study_s(200_000, repeats=2)
+    peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
     print(f"ten times the trials (at most 11): {long_s / batch_s:.1f}")
     print(f"two cores over one (at least 1.7): {long_s / study_s(200_000, 2, repeats=2):.2f}")
-    print(
-        f"peak memory (under 500 MB): {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:.0f} MB"
-    )
+    print(f"peak memory (under 500 MB): {peak_mb:.0f} MB")

@@ -34,7 +34,7 @@ if __name__ == "__main__":
                 ):
                     fitted.append(f"{outcomes(alpha, snr).pilots.mean():.1f}")
             print(
-                f"{snr:3} {alpha:.2f} {paper:6.1f} {exact.pilots.mean():8.1f} {exact.exhausted.mean():8.1%}",
-                f"{exact.pilots[~exact.exhausted].mean():14.1f} ",
+                f"{snr:3} {alpha:.2f} {paper:6.1f} {exact.pilots.mean():8.1f}",
+                f"{exact.exhausted.mean():8.1%} {exact.pilots[~exact.exhausted].mean():14.1f} ",
                 ", ".join(fitted),
             )

@@ -8,7 +8,7 @@ from pydantic import Field, StringConstraints, model_validator
 
 from idbs_hw.arrays.spec import ArraySpec
 from idbs_hw.errors import InputError
-from idbs_hw.files.schema import FieldError, Hertz, Number, Sign, Strict
+from idbs_hw.files.schema import AnyCase, FieldError, Hertz, Number, Sign, Strict
 from idbs_hw.files.yaml_file import read_yaml
 from idbs_hw.limits import MAX_ELEMENTS
 from idbs_hw.parsing import quoted
@@ -35,9 +35,9 @@ class Chip(Strict):
 class FrequencyPlan(Strict):
     """One mixer between array and radio. Its LO is fixed at `lo_hz`, or comes from an ADF4159."""
 
-    lo_side: Literal["high", "low"]
+    lo_side: Annotated[Literal["high", "low"], AnyCase]
     lo_hz: Frequency | None = None
-    pll: Literal["adf4159"] | None = None
+    pll: Annotated[Literal["adf4159"], AnyCase] | None = None
     pll_divider: Annotated[int, Field(ge=1, le=64)] = 4
     lo_range_hz: tuple[Frequency, Frequency] | None = None
     if_hz: tuple[Frequency, ...] = ()
@@ -97,7 +97,7 @@ class Bias(Strict):
 class Transmit(Strict):
     """`gpio` holds the pin levels while transmitting; the board's own return on muting."""
 
-    output: Literal["array", "sma"]
+    output: Annotated[Literal["array", "sma"], AnyCase]
     channel: Level = 0
     gpio: dict[Label, Level] = Field(default_factory=dict)
 
@@ -115,7 +115,7 @@ class Board(Strict):
     gpio: dict[Label, Level] = Field(default_factory=dict)
     bias: Bias = Field(default_factory=Bias)
     transmit: Transmit | None = None
-    monitor: Literal["cn0566"] | None = None
+    monitor: Annotated[Literal["cn0566"], AnyCase] | None = None
 
     @model_validator(mode="after")
     def _wiring_is_whole(self) -> Self:

@@ -37,7 +37,7 @@ class Memory:
     def folder(self) -> Path | None:
         if self.name is None:
             return None
-        return data_folder() / "devices" / re.sub(r"[^a-z0-9.-]", "_", self.name.lower())
+        return data_folder() / "devices" / re.sub(r"[^\w.-]", "_", self.name.lower())
 
     @property
     def calibration_path(self) -> Path | None:

@@ -58,8 +58,9 @@ def peak_index(values: Floats) -> Floats:
     best = values.argmax(axis=-1)
     if values.shape[-1] < 3:
         return best.astype(float)
-    centre = np.clip(best, 1, values.shape[-1] - 2)
-    around = np.take_along_axis(values, centre[..., None] + np.arange(-1, 2), axis=-1)
-    left, middle, right = np.moveaxis(around.astype(float), -1, 0)
+    width = values.shape[-1]
+    centre = np.minimum(np.maximum(best, 1), width - 2)
+    places = centre + width * np.arange(centre.size).reshape(centre.shape)
+    left, middle, right = (values.ravel()[places + step].astype(float) for step in (-1, 0, 1))
     offset = 0.5 * (right - left) / np.maximum(2 * middle - left - right, 1e-30)
     return np.where(best == centre, best + offset, best)

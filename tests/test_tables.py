@@ -46,6 +46,11 @@ def variants(text):
         "title": "Chamber run 3, 2026\n\n" + text,
         "padded title": "sep=;\nRun 3;;;\n" + semicolons,
         "empty rows": text.replace("\n", "\n,,,\n\n"),
+        "units": text.replace(
+            "\n", "\n" + ",".join(["deg"] * text.split()[0].count(",")) + ",dB\n", 1
+        ),
+        "remarks": text.replace("\n", ",checked\n"),
+        "angle last": "".join("{2},{0}\n".format(*line.partition(",")) for line in text.split()),
         "trailing commas": text.replace("\n", ",\n"),
     }
     return as_people_save(text) | {name: content.encode() for name, content in edited.items()}

@@ -5,9 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from idbs_hw.numeric import Complexes, Floats, Ints, amplitude_from_db, to_db
+from idbs_hw.numeric import Complexes, Floats, Ints, amplitude_from_db, phasor, to_db
 
 OFF_CODE = -1
+_FULL_GAIN = 1 - 1e-6
 
 
 @dataclass(frozen=True)
@@ -75,6 +76,8 @@ class ArraySpec:
     def realise(self, weights: Complexes) -> Complexes:
         """The weights that the hardware takes up when asked for these."""
         amplitude = np.minimum(np.abs(weights), 1.0)
-        if self.gain_curve:
+        if amplitude.min(initial=1) > _FULL_GAIN:
+            amplitude = np.ones(1)
+        elif self.gain_curve:
             amplitude = self.gain_curve.amplitude(self.gain_curve.code(amplitude))
-        return amplitude * np.exp(1j * np.radians(self.phases_deg(weights)))
+        return amplitude * phasor(np.radians(self.phases_deg(weights)))

@@ -69,15 +69,20 @@ def spread_beams(model: ArrayModel, positions: Floats, count: int) -> Complexes:
 
     A few of them tell directions apart by correlation. The set is the same on every call.
     """
-    rng = np.random.default_rng(0)
     responses = model.response(positions)
-    pattern = phasor(rng.uniform(0, 2 * np.pi, (count, len(positions))))
+    pattern = _scrambled(count, len(positions))
     for _ in range(6):
         weights = phasor(np.angle(pattern @ responses.conj()))
         pattern = phasor(np.angle(weights @ responses.T))
     return weights
 
 
+@lru_cache(maxsize=8)
+def _scrambled(rows: int, columns: int) -> Complexes:
+    return phasor(np.random.default_rng(0).uniform(0, 2 * np.pi, (rows, columns)))
+
+
+@lru_cache(maxsize=8)
 def listening_beams(spec: ArraySpec) -> Complexes:
     """[2, elements]: beams for finding a source in any direction, with every element on.
 

@@ -24,7 +24,7 @@ class OverloadError(DeviceError):
 
 
 def peak(iq: Complexes) -> float:
-    return float(max(np.abs(iq.real).max(), np.abs(iq.imag).max()))
+    return float(np.abs(np.ascontiguousarray(iq).view(iq.real.dtype)).max())
 
 
 def clipped(iq: Complexes) -> bool:

@@ -67,6 +67,6 @@ class Alignment(_Frozen):
     def from_json(cls, data: object, path: Path | str) -> "Alignment":
         if not isinstance(data, dict) or data.get("format") != FORMAT:
             raise InputError(f"{path} is not a result. Give a file saved by `idbs-hw align`.")
-        if data.get("version") != VERSION:
+        if str(data.get("version")) != str(VERSION):
             raise InputError(f"{path} is from a later release. Upgrade idbs-hw.")
         return validate(cls, data, lambda _: str(path))

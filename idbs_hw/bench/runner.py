@@ -226,9 +226,9 @@ class Runner:
     def _floor_moved(self, iq: Complexes) -> bool:
         if not self._checks_floor:
             return False
-        slack = COUNT**2 + _SKIRT_SHARE * float(iq.var(axis=-1).sum())
-        now, before = self.lock.filter.floor(iq), self.lock.floor
-        return max(now, before) > _FLOOR_TOLERANCE * min(now, before) + slack
+        lower, higher = sorted([self.lock.filter.floor(iq), self.lock.floor])
+        excess = higher - _FLOOR_TOLERANCE * lower - COUNT**2
+        return excess > 0 and excess > _SKIRT_SHARE * float(iq.var(axis=-1).sum())
 
     def _follow_drift(self) -> None:
         """Move the tuning with the source, so that it stays clear of DC and spurs."""

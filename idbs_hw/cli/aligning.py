@@ -73,10 +73,11 @@ def align(
     idbs-hw align --device ip:phaser.local
     idbs-hw align --device sim:angle=20,snr=10 --algorithm posterior --plot beam.png
     """
+    # Settings come before the slow imports, so that a mistake in them is reported at once.
+    settings = where.settings(bench, beam, budget=budget), search.settings()
     from idbs_hw.bench.align import align
     from idbs_hw.cli import views
 
-    settings = where.settings(bench, beam, budget=budget), search.settings()
     with where.open(bench) as device, views.beams(keep=True) as observer:
         result = align(device, *settings, observer)
     output.emit(result.model_dump(mode="json"), describe(result))

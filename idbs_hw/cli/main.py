@@ -89,6 +89,8 @@ def run(arguments: Sequence[str]) -> int:
         return _fail(InputError(f"{problem}. See `{command} --help`."))
     except IdbsError as error:
         return _fail(error)
+    except OSError as error:
+        return _fail(InputError(f"{error}. Check the path and its permissions."))
     except (KeyboardInterrupt, typer.Abort):
         status = INTERRUPTED
     if status == INTERRUPTED:

@@ -49,7 +49,7 @@ def note(text: str) -> None:
 
 
 def fail(data: Mapping[str, Any]) -> None:
-    note(f"{'No signal' if data['status'] == 'no_signal' else 'Error'}: {data['message']}")
+    note(f"idbs-hw: {data['message']}")
     if _run.as_json and not _run.has_result:
         emit(data, "")
 

@@ -1,5 +1,6 @@
 """Measured response tables: a row for each angle, with every element's complex response."""
 
+import re
 from functools import lru_cache
 from pathlib import Path
 
@@ -11,6 +12,8 @@ from idbs_hw.files.table import Table, read_table
 from idbs_hw.limits import MAX_ELEMENTS
 from idbs_hw.numeric import Complexes, Floats
 
+_ANGLE_HEADING = re.compile(r"(angle|pan|az|azimuth|theta|phi)([ _(\[][^0-9]*)?")
+_POLAR_HEADING = re.compile(r".*((?<!i)mag|phase|db).*")
 _LAYOUT = "Give the angle in degrees, then re and im for each element in turn."
 
 
@@ -27,14 +30,17 @@ def _read_once(path: Path, modified_ns: int) -> MeasuredArray:
 def read_responses(path: Path) -> tuple[Floats, Complexes]:
     """The angles, and [angle, element] responses with NaN where one is missing."""
     table = read_table(path)
-    width = len(table.rows[0])
-    if width > 1 + 2 * MAX_ELEMENTS:
-        raise InputError(f"{path} has {width} columns, for over {MAX_ELEMENTS} elements. {_LAYOUT}")
-    values = table.numbers(range(width))
+    if len(table.rows[0]) > 8 + 2 * MAX_ELEMENTS:
+        raise InputError(f"{path} has columns for over {MAX_ELEMENTS} elements. {_LAYOUT}")
+    columns = sorted(set(range(len(table.rows[0]))).difference(table.text_columns()))
+    angle_column = (table.columns_headed(_ANGLE_HEADING) or columns)[0]
+    columns = _in_element_order(table, [column for column in columns if column != angle_column])
+    values = table.numbers([angle_column, *columns])
     angles_deg, responses = values[:, 0].real, values[:, 1:]
     if not np.nan_to_num(responses.imag).any():
-        real, imaginary = _part_columns(table, width)
-        responses = values[:, real].real + 1j * values[:, imaginary].real
+        if len(columns) % 2:
+            raise InputError(f"{path} has a column missing, or one extra. {_LAYOUT}")
+        responses = responses[:, ::2].real + 1j * responses[:, 1::2].real
 
     if (wrong := np.flatnonzero(~(np.abs(angles_deg) <= 360))).size:
         raise InputError(
@@ -51,16 +57,12 @@ def read_responses(path: Path) -> tuple[Floats, Complexes]:
     return angles_deg, responses
 
 
-def _part_columns(table: Table, width: int) -> tuple[list[int], list[int]]:
-    """Which columns hold real and imaginary parts: as the headings say, or else in pairs."""
-    if width % 2 == 0:
-        raise InputError(f"{table.path} has {width} columns, so one is missing or extra. {_LAYOUT}")
-    names = [name.lower() for name in table.header or []]
-    if any(
-        word in name for name in names[1:] for word in ("mag", "phase", "db") if "imag" not in name
-    ):
+def _in_element_order(table: Table, columns: list[int]) -> list[int]:
+    """By the numbers in the headings, real part first, if they all have one."""
+    if table.columns_headed(_POLAR_HEADING):
         raise InputError(f"{table.path} seems to hold magnitudes and phases. {_LAYOUT}")
-    imaginary = [index for index, name in enumerate(names) if index and "im" in name]
-    if len(imaginary) != width // 2:
-        imaginary = list(range(2, width, 2))
-    return [index for index in range(1, width) if index not in imaginary], imaginary
+    names = {column: table.header[column].lower() if table.header else "" for column in columns}
+    numbers = {column: re.findall(r"[0-9]{1,9}", name) for column, name in names.items()}
+    if not all(numbers.values()):
+        return columns
+    return sorted(columns, key=lambda n: (list(map(int, numbers[n])), "im" in names[n]))

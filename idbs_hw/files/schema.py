@@ -41,6 +41,7 @@ def from_text(parse: Callable[[str], Any]) -> BeforeValidator:
 
 Number = Annotated[float, from_text(parse_number)]
 Hertz = Annotated[float, from_text(parse_frequency_hz)]
+AnyCase = from_text(str.lower)
 Sign = Annotated[Literal[1, -1], from_text(parse_number)]
 Interval = Annotated[tuple[Number, Number], from_text(parse_interval)]
 
@@ -60,8 +61,10 @@ def validate(model: type[Model], data: Any, where: Callable[[Location], str]) ->
         missing = [str(found["loc"][-1]) for found in problems if found["type"] == "missing"]
         known = model.model_fields if len(location) == 1 else missing
         message = f"{quoted(name)} is not a known key. {_suggest(name, known)}"
-    elif problem["type"] == "missing":
+    elif problem["type"] == "missing" or problem["input"] is None:
         message = f"a value for {name} is missing. Add it."
+    elif problem["type"] == "string_pattern_mismatch":
+        message = f"{name} is {quoted(problem['input'])}. Use only letters, digits, _ . and -."
     elif cause is not None:
         message = f"{name}: {cause}"
     else:

@@ -12,7 +12,7 @@ import numpy as np
 
 from idbs_hw.errors import InputError
 from idbs_hw.files.disk import read_text, write_atomically
-from idbs_hw.limits import MAX_TABLE_BYTES
+from idbs_hw.limits import MAX_BEAMS, MAX_TABLE_BYTES, MAX_TABLE_VALUES
 from idbs_hw.numeric import Complexes
 from idbs_hw.parsing import parse_number, quoted
 
@@ -33,6 +33,18 @@ class Table:
     header: list[str] | None
     rows: list[list[str]]
     lines: list[int]
+
+    def columns_headed(self, pattern: re.Pattern[str]) -> list[int]:
+        return [n for n, name in enumerate(self.header or []) if pattern.fullmatch(name.lower())]
+
+    def text_columns(self) -> list[int]:
+        """Those with words and no number at all, such as names or remarks."""
+        return [
+            index
+            for index, cells in enumerate(zip(*self.rows, strict=True))
+            if not any(map(is_number, cells))
+            and any(cell.lower() not in _MISSING for cell in cells)
+        ]
 
     def numbers(self, columns: Sequence[int], missing: str | None = None) -> Complexes:
         """[row, column] as complex numbers, with NaN where a cell is empty or says `missing`."""
@@ -99,6 +111,12 @@ def read_table(path: Path) -> Table:
     ]
     data = [line for _, line in numbered if not line.lstrip().startswith("#")]
     delimiter = _delimiter_of(data[len(data) // 2 :][:20])
+    width = len(_split(path, 1, data[len(data) // 2], delimiter)) if data else 0
+    if width > 2 * MAX_BEAMS or width * len(data) > MAX_TABLE_VALUES:
+        raise InputError(
+            f"{path} is over the limit of {2 * MAX_BEAMS} columns or {MAX_TABLE_VALUES:,} values. "
+            "Give a part of it."
+        )
     rows = [(number, _split(path, number, line, delimiter)) for number, line in numbered]
 
     full = max((_used_width(cells) for _, cells in rows[-20:]), default=0)
@@ -114,6 +132,13 @@ def read_table(path: Path) -> Table:
                 f"{path}, line {number}: {len(cells)} cells, where the other rows have {usual}. "
                 "Look for a cut or extra cell, or a decimal comma in a comma-separated file."
             )
+    # A row of units may stand between the headings and the numbers.
+    if (
+        first > 1
+        and _used_width(rows[first - 2][1]) >= max(3, width)
+        and not _is_comment(rows[first - 2][1])
+    ):
+        first -= 1
     above = rows[first - 1][1] if first else []
     header = None
     if _used_width(above) >= max(2, width - 1):

@@ -25,7 +25,7 @@ def read_document(
 ) -> tuple[dict[str, Any], Callable[[Location], str]]:
     """The keys of a file of format `kind`, up to `version`, and a way to name any key's line."""
     text = read_text(path, limits.MAX_YAML_BYTES).translate(_PLAIN_QUOTES)
-    document = _Document(path, text.expandtabs(4))
+    document = _Document(path, text.expandtabs(2))
     data = document.read()
     if not isinstance(data, dict):
         raise InputError(f"{path}, line 1: expected lines of `key: value`. Check the file.")

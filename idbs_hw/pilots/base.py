@@ -4,6 +4,8 @@ from typing import Protocol
 
 from idbs_hw.numeric import Complexes, Floats
 
+PILOT_PERIOD = 128
+
 
 class MatchedFilter(Protocol):
     """`noise` is the variance per sample beside the pilot, per receiver.

@@ -8,9 +8,9 @@ import numpy as np
 from scipy import fft, special
 
 from idbs_hw.numeric import Complexes, Floats, carrier, peak_index, power
+from idbs_hw.pilots.base import PILOT_PERIOD as PERIOD
 from idbs_hw.pilots.spectrum import Peak, median_noise, periodogram
 
-PERIOD = 128
 _LENGTH, _ROOT = 63, 25
 _LINES = np.arange(_LENGTH) - _LENGTH // 2
 # The middle line stays empty: the receiver's DC offset sits there.

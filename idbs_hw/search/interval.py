@@ -66,7 +66,10 @@ def estimate_position(
     whitened = np.linalg.solve(lower, np.hstack([free, _real_columns((outputs - model)[None])]))
     design, residual = whitened[:, :-1], whitened[:, -1]
     norms = np.maximum(np.linalg.norm(design, axis=0), 1e-12)
-    solver = np.linalg.pinv(design / norms, rcond=1e-6) / norms[:, None]
+    scaled = design / norms
+    solver = (
+        np.linalg.solve(scaled.T @ scaled + 1e-10 * np.eye(len(norms)), scaled.T) / norms[:, None]
+    )
     step = solver @ residual
     freedom = len(residual) - design.shape[1]
     chi_square = float(np.sum((residual - design @ step) ** 2))
@@ -77,8 +80,8 @@ def estimate_position(
     position += float(np.clip(step[0], -0.1, 0.1))
 
     # At low SNR the likelihood is no parabola, and its own mean and spread are the truer ones.
-    offset, spread = _posterior_moments(correlations, exposure)
-    if spread > _REACH[1] - _REACH[0]:
+    if deviation > _REACH[1] - _REACH[0]:
+        offset, spread = _posterior_moments(correlations, exposure)
         position, deviation = start + offset, max(deviation, spread)
     return Estimate(position, deviation, chi_square)
 

@@ -136,7 +136,8 @@ class EnergyEvidence:
         # Misfit follows the pattern's envelope. Were it the same in the far sidelobes, quiet
         # captures there would count against a strong path, and favour a sidelobe of it.
         half = DIRECTIONS_PER_BEAM // 2
-        envelope = np.max([np.roll(self._gains, n, axis=1) for n in range(-half, half + 1)], axis=0)
+        neighbours = np.arange(-half, half + 1)[:, None] + np.arange(directions)
+        envelope = self._gains[:, neighbours % directions].max(axis=1)
         self._misfit = _MISFIT * (envelope + self._gains.mean())
         self.looks = np.zeros((trials, beams), np.float32)
         self._energy = np.zeros((trials, beams), np.float32)

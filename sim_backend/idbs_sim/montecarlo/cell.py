@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from idbs_hw.files.schema import Interval, Number, Strict
+from idbs_hw.files.schema import AnyCase, Interval, Number, Strict
 from idbs_hw.limits import MAX_BUDGET, MAX_ELEMENTS, MAX_TRIALS
 from idbs_hw.search.base import SearchSettings
 
@@ -15,7 +15,7 @@ Decibels = Annotated[Number, Field(ge=-100, le=100)]
 class Cell(Strict):
     """The defaults are the paper's. `snr` is its pre-beamforming SNR, in dB."""
 
-    scenario: Literal["los", "nlos"] = "los"
+    scenario: Annotated[Literal["los", "nlos"], AnyCase] = "los"
     snr: Decibels = -15
     algorithm: str = "idbs"
     alpha: Number = 0.97

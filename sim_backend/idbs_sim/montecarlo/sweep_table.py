@@ -11,13 +11,14 @@ import scipy.io
 
 from idbs_hw.errors import InputError
 from idbs_hw.files.disk import read_bytes
-from idbs_hw.files.table import Table, is_number, read_table
+from idbs_hw.files.table import Table, read_table
 from idbs_hw.limits import MAX_BEAMS, MAX_TABLE_BYTES, MAX_TABLE_VALUES
 from idbs_hw.numeric import Complexes, Floats, amplitude_from_db
 from idbs_hw.parsing import parse_number, quoted
 
 _LABEL_HEADING = re.compile(
-    r"|[xyz#]|(pos|angle|az|el|pan|tilt|theta|phi|row|index|idx|id|time|loc|point|unnamed).*"
+    r"|unnamed.*|([xyz#]|pos|position|angle|az|azimuth|el|elevation|pan|tilt|theta|phi|row|index|"
+    r"idx|id|time|timestamp|location|point)([ _(\[][^0-9]*)?"
 )
 
 
@@ -93,26 +94,20 @@ def _read_text(table: Table, layout: SweepFormat) -> Complexes:
         header, rows, lines = rows[0], rows[1:], lines[1:]
     if not rows:
         raise InputError(f"{table.path} has only a header. Add a row for each position.")
-    labels = layout.label_columns
-    if labels is None:
-        labels = _count_label_columns(table.path, header, rows)
     body = Table(table.path, header, rows, lines)
-    return body.numbers(range(max(labels, 0), len(rows[0])), layout.missing)
+    labels = _label_columns(body) if layout.label_columns is None else range(layout.label_columns)
+    return body.numbers([n for n in range(len(rows[0])) if n not in labels], layout.missing)
 
 
-def _count_label_columns(path: Path, header: list[str] | None, rows: list[list[str]]) -> int:
-    for index in range(len(rows[0])):
-        cells = [row[index] for row in rows]
-        named = header is not None and _LABEL_HEADING.fullmatch(header[index].lower())
-        if named or (all(cells) and not any(map(is_number, cells)) and len(set(cells)) > 1):
-            continue
-        if _counts_evenly(cells):
-            raise InputError(
-                f"{path}, column {index + 1} is ambiguous: it may be a beam, or the positions. "
-                f"Pass --label-columns {index} or --label-columns {index + 1}."
-            )
-        return index
-    return len(rows[0])
+def _label_columns(table: Table) -> list[int]:
+    labels = table.columns_headed(_LABEL_HEADING) + table.text_columns()
+    first = min(set(range(len(table.rows[0]))).difference(labels), default=0)
+    if first not in labels and _counts_evenly([row[first] for row in table.rows]):
+        raise InputError(
+            f"{table.path}, column {first + 1} is ambiguous: it may be a beam, or the positions. "
+            f"Pass --label-columns {first} or --label-columns {first + 1}."
+        )
+    return labels
 
 
 def _counts_evenly(cells: list[str]) -> bool:
