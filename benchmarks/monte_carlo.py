@@ -12,7 +12,8 @@ import numpy as np
 from idbs_hw.numeric import complex_normal
 from idbs_hw.search.base import run_one
 from idbs_hw.search.idbs import Idbs
-from idbs_sim.montecarlo import Cell, run_study
+from idbs_sim.montecarlo.cell import Cell
+from idbs_sim.montecarlo.study import run_study
 from idbs_sim.montecarlo.trials import Experiment, beam_outputs
 
 NORMALS_PER_TRIAL = 16 * 64 + 235

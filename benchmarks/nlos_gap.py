@@ -6,7 +6,7 @@ import numpy as np
 
 from idbs_hw.search.idbs import Idbs
 from idbs_hw.search.threshold import critical_value
-from idbs_sim.montecarlo import Cell
+from idbs_sim.montecarlo.cell import Cell
 from idbs_sim.montecarlo.trials import Experiment
 from idbs_sim.paper.published import ALPHAS, PILOTS_MEAN
 

@@ -96,6 +96,11 @@ def test_a_sector_leaves_out_a_stronger_path(cli):
     assert cli(command, "--sector", "0:60")["angle_deg"] == pytest.approx(30, abs=1.5)
 
 
+def test_a_source_beyond_the_sector_is_pointed_out(cli):
+    found = cli("align --device sim:angle=26,seed=1 --sector -20:20")
+    assert found["angle_deg"] == pytest.approx(20) and "edge" in found["warnings"][-1]
+
+
 def test_a_grating_lobe_is_pointed_out(cli):
     assert "grating" in cli("align --device sim:spacing=25,angle=30,seed=1")["warnings"][-1]
 

@@ -7,8 +7,10 @@ import pytest
 import idbs_hw
 from idbs_hw.numeric import complex_normal, power
 from idbs_hw.search.baselines import Exhaustive
-from idbs_sim.montecarlo import Cell, run_study, study
+from idbs_sim.montecarlo import study
+from idbs_sim.montecarlo.cell import Cell
 from idbs_sim.montecarlo.channels import Channel
+from idbs_sim.montecarlo.study import run_study
 from idbs_sim.paper import published
 from idbs_sim.paper.analysis import rejection_bound
 from idbs_sim.paper.published import ALPHAS

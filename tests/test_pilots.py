@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from idbs_hw.numeric import carrier, complex_normal, power
-from idbs_hw.pilots import spectrum, zadoff_chu
+from idbs_hw.pilots import sequence, spectrum, zadoff_chu
 from idbs_hw.pilots.tone import ToneFilter
 
 RATE_HZ = 30e6
@@ -70,7 +70,7 @@ def test_the_tone_filter_follows_a_drift_of_many_bins():
 
 @given(st.floats(-50e3, 50e3), st.integers(0, 127))
 def test_the_pilot_is_found_under_a_stronger_tone(offset_hz, delay):
-    pilot = np.resize(np.roll(zadoff_chu.waveform(), delay), 4096) * tone(offset_hz, 1000, 4096)
+    pilot = np.resize(np.roll(sequence.waveform(), delay), 4096) * tone(offset_hz, 1000, 4096)
     iq = (
         pilot
         + tone(5 * RATE_HZ / 128, 1e4, 4096)

@@ -15,7 +15,7 @@ import typer
 
 import idbs_hw
 from idbs_hw.cli.main import build_app, run
-from idbs_sim.montecarlo import Cell
+from idbs_sim.montecarlo.cell import Cell
 from idbs_sim.twin.scenario import TwinScenario
 from support import ROOT
 

@@ -51,8 +51,8 @@ def align(
     started_s = time.perf_counter()
     requests_before = device.requests() if device.requests else 0
     search = device.journal.settle("search", search or SearchSettings())
-    runner = Runner(device, bench or BenchSettings(), observer)
     factory = find_search(search.algorithm)
+    runner = Runner(device, bench or BenchSettings(), observer)
     if runner.settings.budget is not None:
         preview = runner.aperture(runner.settings.frequency_hz or device.carrier_hz)
         require_budget(factory(preview, search), runner.settings.budget)
@@ -169,7 +169,9 @@ def _check(runner: Runner, aperture: Aperture, weights: Complexes, stop: int) ->
 def _warn_of_doubts(runner: Runner, found: Pointing) -> None:
     if found.stop == BUDGET:
         runner.warn("The budget ran out before the search was sure. Raise --budget or --samples.")
-    model = found.aperture.model
+    model, (low, high) = found.aperture.model, found.aperture.span
+    if not found.aperture.circular and min(found.position - low, high - found.position) < 0.1:
+        runner.warn("The beam is at the sector's edge. The source may lie outside: widen --sector.")
     if isinstance(model, LinearArray):
         reach = model.position(found.aperture.sector_deg)
         for alias in found.position + model.period * np.array([-1, 1]):

@@ -7,7 +7,7 @@ from typing import Literal
 from idbs_hw import limits
 from idbs_hw.calibration import Calibration
 from idbs_hw.errors import InputError
-from idbs_hw.pilots.base import PILOT_PERIOD
+from idbs_hw.pilots.sequence import PERIOD
 
 
 @dataclass(frozen=True)
@@ -39,10 +39,10 @@ class BenchSettings:
                 f"A frequency of {self.frequency_hz:g} Hz is out of range. "
                 "Give the unit too, as in 10.4GHz."
             )
-        if self.pilot and (self.samples % PILOT_PERIOD or self.samples < 4 * PILOT_PERIOD):
+        if self.pilot and (self.samples % PERIOD or self.samples < 4 * PERIOD):
             raise InputError(
-                f"The pilot repeats every {PILOT_PERIOD} samples. "
-                f"Give a multiple of that for samples, from {4 * PILOT_PERIOD} up."
+                f"The pilot repeats every {PERIOD} samples. "
+                f"Give a multiple of that for samples, from {4 * PERIOD} up."
             )
         if not isinstance(self.calibration, Calibration | None) and self.calibration != "stored":
             raise InputError('For calibration, give Calibration.load(FILE), "stored" or None.')

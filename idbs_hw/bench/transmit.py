@@ -14,7 +14,7 @@ from idbs_hw.errors import InputError
 from idbs_hw.interrupts import termination_as_interrupt, uninterrupted
 from idbs_hw.limits import require_range
 from idbs_hw.numeric import Complexes, carrier
-from idbs_hw.pilots import zadoff_chu
+from idbs_hw.pilots import sequence
 
 LOW_GAIN_DB = -40.0
 _RMS = 0.25
@@ -46,7 +46,7 @@ def transmit(
             "This board transmits from an SMA output, not a beam. Leave out the angle."
         )
     if bench.pilot:
-        waveform = np.resize(zadoff_chu.waveform(), _BUFFER_SAMPLES)
+        waveform = np.resize(sequence.waveform(), _BUFFER_SAMPLES)
     else:
         waveform = carrier(_TONE_CYCLES_PER_SAMPLE, _BUFFER_SAMPLES)
         centre_hz -= _TONE_CYCLES_PER_SAMPLE * device.radio.sample_rate_hz

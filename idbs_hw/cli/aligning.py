@@ -73,12 +73,13 @@ def align(
     idbs-hw align --device ip:phaser.local
     idbs-hw align --device sim:angle=20,snr=10 --algorithm posterior --plot beam.png
     """
-    # Settings come before the slow imports, so that a mistake in them is reported at once.
-    settings = where.settings(bench, beam, budget=budget), search.settings()
-    from idbs_hw.bench.align import align
     from idbs_hw.cli import views
 
+    settings = where.settings(bench, beam, budget=budget), search.settings()
     with where.open(bench) as device, views.beams(keep=True) as observer:
+        # SciPy loads only now, so that a mistake in the options is reported at once.
+        from idbs_hw.bench.align import align
+
         result = align(device, *settings, observer)
     output.emit(result.model_dump(mode="json"), describe(result))
     if save:

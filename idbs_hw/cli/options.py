@@ -192,7 +192,5 @@ class SearchOptions:
 
     def settings(self) -> "SearchSettings":
         from idbs_hw.search.base import SearchSettings
-        from idbs_hw.search.registry import find_search
 
-        find_search(self.algorithm)
         return SearchSettings(**vars(self))

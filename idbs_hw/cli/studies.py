@@ -116,13 +116,15 @@ def _run_cells(
 ) -> tuple[dict[str, Any], str, Any]:
     from idbs_hw.cli import views
     from idbs_hw.files.schema import validate
-    from idbs_sim.montecarlo import Cell, run_study
+    from idbs_sim.montecarlo.cell import Cell
     from idbs_sim.montecarlo.grid import read_grid
 
     cells = [validate(Cell, options.given(), lambda _: "In the options")]
     if grid:
         cells = read_grid(grid, options.given())
     with views.trial_bar() as on_progress:
+        from idbs_sim.montecarlo.study import run_study
+
         rows = run_study(cells, compute.workers, compute.scheduler, on_progress)
 
     varied = [key for key in Cell.model_fields if len({getattr(each, key) for each in cells}) > 1]
@@ -152,16 +154,17 @@ def _replay_sweeps(
     path: Path, options: CellOptions, layout: SweepOptions
 ) -> tuple[dict[str, Any], str, Any]:
     from idbs_hw.files.schema import validate
-    from idbs_sim.montecarlo import Cell
-    from idbs_sim.montecarlo.sweep_study import DEFAULTS, replay_sweeps
+    from idbs_sim.montecarlo.cell import Cell
     from idbs_sim.montecarlo.sweep_table import SweepFormat, read_sweeps
 
     if unused := {"scenario", "algorithm", "shift", "tolerance_db"} & options.given().keys():
         raise InputError(
             f"--sweeps runs idbs and exhaustive on the table's own beams. Leave out {min(unused)}."
         )
-    cell = validate(Cell, DEFAULTS | options.given(), lambda _: "In the options")
     sweeps = read_sweeps(path, SweepFormat(**vars(layout)))
+    from idbs_sim.montecarlo.sweep_study import DEFAULTS, replay_sweeps
+
+    cell = validate(Cell, DEFAULTS | options.given(), lambda _: "In the options")
     rows = replay_sweeps(sweeps, cell)
     positions, beams = sweeps.amplitudes.shape
     title = f"{positions} positions × {beams} beams, with the best beam at {cell.snr:g} dB SNR"

@@ -42,7 +42,7 @@ def read_text(path: Path, limit_bytes: int) -> str:
     try:
         text = data.decode(_encoding_of(data))
     except UnicodeDecodeError:
-        # Keys, names and numbers are ASCII, so a wrong code page can only change a comment or a title.
+        # Keys, names and numbers are ASCII: a wrong code page only changes comments and titles.
         text = data.decode("cp1252", errors="replace")
     if "\0" in text:
         raise InputError(f"{path} is not a text file. Save it as UTF-8 text.")

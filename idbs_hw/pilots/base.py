@@ -4,8 +4,6 @@ from typing import Protocol
 
 from idbs_hw.numeric import Complexes, Floats
 
-PILOT_PERIOD = 128
-
 
 class MatchedFilter(Protocol):
     """`noise` is the variance per sample beside the pilot, per receiver.

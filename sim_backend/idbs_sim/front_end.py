@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft
 
 from idbs_hw.numeric import Complexes, Floats, amplitude_from_db, carrier, complex_normal
 from idbs_sim.antennas import Antennas
@@ -82,11 +81,11 @@ class FrontEnd:
         tone = np.complex64(turn) * carrier(cycles, samples)
         if wave.waveform is None:
             return tone * np.float32(_filter_gain(np.array(offset_hz), tuning))
-        line_cycles = fft.fftfreq(len(wave.waveform))
+        line_cycles = np.fft.fftfreq(len(wave.waveform))
         delay = random * self._rng.uniform(0, len(wave.waveform))
-        lines = fft.fft(wave.waveform) * np.exp(-2j * np.pi * line_cycles * delay)
+        lines = np.fft.fft(wave.waveform) * np.exp(-2j * np.pi * line_cycles * delay)
         lines *= _filter_gain(offset_hz + line_cycles * tuning.sample_rate_hz, tuning)
-        return tone * np.resize(fft.ifft(lines).astype(np.complex64), samples)
+        return tone * np.resize(np.fft.ifft(lines).astype(np.complex64), samples)
 
 
 def _filter_gain(offset_hz: Floats, tuning: Tuning) -> Floats:

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Literal
 
 import numpy as np
-import scipy.io
+import scipy
 
 from idbs_hw.errors import InputError
 from idbs_hw.files.disk import read_bytes

@@ -5,7 +5,8 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from idbs_sim.montecarlo import Cell, run_study
+from idbs_sim.montecarlo.cell import Cell
+from idbs_sim.montecarlo.study import run_study
 from idbs_sim.paper import published
 from idbs_sim.paper.analysis import rejection_bound
 from idbs_sim.paper.examples import SNRS_DB, run_examples
