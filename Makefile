@@ -3,6 +3,9 @@ BIN := .venv/bin
 DEBIAN_PACKAGES := libiio0 libiio-utils libhamlib-utils
 SUDO := $(if $(filter 0,$(shell id -u)),,sudo)
 
+# The tests start many interpreters, which should not each compile the project again.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: run test system-packages
 
 run: .venv/installed

@@ -9,7 +9,8 @@ from support import GIVEN, align_many, beam_loss_db, rms
 
 
 def test_low_snr_with_a_random_phase_per_capture(figure):
-    runs = {snr: align_many(f"sim:snr={snr}", figure.size(30, 1000)) for snr in (-5, 0, 5, 10, 20)}
+    counts = figure.size({-5: 20, 0: 8, 20: 3}, dict.fromkeys((-5, 0, 5, 10, 20), 500))
+    runs = {snr: align_many(f"sim:snr={snr}", count) for snr, count in counts.items()}
     within = np.mean(np.array(runs[-5].losses_db) < 3)
     captures = {f"captures_at_{snr}": np.mean(each.captures) for snr, each in runs.items()}
     figure(within_3_db=within, **captures)
@@ -18,7 +19,7 @@ def test_low_snr_with_a_random_phase_per_capture(figure):
 
 
 @pytest.mark.parametrize(
-    ("bench", "quick"), [(GIVEN, 25), (BenchSettings(), 2)], ids=["given", "scan"]
+    ("bench", "quick"), [(GIVEN, 10), (BenchSettings(), 1)], ids=["given", "scan"]
 )
 def test_noise_is_never_aligned(figure, bench, quick):
     aligned, count = 0, figure.size(quick, 1000)

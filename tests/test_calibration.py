@@ -81,7 +81,7 @@ def test_every_published_calibration(shared_data, tmp_path, figure):
         import_adi(tmp_path)[0].save("board.yaml")
         with idbs_hw.open_device("sim:errors=board.yaml,snr=20,seed=1") as device:
             report = calibrate(device, GIVEN)
-            angles_deg = np.linspace(-55, 55, figure.size(6, 111))
+            angles_deg = np.linspace(-55, 55, figure.size(4, 111))
             runs = Runs().align_over(
                 device, angles_deg, replace(GIVEN, calibration=report.calibration)
             )

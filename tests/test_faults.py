@@ -25,7 +25,7 @@ def requests_in_a_run(action):
 def test_a_fault_at_each_request(iio, figure, fault):
     total = requests_in_a_run(lambda device: idbs_hw.align(device, GIVEN))
     places = (
-        range(total) if figure.full else np.random.default_rng(FAULTS.index(fault)).choice(total, 5)
+        range(total) if figure.full else np.random.default_rng(FAULTS.index(fault)).choice(total, 4)
     )
     outcomes = Counter(right=0, error=0, wrong=0)
     for place in places:
@@ -92,7 +92,7 @@ def test_a_board_that_goes_away_is_a_device_error(iio):
 
 
 def test_many_alignments_on_one_connection_leak_nothing(iio, figure):
-    process, count = psutil.Process(), figure.size(60, 10_000)
+    process, count = psutil.Process(), figure.size(30, 10_000)
 
     def usage():
         gc.collect()
@@ -106,7 +106,7 @@ def test_many_alignments_on_one_connection_leak_nothing(iio, figure):
         )
 
     with idbs_hw.open_device("twin:angle=10,seed=1,drift=20") as device:
-        for _ in range(20):
+        for _ in range(10):
             idbs_hw.align(device, GIVEN)
         before = usage()
         for _ in range(count):

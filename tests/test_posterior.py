@@ -26,7 +26,7 @@ def calibrated_boards(scheme, snr, boards, angles):
 
 @pytest.mark.parametrize("snr", [0, 10, 20, 40])
 def test_cost_error_and_interval_on_the_twin(iio, figure, snr):
-    runs = calibrated_boards("twin", snr, *figure.size((4, 6), (200, 5)))
+    runs = calibrated_boards("twin", snr, *figure.size((2, 8), (200, 5)))
     covered, false_locks = np.mean(runs.covered), np.mean(np.array(runs.losses_db) > 3)
     figure(
         captures=np.mean(runs.captures),

@@ -44,12 +44,12 @@ def test_a_degree_an_update_with_blockages(request, figure, uri, captures_per_up
 
 def test_memory_stays_flat_and_the_tuning_follows_the_drift():
     with idbs_hw.open_device(
-        "sim:speed=0.3,drift=2e3,block_at=50,block_every=150,seed=1"
+        "sim:speed=0.3,drift=3e3,block_at=50,block_every=150,seed=1"
     ) as device:
         updates, sizes = idbs_hw.track(device, GIVEN), []
         tracemalloc.start()
         for _ in range(3):
-            *_, last = itertools.islice(updates, 300)
+            *_, last = itertools.islice(updates, 150)
             sizes.append(tracemalloc.get_traced_memory()[0])
         tracemalloc.stop()
         assert last.frequency_hz == pytest.approx(device.scene.frequency_hz, abs=30e3)

@@ -191,7 +191,7 @@ def _replay_sweeps(
 
 def reproduce(
     compute: ComputeOptions,
-    quick: Annotated[bool, Option("--quick", help="200 trials a cell in place of 20,000.")] = False,
+    quick: Annotated[bool, Option("--quick", help="100 trials a cell in place of 20,000.")] = False,
     seed: Annotated[int, Option(min=0, metavar="S")] = 0,
     folder: Annotated[
         Path | None,

@@ -12,7 +12,7 @@ from idbs_sim.paper.analysis import rejection_bound
 from idbs_sim.paper.examples import SNRS_DB, run_examples
 from idbs_sim.paper.published import ALPHAS
 
-FULL_TRIALS, QUICK_TRIALS = 20_000, 200
+FULL_TRIALS, QUICK_TRIALS = 20_000, 100
 _EXAMPLE_TRIALS = 5000
 _FIXED_BUDGETS = {-15: (48, 96, 160, 240, 320, 480, 640), -5: (48, 64, 80, 96, 128, 160)}
 
