@@ -16,6 +16,7 @@ from idbs_hw.limits import MAX_ELEMENTS
 from idbs_hw.numeric import Complexes, Floats, amplitude_from_db
 
 FORMAT, VERSION = "idbs-calibration", 1
+_CARRIER_TOLERANCE_HZ = 25e6
 _HEADER = (
     "# Lists run from element 1 or receiver 0. Gains are as measured, not their corrections.\n"
 )
@@ -77,6 +78,9 @@ class Calibration(Strict):
                 f"array has {spec.elements} on {spec.receivers}. Run `idbs-hw calibrate` on it, "
                 "or pass --calibration none."
             )
+
+    def holds_at(self, frequency_hz: float) -> bool:
+        return abs(self.carrier_hz - frequency_hz) <= _CARRIER_TOLERANCE_HZ
 
     def amplitudes(self, spec: ArraySpec) -> Floats:
         """Each element's amplitude, its receiver's share included."""

@@ -229,6 +229,13 @@ def test_a_tone_goes_out_at_its_frequency_and_is_muted_after_an_exception(iio, b
         assert board == "phaser" or levels_db[1] - levels_db[0] > 8
 
 
+def test_closing_a_device_mutes_it():
+    with idbs_hw.open_device("sim:") as device:
+        device.transmitter.start(10.4e9, np.ones(8), -40, None)
+        assert device.transmitter.on
+    assert not device.transmitter.on
+
+
 @pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGTERM])
 def test_a_signal_mutes_the_transmitter(iio, ending):
     with start_twin() as twin, spawn("transmit", "--pilot", *addresses(twin)) as process:

@@ -60,6 +60,20 @@ def test_a_replay_needs_no_options_and_no_stored_state(
     assert not (tmp_path / "elsewhere").exists()
 
 
+def test_a_doctors_visit_and_a_comparison_replay_too(iio, cli):
+    device = "--device twin:errors=realistic,snr=30,seed=1 --frequency 10.4GHz"
+    cli(f"calibrate {device}")
+    first, again = cli(f"doctor {device} --record visit"), cli("doctor --device replay:visit")
+    untimed = [
+        [check for check in each["checks"] if not check["name"].endswith(("time", "drift"))]
+        for each in (first, again)
+    ]
+    assert untimed[0] == untimed[1] and len(untimed[0]) > 15
+    first = cli(f"compare {device} --algorithms idbs,sweep:8 --record both")["searches"]
+    again = cli("compare --device replay:both")["searches"]
+    assert list(map(essence, first)) == list(map(essence, again))
+
+
 def test_a_replay_refuses_to_answer_what_was_not_recorded(cli):
     cli("align --device sim:seed=1 --frequency 10.4GHz --record run")
     assert (

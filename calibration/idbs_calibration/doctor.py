@@ -2,14 +2,14 @@
 
 import time
 from collections.abc import Callable, Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from idbs_calibration.array_checks import ArrayChecks, verdict
 from idbs_calibration.measure import calibrate
 from idbs_hw.bench.receiver import OverloadError, peak
-from idbs_hw.bench.runner import CARRIER_TOLERANCE_HZ, DisturbedError, Observer, Runner
+from idbs_hw.bench.runner import DisturbedError, Observer, Runner
 from idbs_hw.bench.settings import BenchSettings
 from idbs_hw.calibration import Calibration
 from idbs_hw.device import Device
@@ -22,24 +22,43 @@ _STALE_DEG = 6.0
 _TIMED_REPEATS = 9
 
 
+@dataclass(frozen=True)
+class _Known:
+    """What needs no capture, and so must be written into a recording."""
+
+    checks: tuple[Check, ...] = ()
+    calibration: Calibration | None = None
+    calibration_fault: str | None = None
+
+
 def examine(
     device: Device, bench: BenchSettings | None = None, observer: Observer | None = None
 ) -> Iterator[Check]:
     """Yield one check after another. A fault that ends the examination is the last of them."""
     bench = bench or BenchSettings()
     try:
-        yield from device.inspect()
+        known = device.journal.settle("doctor", _look_up(device, bench))
+        yield from known.checks
         runner = Runner(device, replace(bench, calibration=None), observer)
         yield _stale_buffers(runner)
-        yield from _with_source(runner, bench, observer)
+        yield from _with_source(runner, known, observer)
         yield from _timing(runner)
     except DeviceError as error:
         yield from error.checks or [Check("measurements", "fail", str(error))]
 
 
-def _with_source(
-    runner: Runner, bench: BenchSettings, observer: Observer | None
-) -> Iterator[Check]:
+def _look_up(device: Device, bench: BenchSettings) -> _Known:
+    checks = tuple(device.inspect())
+    try:
+        old = device.memory.calibration() if bench.calibration == "stored" else bench.calibration
+        if old is not None:
+            old.require_fits(device.array.spec)
+    except InputError as error:
+        return _Known(checks, calibration_fault=str(error))
+    return _Known(checks, old)
+
+
+def _with_source(runner: Runner, known: _Known, observer: Observer | None) -> Iterator[Check]:
     not_run = Check("array and calibration", "skip", "these need a source that is in range")
     try:
         runner.acquire()
@@ -66,7 +85,7 @@ def _with_source(
     yield Check(
         "source drift", "ok", f"{moved_khz:+.1f} kHz in {time.monotonic() - started_s:.1f} s"
     )
-    yield _calibration(runner, bench, observer)
+    yield _calibration(runner, known, observer)
 
 
 def _stale_buffers(runner: Runner) -> Check:
@@ -98,22 +117,21 @@ def _clipping(runner: Runner) -> Check:
     return verdict("clipping", highest < 0.9, detail, "Move the source away.")
 
 
-def _calibration(runner: Runner, bench: BenchSettings, observer: Observer | None) -> Check:
+def _calibration(runner: Runner, known: _Known, observer: Observer | None) -> Check:
     device = runner.device
     remedy = device.how_to_calibrate
-    try:
-        old = device.memory.calibration() if bench.calibration == "stored" else bench.calibration
-        if old is not None:
-            old.require_fits(device.array.spec)
-    except InputError as error:
-        return Check("calibration", "fail", str(error), remedy)
+    old = known.calibration
+    if known.calibration_fault:
+        return Check("calibration", "fail", known.calibration_fault, remedy)
     if old is None:
         return Check("calibration", "warn", "there is none", remedy)
-    if abs(old.carrier_hz - runner.frequency_hz) > CARRIER_TOLERANCE_HZ:
+    if not old.holds_at(runner.frequency_hz):
         return Check(
             "calibration", "fail", f"stale: made at {old.carrier_hz / 1e9:.3f} GHz", remedy
         )
-    fresh = calibrate(device, replace(bench, frequency_hz=runner.frequency_hz), observer=observer)
+    fresh = calibrate(
+        device, replace(runner.settings, frequency_hz=runner.frequency_hz), observer=observer
+    )
     if fresh.problems:
         return Check("calibration", "skip", "it could not be measured again", fresh.problems[0])
     new = fresh.calibration

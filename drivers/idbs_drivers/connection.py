@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 
 from idbs_drivers import libiio
 from idbs_drivers.addresses import Address, explain
-from idbs_hw.errors import Check, DeviceError, IdbsError
+from idbs_hw.errors import Check, DeviceError
 
 Result = TypeVar("Result")
 
@@ -99,7 +99,7 @@ class Connection:
                 "Its kernel driver is too old or another one: update its image or firmware.",
             ) from None
         # pyadi-iio reports a missing channel with a bare Exception, or trips over the None.
-        if type(error) in (Exception, AttributeError) and not isinstance(error, IdbsError):
+        if type(error) in (Exception, AttributeError):
             raise self.failure(
                 f"{self.subject} lacks a device or channel ({error}).",
                 "Check --board, and update its image or firmware.",

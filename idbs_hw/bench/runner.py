@@ -7,6 +7,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from idbs_hw.arrays.aperture import Aperture
+from idbs_hw.bench import advice
 from idbs_hw.bench.acquire import LONG_SAMPLES, Lock, ToneFinder, find_pilot
 from idbs_hw.bench.receiver import COUNT, START_GAIN_DB, Receiver, clipped
 from idbs_hw.bench.settings import BenchSettings
@@ -27,7 +28,6 @@ _FLOOR_TOLERANCE = 1.6
 _SKIRT_SHARE = 1e-3
 _MOST_BLIND_CAPTURES = 32
 _RETUNE_DRIFT_HZ = 60e3
-CARRIER_TOLERANCE_HZ = 25e6
 
 
 class DisturbedError(DeviceError):
@@ -132,13 +132,14 @@ class Runner:
         if lock is None and not given:
             lock = finder.across(self.device.band_hz)
         if lock is None:
-            near_hz = (settings.frequency_hz or hint_hz) if given else None
-            raise NoSignalError(self._no_signal_message(near_hz, finder), self.receiver.captures)
+            message = advice.no_signal_message(self.device, settings, finder.saw_mirrored_tone)
+            raise NoSignalError(message, self.receiver.captures)
         self._take(lock)
         self._remember()
-        self._check_calibration()
+        for warning in advice.calibration_warnings(self.device, settings, self.frequency_hz):
+            self.warn(warning)
 
-    def reacquire(self) -> bool:
+    def reacquire(self) -> None:
         """A quick look around the present frequency, which changes nothing if it fails."""
         centre_hz, gain_db = self.receiver.centre_hz, self.receiver.gain_db
         if self.settings.pilot:
@@ -151,7 +152,6 @@ class Runner:
         else:
             self.receiver.tune(centre_hz)
             self.receiver.set_gain(gain_db)
-        return lock is not None
 
     def _take(self, lock: Lock) -> None:
         self.lock = lock
@@ -251,7 +251,7 @@ class Runner:
     def _store_beams(self, beams: Complexes) -> None:
         if self.device.beam_memory:
             self.device.beam_memory.store(self.steering.command(beams))
-        elif self.device.evidence != "replay":
+        else:
             self.warn("This device has no beam memory, so beams were loaded directly.")
 
     def _remember(self) -> None:
@@ -264,34 +264,3 @@ class Runner:
             self.device.memory.remember(self._last_source)
         except InputError as error:
             self.warn(f"The source's frequency was not remembered. {error}")
-
-    def _check_calibration(self) -> None:
-        remedy = self.device.how_to_calibrate
-        if self.settings.calibration == "stored":
-            self.warn(f"No calibration is stored, so the angle may be degrees off. {remedy}")
-        elif self.calibration is None:
-            return
-        elif abs(self.calibration.carrier_hz - self.frequency_hz) > CARRIER_TOLERANCE_HZ:
-            self.warn(
-                "The calibration was made at another carrier, "
-                f"{self.calibration.carrier_hz / 1e9:.3f} GHz, and "
-                f"the source is at {self.frequency_hz / 1e9:.3f} GHz. {remedy}"
-            )
-        if self.calibration and self.calibration.board != self.device.board:
-            self.warn(f"The calibration is for another board, {self.calibration.board}. {remedy}")
-        if self.calibration and self.calibration.dead_elements:
-            dead = ", ".join(map(str, self.calibration.dead_elements))
-            self.warn(f"Too weak to help, by the calibration: element {dead}. Run idbs-hw doctor.")
-
-    def _no_signal_message(self, near_hz: float | None, finder: ToneFinder) -> str:
-        low, high = (edge / 1e9 for edge in self.device.band_hz)
-        where = f"near {near_hz / 1e9:.4f} GHz" if near_hz else f"from {low:g} to {high:g} GHz"
-        message = (
-            f"No {'pilot' if self.settings.pilot else 'source'} was found {where}. Check that it "
-            "is powered and faces the array, and that the receive cables reach the radio."
-        )
-        if near_hz and not self.settings.pilot:
-            message += " Leave out --frequency to search the whole band."
-        if finder.saw_mirrored_tone:
-            message += " A tone moved the wrong way on retuning: check lo_side in the board file."
-        return message

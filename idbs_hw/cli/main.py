@@ -8,7 +8,16 @@ from typing import Annotated, Any
 import typer
 
 from idbs_hw import __version__
-from idbs_hw.cli import aligning, bench_kit, emulators, inspecting, linking, output, studies
+from idbs_hw.cli import (
+    aligning,
+    calibrating,
+    emulators,
+    inspecting,
+    linking,
+    output,
+    studies,
+    surveying,
+)
 from idbs_hw.cli.groups import with_groups
 from idbs_hw.errors import IdbsError, InputError
 from idbs_hw.interrupts import termination_as_interrupt
@@ -18,10 +27,10 @@ _COMMANDS = (
     aligning.align,
     aligning.track,
     aligning.compare,
-    bench_kit.doctor,
-    bench_kit.calibrate,
-    bench_kit.pattern,
-    bench_kit.evaluate,
+    calibrating.doctor,
+    calibrating.calibrate,
+    surveying.pattern,
+    surveying.evaluate,
     linking.transmit,
     linking.link,
     studies.simulate,

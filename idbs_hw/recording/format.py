@@ -37,6 +37,7 @@ class Hardware(_Part):
     bandwidth_hz: Positive
     gain_range_db: tuple[float, float]
     coherent: bool
+    has_beam_memory: bool
 
     @property
     def spec(self) -> ArraySpec:

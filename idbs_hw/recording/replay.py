@@ -21,7 +21,7 @@ class EndOfRecordingError(DeviceError):
 
 
 class _Player(Journal):
-    """Array, Radio, Positioner and Journal in one."""
+    """Array, Radio, BeamMemory, Positioner and Journal in one."""
 
     def __init__(self, recording: Recording) -> None:
         self._recording, hardware = recording, recording.hardware
@@ -75,6 +75,11 @@ class _Player(Journal):
     def restore(self) -> None:
         """Whatever this did at the time is in the samples."""
 
+    def store(self, beams: Complexes) -> None:
+        """Likewise."""
+
+    forget = restore
+
     def capture(self, samples: int) -> Complexes:
         if self._played == len(self._recording.segments):
             raise self._diverged()
@@ -119,6 +124,7 @@ def open_replay(request: DeviceRequest) -> Device:
         radio=player,
         carrier_hz=hardware.carrier_hz,
         band_hz=hardware.band_hz,
+        beam_memory=player if hardware.has_beam_memory else None,
         positioner=player,
         journal=player,
     )

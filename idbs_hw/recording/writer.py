@@ -79,6 +79,7 @@ class _Recorder(Journal):
         self.spec, radio = device.array.spec, device.radio
         self.sample_rate_hz, self.bandwidth_hz = radio.sample_rate_hz, radio.bandwidth_hz
         self.gain_range_db, self.coherent = radio.gain_range_db, radio.coherent
+        self.has_beam_memory = device.beam_memory is not None
         self._files: tuple[BinaryIO, BinaryIO] | None = None
         self._weights: Complexes = np.zeros(self.spec.elements)
         self._centre_hz = self._gain_db = 0.0

@@ -28,7 +28,7 @@ _GRAMMAR = (
 
 
 class RefusedError(Exception):
-    """A request that the kernel would answer with this errno. The numbers are Linux's."""
+    """A request that the kernel would answer with this errno."""
 
     def __init__(self, code: int = errno.EINVAL) -> None:
         self.code = code

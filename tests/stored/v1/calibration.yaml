@@ -3,7 +3,7 @@ format: idbs-calibration
 version: 1
 board: phaser
 carrier_hz: 10400321983.0
-date: '2026-12-18T21:31:09Z'
+date: '2026-12-18T21:44:45Z'
 origin: measured
 phase_correction_deg:
 - 0.0

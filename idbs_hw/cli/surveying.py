@@ -1,0 +1,150 @@
+"""pattern and evaluate."""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+from idbs_hw.cli import output
+from idbs_hw.cli.options import (
+    BeamOptions,
+    BenchOptions,
+    Budget,
+    Csv,
+    DeviceOptions,
+    Plot,
+    SearchOptions,
+)
+from idbs_hw.cli.rows import save_plot, save_rows
+from idbs_hw.errors import IdbsError
+from idbs_hw.parsing import parse_steps
+
+Angles = Annotated[str | None, Option(metavar="FIRST:LAST:STEP", help="The angles, in degrees.")]
+TurntableName = Annotated[
+    str | None,
+    Option(metavar="PROTOCOL:PORT", help="gs232a, gs232b or grbl, as in gs232b:/dev/ttyUSB0."),
+]
+
+
+@contextmanager
+def _keeping_points(csv: Path | None, plot: Path | None, figure: str) -> Iterator[dict[str, Any]]:
+    """Yield the result to fill in. Its points are saved however the measurement ends."""
+    result: dict[str, Any] = {"status": "measured", "points": [], "warnings": []}
+    points = result["points"]
+    try:
+        yield result
+    except (IdbsError, KeyboardInterrupt) as error:
+        if not points:
+            raise
+        failure = error if isinstance(error, IdbsError) else None
+        kept = f"The {len(points)} point(s) measured so far are kept."
+        result |= {"status": "error", "message": f"{failure or 'Interrupted.'} {kept}"}
+        output.emit(result, _points_table(points))
+        if failure:
+            raise type(failure)(result["message"]) from None
+        raise
+    finally:
+        save_rows(points, csv)
+        if points:
+            title = f"{figure.capitalize()}, {output.EVIDENCE.get(result['evidence'], '')}"
+            save_plot(plot, lambda figures: getattr(figures, figure)(points, title))
+
+
+def _points_table(points: list[dict[str, Any]]) -> str:
+    columns = (
+        *(("angle_deg", "Angle (°)", "+.1f"), ("status", "Status", "")),
+        *(("found_deg", "Found (°)", "+.2f"), ("error_deg", "Error (°)", "+.2f")),
+        *(("captures", "Captures", "d"), ("measured_db", "Measured (dB)", ".1f")),
+        *(("predicted_db", "Predicted (dB)", ".1f"), ("snr_db", "SNR (dB)", ".1f")),
+    )
+    return output.table(points, [column for column in columns if column[0] in points[0]])
+
+
+def pattern(
+    where: DeviceOptions,
+    beam: BeamOptions,
+    bench: BenchOptions,
+    angles: Angles = None,
+    turntable: TurntableName = None,
+    steer: Annotated[
+        float | None, Option(metavar="DEG", help="Fix the beam here while the array turns.")
+    ] = None,
+    csv: Csv = None,
+    plot: Plot = None,
+) -> None:
+    """Measure a beam pattern, against the predicted one.
+
+    The beam is stepped past the source, or with --turntable the source past the beam.
+
+    \b
+    idbs-hw pattern --device sim:angle=20 --csv pattern.csv --plot pattern.png
+    """
+    from idbs_calibration import Survey, measure_pattern
+    from idbs_hw.cli import views
+
+    survey = Survey(
+        tuple(parse_steps(angles)) if angles else (), steer or 0.0 if turntable else steer
+    )
+    settings = where.settings(bench, beam)
+    with (
+        _keeping_points(csv, plot, "pattern") as result,
+        where.open(bench, turntable) as device,
+        views.beams() as observer,
+    ):
+        result["evidence"] = device.evidence
+        for point in measure_pattern(device, survey, settings, observer, result["warnings"]):
+            result["points"].append(asdict(point))
+    points = result["points"]
+    result["peak_deg"] = max(points, key=lambda point: point["measured_db"])["angle_deg"]
+    summary = f"{len(points)} points, with the peak at {result['peak_deg']:+.1f}°."
+    output.emit(result, summary if csv else f"{_points_table(points)}\n{summary}")
+
+
+def evaluate(
+    where: DeviceOptions,
+    search: SearchOptions,
+    beam: BeamOptions,
+    bench: BenchOptions,
+    budget: Budget = None,
+    angles: Angles = None,
+    turntable: TurntableName = None,
+    csv: Csv = None,
+    plot: Plot = None,
+) -> int:
+    """Align at a series of angles, and report error and cost.
+
+    A board needs --turntable. The simulator and the twin move their own source.
+    """
+    from idbs_calibration import Survey, evaluate
+    from idbs_hw.cli import views
+
+    survey = Survey(tuple(parse_steps(angles)) if angles else ())
+    settings = where.settings(bench, beam, budget=budget), search.settings()
+    with (
+        _keeping_points(csv, plot, "evaluation") as result,
+        where.open(bench, turntable) as device,
+        views.beams() as observer,
+    ):
+        result["evidence"] = device.evidence
+        for point in evaluate(device, survey, *settings, observer, result["warnings"]):
+            result["points"].append(asdict(point))
+    points = result["points"]
+    aligned = [point for point in points if point["status"] == "aligned"]
+    summary = f"Aligned at {len(aligned)} of {len(points)} angles"
+    if aligned:
+        squares = sum(point["error_deg"] ** 2 for point in aligned)
+        result["error_rms_deg"] = round(math.sqrt(squares / len(aligned)), 4)
+        result["captures_mean"] = round(
+            sum(point["captures"] for point in aligned) / len(aligned), 2
+        )
+        summary += ": {error_rms_deg:.2f}° rms, in {captures_mean:.1f} captures each".format_map(
+            result
+        )
+    if len(aligned) < len(points):
+        result |= {"status": "error", "message": f"{summary}. Run `idbs-hw doctor`."}
+    output.emit(result, f"{_points_table(points)}\n{summary}.")
+    return int(len(aligned) < len(points))
