@@ -21,6 +21,8 @@ _SPREAD_PREFERENCE = 2.0
 # One pencil beam's worth of looking at the answer, so that no sidelobe passes on inference alone.
 _LEAST_EXPOSURE = 1.0
 _SECOND_PATH_CHANCE = 0.5
+# Missing a stronger path is an outage, and so counts for more than a like loss in pointing.
+_MISS_WEIGHT = 3
 _SECOND_PATH_DB = np.array([-14, -8, -4, -1, 1.5, 5, 10], np.float32)
 _WORTH_A_LOOK_DB, _GLIMPSE_REGRET_DB = -10, 2.0
 _UNCOVERED_REGRET_DB = 6.0
@@ -130,7 +132,7 @@ class Posterior:
         ceiling = np.maximum(log_odds.max(axis=(1, 2), keepdims=True), 0)
         odds = np.exp(np.maximum(log_odds - ceiling, -30))
         chance = odds / (np.exp(-np.minimum(ceiling, 30)) + odds.sum(axis=(1, 2), keepdims=True))
-        regret_db = chance @ np.maximum(_SECOND_PATH_DB, 0)
+        regret_db = _MISS_WEIGHT * (chance @ np.maximum(_SECOND_PATH_DB, 0))
 
         # A path known only from sidelobes may be much stronger than it seems, so it gets a look.
         exposure = evidence.looks[rows] @ self._gains
