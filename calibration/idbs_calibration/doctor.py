@@ -50,7 +50,7 @@ def examine(
 def _look_up(device: Device, bench: BenchSettings) -> _Known:
     checks = tuple(device.inspect())
     try:
-        old = device.memory.calibration() if bench.calibration == "stored" else bench.calibration
+        old = bench.calibration_from(device.memory)
         if old is not None:
             old.require_fits(device.array.spec)
     except InputError as error:

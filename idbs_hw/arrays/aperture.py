@@ -91,6 +91,11 @@ class Aperture:
         strength = self.mixing.sum(axis=1)
         return (strength / np.linalg.norm(strength)).astype(np.float32)
 
+    @cached_property
+    def unit_mixing(self) -> Floats:
+        """`mixing`, scaled so that an ideal pencil beam has a norm of 1 across the receivers."""
+        return self.mixing / np.linalg.norm(self.mixing.sum(axis=1))
+
     def combine(self, measurements: Complexes) -> Complexes:
         """[..., receivers] to one output with unit noise."""
         return measurements[..., 0] if self.receivers == 1 else measurements @ self.combiner
@@ -106,5 +111,5 @@ class Aperture:
         """
         acting = self.realise(weights).astype(np.complex64)
         responses = np.swapaxes(self.model.response(positions), -1, -2)
-        mixing = (self.mixing / np.linalg.norm(self.mixing.sum(axis=1))).astype(np.float32)
+        mixing = self.unit_mixing.astype(np.float32)
         return np.stack([(acting * feed) @ responses for feed in mixing], axis=-1)

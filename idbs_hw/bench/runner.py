@@ -64,8 +64,8 @@ class Runner:
     def __init__(
         self, device: Device, settings: BenchSettings, observer: Observer | None = None
     ) -> None:
-        if settings.calibration == "stored" and (stored := device.memory.calibration()):
-            settings = replace(settings, calibration=stored)
+        if calibration := settings.calibration_from(device.memory):
+            settings = replace(settings, calibration=calibration)
         if settings.response:
             settings = replace(settings, response=settings.response.absolute())
         self.device = device

@@ -7,6 +7,7 @@ from typing import Literal
 from idbs_hw import limits
 from idbs_hw.calibration import Calibration
 from idbs_hw.errors import InputError
+from idbs_hw.memory import Memory
 from idbs_hw.pilots.sequence import PERIOD
 
 
@@ -46,3 +47,7 @@ class BenchSettings:
             )
         if not isinstance(self.calibration, Calibration | None) and self.calibration != "stored":
             raise InputError('For calibration, give Calibration.load(FILE), "stored" or None.')
+
+    def calibration_from(self, memory: Memory) -> Calibration | None:
+        """The calibration to use, with "stored" looked up in a device's memory."""
+        return memory.calibration() if self.calibration == "stored" else self.calibration

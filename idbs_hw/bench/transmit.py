@@ -82,6 +82,4 @@ def _beam(
     else:
         require_range("The angle", angle_deg, *model.field_deg)
         weights = model.steer(model.position(angle_deg))
-    calibration = bench.calibration
-    known = device.memory.calibration() if calibration == "stored" else calibration
-    return Steering(spec, known, bench.equalise).command(weights)
+    return Steering(spec, bench.calibration_from(device.memory), bench.equalise).command(weights)

@@ -52,8 +52,7 @@ def estimate_position(
     slope = gain * (after - before) / (2 * _DERIVATIVE_STEP)
     free = _real_columns(np.array([slope, model, *(1j * turns[..., None] * model)]))
     per_element = aperture.realise(beams) * aperture.model.response(position) * element_error
-    mixing = aperture.mixing / np.linalg.norm(aperture.mixing.sum(axis=1))
-    errors = gain * per_element.T[..., None] * mixing.T[:, None, :]
+    errors = gain * per_element.T[..., None] * aperture.unit_mixing.T[:, None, :]
     uncertain = _real_columns(np.concatenate([errors, 1j * errors]))
 
     # Generalised least squares: whiten by the noise and the element errors together.

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from idbs_hw.plots.canvas import new_figure
+from idbs_hw.plots.figures import column
 from idbs_hw.search.threshold import look_up_critical_value
 from idbs_sim.paper import published
 from idbs_sim.paper.analysis import rejection_bound
@@ -33,10 +34,6 @@ def draw_all(results: Reproduction) -> Iterator[tuple[str, Figure]]:
         "rejection-bound": _rejection_bound,
     }
     return ((name, draw(results)) for name, draw in drawings.items())
-
-
-def _column(cells: list[dict[str, Any]], key: str) -> list[float]:
-    return [cell[key] for cell in cells]
 
 
 def _critical_value(_: Reproduction) -> Figure:
@@ -67,7 +64,7 @@ def _examples(results: Reproduction) -> Figure:
         axes.bar(beams, example["beam_gains"])
         axes.set(xlabel="Beam", ylabel="Gain", title=name, ylim=(0, 33), xticks=beams[::3])
         for variant, colour, marker in (("IDBS", "C0", "o"), ("no condition II", "C2", ".")):
-            pilots = _column(example["variants"][variant], "pilots_mean")
+            pilots = column(example["variants"][variant], "pilots_mean")
             panels[2].semilogy(
                 SNRS_DB, pilots, style, color=colour, marker=marker, label=f"{name}, {variant}"
             )
@@ -77,7 +74,7 @@ def _examples(results: Reproduction) -> Figure:
 
     second = results.examples["Example 2"]
     for variant, runs in second["variants"].items():
-        panels[3].plot(SNRS_DB, _column(runs, "rate_mean"), marker=".", label=variant)
+        panels[3].plot(SNRS_DB, column(runs, "rate_mean"), marker=".", label=variant)
     panels[3].plot(SNRS_DB, second["codebook_rate"], "k:", label="best codebook beam")
     panels[3].set(xlabel=_SNR_LABEL, ylabel=_RATE_LABEL, title="Example 2: shifting gains rate")
     for axes, index in zip(panels[4:], (0, -1), strict=True):
@@ -95,7 +92,7 @@ def _against_snr(panels: list[Axes], cells: list[dict[str, Any]], **style: Any) 
     for axes, key, label in zip(
         panels, ("pilots_mean", "rate_mean"), (_PILOTS_LABEL, _RATE_LABEL), strict=True
     ):
-        axes.plot(_column(cells, "snr"), _column(cells, key), marker=".", **style)
+        axes.plot(column(cells, "snr"), column(cells, key), marker=".", **style)
         axes.set(xlabel=_SNR_LABEL, ylabel=label, xticks=SNRS_DB)
 
 
@@ -133,15 +130,15 @@ def _trade_off(results: Reproduction) -> Figure:
     for axes, (scenario, snr) in zip(panels, published.PILOTS_MEAN, strict=True):
         idbs = results.select(scenario=scenario, snr=snr, budget=1024)
         axes.plot(
-            _column(idbs, "pilots_mean"),
-            _column(idbs, "rate_mean"),
+            column(idbs, "pilots_mean"),
+            column(idbs, "rate_mean"),
             "o-",
             label="idbs, α 0.90 to 0.99",
         )
         for algorithm, style in (("posterior", "D"), ("otss", ".-"), ("exhaustive", ".-")):
             cells = results.select(scenario=scenario, snr=snr, algorithm=algorithm)
             axes.plot(
-                _column(cells, "pilots_mean"), _column(cells, "rate_mean"), style, label=algorithm
+                column(cells, "pilots_mean"), column(cells, "rate_mean"), style, label=algorithm
             )
         axes.axhline(
             idbs[0]["infinite_rate_mean"], color="black", lw=1, label="infinite resolution"
