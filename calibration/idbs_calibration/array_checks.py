@@ -6,7 +6,8 @@ from typing import Literal
 import numpy as np
 
 from idbs_hw.arrays.wide_beams import listening_beams
-from idbs_hw.bench.acquire import LONG_SAMPLES
+from idbs_hw.bench.lock import LONG_SAMPLES
+from idbs_hw.bench.meter import Meter
 from idbs_hw.bench.runner import Runner
 from idbs_hw.errors import Check, DeviceError
 from idbs_hw.numeric import Complexes, Floats, power, to_db, wrap_deg
@@ -29,10 +30,10 @@ def verdict(
 class ArrayChecks:
     """Measures each element alone first. `element_snr` is a typical one's, as `snr` is defined."""
 
-    def __init__(self, runner: Runner) -> None:
-        self._runner, self._spec = runner, runner.receiver.spec
-        usual = runner.settings.samples
-        heard = max(power(runner.measure(beam)).mean() for beam in listening_beams(self._spec))
+    def __init__(self, runner: Runner, meter: Meter) -> None:
+        self._runner, self._meter, self._spec = runner, meter, meter.spec
+        usual = meter.samples
+        heard = max(power(meter.measure(beam)).mean() for beam in listening_beams(self._spec))
         per_receiver = self._spec.elements / self._spec.receivers
         lengthening = 2 ** np.ceil(np.log2(max(1, _WANTED_SNR * per_receiver / heard)))
         self._samples = max(usual, min(int(usual * lengthening), LONG_SAMPLES))
@@ -56,7 +57,7 @@ class ArrayChecks:
         yield self._beam_memory()
 
     def _measure(self, weights: Complexes) -> Complexes:
-        return self._runner.measure(weights, self._samples)
+        return self._meter.measure(weights, self._samples)
 
     def _without_leakage(self) -> Floats:
         """[element, receiver] powers. "Off" elements leak, so each element is measured both ways
@@ -129,8 +130,8 @@ class ArrayChecks:
         runner.receiver.set_gain(gain_db - 6)
         iq = runner.receiver.capture(pair, self._samples)
         runner.receiver.set_gain(gain_db)
-        shifts_deg["gain step"] = moved_deg(runner.lock.filter.apply(iq))
-        runner.reacquire()
+        shifts_deg["gain step"] = moved_deg(self._meter.filter(iq))
+        runner.reacquire(self._meter)
         shifts_deg["retune"] = moved_deg(self._measure(pair))
         yield verdict(
             "phase between receivers",
@@ -141,7 +142,7 @@ class ArrayChecks:
         )
 
     def _beam_memory(self) -> Check:
-        memory = self._runner.device.beam_memory
+        memory = self._runner.rig.device.beam_memory
         if memory is None:
             return Check("beam memory", "skip", "this device has none")
         codes = np.random.default_rng(0).integers(0, 128, (6, self._spec.elements))

@@ -8,8 +8,11 @@ import numpy as np
 
 from idbs_calibration.array_checks import ArrayChecks, verdict
 from idbs_calibration.measure import calibrate
+from idbs_hw.bench.guard import DisturbedError
+from idbs_hw.bench.meter import Meter
+from idbs_hw.bench.progress import Observer
 from idbs_hw.bench.receiver import OverloadError, peak
-from idbs_hw.bench.runner import DisturbedError, Observer, Runner
+from idbs_hw.bench.runner import Runner
 from idbs_hw.bench.settings import BenchSettings
 from idbs_hw.calibration import Calibration
 from idbs_hw.device import Device
@@ -61,9 +64,9 @@ def _look_up(device: Device, bench: BenchSettings) -> _Known:
 def _with_source(runner: Runner, known: _Known, observer: Observer | None) -> Iterator[Check]:
     not_run = Check("array and calibration", "skip", "these need a source that is in range")
     try:
-        runner.acquire()
-        started_s, started_hz = time.monotonic(), runner.frequency_hz
-        array = ArrayChecks(runner)
+        meter = runner.acquire()
+        started_s, started_hz = time.monotonic(), meter.frequency_hz
+        array = ArrayChecks(runner, meter)
     except NoSignalError as error:
         yield from (Check("source level", "fail", "no source", str(error)), not_run)
         return
@@ -71,29 +74,29 @@ def _with_source(runner: Runner, known: _Known, observer: Observer | None) -> It
         yield from (Check("clipping", "fail", "clipping at the lowest gain", str(error)), not_run)
         return
     snr_db = float(to_db(array.element_snr))
-    detail = f"{runner.frequency_hz / 1e9:.6f} GHz, {snr_db:.0f} dB per element"
+    detail = f"{meter.frequency_hz / 1e9:.6f} GHz, {snr_db:.0f} dB per element"
     yield verdict("source level", snr_db > _LOW_SNR_DB, detail, "Move the source closer.", "warn")
     yield Check(
         "frequency plan", "ok", "the tone follows the LO, the right way and by the right amount"
     )
-    yield _clipping(runner)
+    yield _clipping(runner, meter)
     try:
         yield from array.run()
     except DisturbedError as error:
         yield Check("steady conditions", "fail", "they changed during the checks", str(error))
-    moved_khz = (runner.frequency_hz - started_hz) / 1e3
+    moved_khz = (meter.frequency_hz - started_hz) / 1e3
     yield Check(
         "source drift", "ok", f"{moved_khz:+.1f} kHz in {time.monotonic() - started_s:.1f} s"
     )
-    yield _calibration(runner, known, observer)
+    yield _calibration(runner, meter, known, observer)
 
 
 def _stale_buffers(runner: Runner) -> Check:
     """A gain step shows in the noise alone, so this needs no source."""
-    receiver, samples = runner.receiver, runner.settings.samples
+    receiver, samples = runner.receiver, runner.rig.settings.samples
     low_db, high_db = receiver.radio.gain_range_db
     usual_db, beam = receiver.gain_db, np.ones(receiver.spec.elements)
-    receiver.tune(runner.device.carrier_hz)
+    receiver.tune(runner.rig.device.carrier_hz)
     receiver.set_gain(low_db)
     receiver.capture(beam, samples)
     receiver.set_gain(high_db)
@@ -108,29 +111,29 @@ def _stale_buffers(runner: Runner) -> Check:
     )
 
 
-def _clipping(runner: Runner) -> Check:
+def _clipping(runner: Runner, meter: Meter) -> Check:
     receiver = runner.receiver
-    model = runner.aperture().model
-    beams = model.steer(runner.aperture().codebook)
-    highest = max(peak(receiver.capture(beam, runner.settings.samples)) for beam in beams)
+    aperture = runner.rig.aperture(meter.frequency_hz)
+    beams = aperture.model.steer(aperture.codebook)
+    highest = max(peak(receiver.capture(beam, runner.rig.settings.samples)) for beam in beams)
     detail = f"peak {float(to_db(highest**2)):.0f} dBFS at {receiver.gain_db:g} dB of gain"
     return verdict("clipping", highest < 0.9, detail, "Move the source away.")
 
 
-def _calibration(runner: Runner, known: _Known, observer: Observer | None) -> Check:
-    device = runner.device
+def _calibration(runner: Runner, meter: Meter, known: _Known, observer: Observer | None) -> Check:
+    device = runner.rig.device
     remedy = device.how_to_calibrate
     old = known.calibration
     if known.calibration_fault:
         return Check("calibration", "fail", known.calibration_fault, remedy)
     if old is None:
         return Check("calibration", "warn", "there is none", remedy)
-    if not old.holds_at(runner.frequency_hz):
+    if not old.holds_at(meter.frequency_hz):
         return Check(
             "calibration", "fail", f"stale: made at {old.carrier_hz / 1e9:.3f} GHz", remedy
         )
     fresh = calibrate(
-        device, replace(runner.settings, frequency_hz=runner.frequency_hz), observer=observer
+        device, replace(runner.rig.settings, frequency_hz=meter.frequency_hz), observer=observer
     )
     if fresh.problems:
         return Check("calibration", "skip", "it could not be measured again", fresh.problems[0])
@@ -152,7 +155,7 @@ def _disagreement_deg(old: Calibration, new: Calibration, weights: Floats) -> fl
 
 
 def _timing(runner: Runner) -> Iterator[Check]:
-    receiver, samples = runner.receiver, runner.settings.samples
+    receiver, samples = runner.receiver, runner.rig.settings.samples
     beams = np.exp(1j * np.outer(np.arange(_TIMED_REPEATS), np.arange(receiver.spec.elements)))
 
     def median_ms(action: Callable[[int], object]) -> str:

@@ -6,8 +6,11 @@ from datetime import UTC, datetime
 import numpy as np
 
 from idbs_calibration.solve import Solution, solve
-from idbs_hw.bench.acquire import LONG_SAMPLES
-from idbs_hw.bench.runner import CLEARLY_HEARD_SNR, DisturbedError, Observer, Runner
+from idbs_hw.bench.guard import DisturbedError
+from idbs_hw.bench.lock import LONG_SAMPLES
+from idbs_hw.bench.meter import CLEARLY_HEARD_SNR, Meter
+from idbs_hw.bench.progress import Observer, Reporter
+from idbs_hw.bench.runner import Runner
 from idbs_hw.bench.settings import BenchSettings
 from idbs_hw.calibration import Calibration
 from idbs_hw.device import Device
@@ -51,20 +54,22 @@ def calibrate(
     angle_deg = device.journal.settle("calibrate", _Source(angle_deg)).angle_deg
     require_range("The source's angle", angle_deg, -80, 80)
     runner = Runner(device, replace(bench or BenchSettings(), calibration=None), observer)
-    solution, check_error = runner.steadily(lambda: _measure_and_check(runner))
-    calibration = _describe(runner, solution, angle_deg)
+    meter, (solution, check_error) = runner.steadily(
+        lambda meter: _measure_and_check(meter, runner.reporter)
+    )
+    calibration = _describe(runner, meter, solution, angle_deg)
     return CalibrationReport(
         calibration,
         runner.receiver.captures,
         check_error,
         tuple(_problems(solution, check_error)),
-        (*runner.warnings, *_weak_elements(solution)),
+        (*runner.reporter.warnings, *_weak_elements(solution)),
     )
 
 
-def _measure_and_check(runner: Runner) -> tuple[Solution, float]:
-    spec, base = runner.receiver.spec, runner.settings.samples
-    runner.announce("calibrating")
+def _measure_and_check(meter: Meter, reporter: Reporter) -> tuple[Solution, float]:
+    spec, base = meter.spec, meter.samples
+    reporter.announce("calibrating")
     method = "referenced" if spec.receivers > 1 else "power_only"
     per_round = max(24, _CAPTURES_PER_ELEMENT[method] * spec.elements)
     rng = np.random.default_rng(566)
@@ -73,7 +78,7 @@ def _measure_and_check(runner: Runner) -> tuple[Solution, float]:
     for _ in range(_MOST_ROUNDS):
         # Quarter turns are exact on the phase grid, and give each element a code of its own.
         for code in 1j ** rng.integers(0, 4, (per_round, spec.elements)):
-            outputs.append(runner.measure(code, samples))
+            outputs.append(meter.measure(code, samples))
             weights.append(code * np.sqrt(samples / base))
         solution = solve(np.array(weights), spec.feeds, np.array(outputs))
         if _worst_deg(solution) <= _TARGET_DEG or solution.unexplained > _MOST_UNEXPLAINED:
@@ -82,7 +87,7 @@ def _measure_and_check(runner: Runner) -> tuple[Solution, float]:
 
     beam = spec.realise(np.exp(-1j * np.angle(solution.gains)))
     predicted = spec.feeds @ (beam * solution.gains) * np.sqrt(samples / base)
-    fresh = runner.measure(beam, samples)
+    fresh = meter.measure(beam, samples)
     if power(fresh).sum() < min(CLEARLY_HEARD_SNR, power(predicted).sum() / 16):
         raise DisturbedError("The source went away while calibrating. Keep it on and steady.")
     return solution, _mismatch(fresh.conj() if solution.phase_sign == -1 else fresh, predicted)
@@ -110,18 +115,18 @@ def _worst_deg(solution: Solution) -> float:
     return float(np.degrees(solution.phase_deviation_rad * matters).max())
 
 
-def _describe(runner: Runner, solution: Solution, angle_deg: float) -> Calibration:
-    spec, model, alive = runner.receiver.spec, runner.aperture().model, _alive(solution)
+def _describe(runner: Runner, meter: Meter, solution: Solution, angle_deg: float) -> Calibration:
+    spec, model, alive = meter.spec, runner.rig.model(meter.frequency_hz), _alive(solution)
     errors = solution.gains / model.response(model.position(angle_deg))
-    errors = errors * (np.sqrt(runner.lock.filter.noise) @ spec.feeds)
+    errors = errors * (np.sqrt(meter.noise) @ spec.feeds)
     phase_deg = np.angle(errors, deg=True)
     level_db = to_db(power(errors) / power(errors).max())
     receiver_db = np.array(
         [level_db[feed & alive if (feed & alive).any() else feed].mean() for feed in spec.feeds > 0]
     )
     return Calibration(
-        board=runner.device.board,
-        carrier_hz=round(runner.frequency_hz),
+        board=runner.rig.device.board,
+        carrier_hz=round(meter.frequency_hz),
         date=datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%SZ"),
         phase_correction_deg=_rounded(wrap_deg(phase_deg[alive][0] - phase_deg) * alive),
         gain_db=_rounded(np.maximum(level_db - receiver_db @ spec.feeds, -100)),

@@ -5,8 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from idbs_hw.bench.align import align, point
-from idbs_hw.bench.runner import DisturbedError, Observer, Runner
+from idbs_hw.bench.align import align
+from idbs_hw.bench.guard import DisturbedError
+from idbs_hw.bench.meter import Meter
+from idbs_hw.bench.pointing import point
+from idbs_hw.bench.progress import Observer
+from idbs_hw.bench.runner import Runner
 from idbs_hw.bench.settings import BenchSettings
 from idbs_hw.device import Device, Positioner
 from idbs_hw.errors import InputError, NoSignalError
@@ -56,8 +60,8 @@ def measure_pattern(
     """A beam pattern, by stepping the beam past the source or the source past the beam."""
     survey = device.journal.settle("survey", survey)
     angles_deg = survey.angles_deg or tuple(np.arange(-90.0, 91.0, 2.0))
-    runner = Runner(device, bench or BenchSettings(), observer)
-    runner.warnings = runner.warnings if warnings is None else warnings
+    runner = Runner(device, bench, observer, warnings)
+    rig, reporter = runner.rig, runner.reporter
     positioner = None
     if survey.steer_deg is None:
         require_range("The widest angle", max(map(abs, angles_deg)), 0, 90)
@@ -66,21 +70,21 @@ def measure_pattern(
         positioner = _positioner(device, (survey.steer_deg, *angles_deg))
         positioner.move_to(survey.steer_deg)
 
-    def locate() -> float:
-        aperture = runner.aperture()
+    def locate(meter: Meter) -> float:
+        aperture = rig.aperture(meter.frequency_hz, meter.noise)
         if survey.steer_deg is not None:
             return float(aperture.model.position(survey.steer_deg))
         search = Idbs(aperture, SearchSettings())
-        return point(runner, aperture, search, search.usual_budget).position
+        return point(rig, meter, reporter, aperture, search, search.usual_budget).position
 
-    fixed = runner.steadily(locate)
-    aperture = runner.aperture()
-    runner.announce("measuring the pattern")
+    meter, fixed = runner.steadily(locate)
+    aperture = rig.aperture(meter.frequency_hz, meter.noise)
+    reporter.announce("measuring the pattern")
 
     def levels(beam_position: float, source_position: float) -> tuple[float, float]:
         beam = aperture.model.steer(beam_position)
         predicted = aperture.combine(aperture.outputs(beam[None], [source_position]))
-        return float(power(aperture.combine(runner.measure(beam)))), float(power(predicted)[0, 0])
+        return float(power(aperture.combine(meter.measure(beam)))), float(power(predicted)[0, 0])
 
     peak_snr, peak_gain = levels(fixed, fixed)
     for angle_deg in angles_deg:

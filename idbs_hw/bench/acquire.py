@@ -1,220 +1,76 @@
-"""Finding the source from any direction, and telling it from images and spurs."""
+"""Where to look for the source, in which order, and what to remember of it."""
 
-import math
-from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import NamedTuple
-
-import numpy as np
-
-from idbs_hw.arrays.wide_beams import listening_beams
-from idbs_hw.bench.receiver import Receiver
-from idbs_hw.numeric import Complexes
-from idbs_hw.pilots import spectrum, zadoff_chu
-from idbs_hw.pilots.base import MatchedFilter
-from idbs_hw.pilots.tone import ToneFilter
-
-FREQUENCY_TOLERANCE_HZ = 2.5e6
-LONG_SAMPLES = 65536
-_SCAN_SAMPLES = (4096, 16384, LONG_SAMPLES)
-_FALSE_ALARM = 1e-3
-_DRIFT_ALLOWANCE_HZ = 120e3
-_LEAST_CONFIRMING_SNR = 18
-_CANDIDATES = 6
-_CONFIRMATIONS_PER_PASS = 3
-# Where the tone may rest, as fractions of the usable band: clear of DC and of the filter's edge.
-_RESTING_PLACES = (0.147, 0.109, 0.187, 0.223, 0.077, 0.263)
+from idbs_hw.bench import advice
+from idbs_hw.bench.lock import Lock
+from idbs_hw.bench.pilot_finder import find_pilot
+from idbs_hw.bench.progress import Reporter
+from idbs_hw.bench.receiver import START_GAIN_DB, Receiver
+from idbs_hw.bench.rig import Rig
+from idbs_hw.bench.tone_finder import ToneFinder
+from idbs_hw.errors import InputError, NoSignalError
+from idbs_hw.memory import LastSource
 
 
-class Lock(NamedTuple):
-    """The receiver is tuned and its gain is set. `floor` is the filter's floor at that moment."""
+class Acquirer:
+    """Starts the receiver as it was for the calibration, or else for the last run."""
 
-    filter: MatchedFilter
-    floor: float
+    def __init__(self, rig: Rig, receiver: Receiver, reporter: Reporter) -> None:
+        self._device, self._settings = device, _ = rig.device, rig.settings
+        self._receiver, self._reporter = receiver, reporter
+        self._last = device.journal.settle("last_source", device.memory.last_source())
+        gains_db = rig.calibration and rig.calibration.radio_gain_db, self._last.gain_db
+        receiver.set_gain(next((db for db in gains_db if isinstance(db, float)), START_GAIN_DB))
 
+    def find(self, known_hz: float | None) -> Lock:
+        """Tune to the source, set the gain and measure the noise, or raise NoSignalError.
 
-@dataclass(frozen=True, eq=False)
-class _Sighting:
-    """A peak, and what else was in its capture."""
+        `known_hz` is where it was earlier in this run.
+        """
+        self._reporter.announce("finding the source", afresh=True)
+        finder, settings = ToneFinder(self._receiver), self._settings
+        given = settings.frequency_hz is not None or settings.pilot
+        hint_hz = known_hz or settings.frequency_hz or self._hint_hz()
+        lock = None
+        if hint_hz is not None and settings.pilot:
+            lock = find_pilot(self._receiver, hint_hz, settings.samples, thorough=True)
+        elif hint_hz is not None:
+            lock = finder.near(hint_hz, settings.samples, thorough=given)
+        if lock is None and not given:
+            lock = finder.across(self._device.band_hz)
+        if lock is None:
+            message = advice.no_signal_message(self._device, settings, finder.saw_mirrored_tone)
+            raise NoSignalError(message, self._receiver.captures)
+        frequency_hz = self._receiver.centre_hz + lock.filter.offset_hz
+        self._remember(frequency_hz)
+        self._reporter.warn(*advice.calibration_warnings(self._device, settings, frequency_hz))
+        return lock
 
-    frequency_hz: float
-    offset_hz: float
-    snr: float
-    gain_db: float
-    other_offsets_hz: list[float]
+    def find_again(self, frequency_hz: float) -> Lock | None:
+        """A quick look around the present frequency, which changes nothing if it fails."""
+        receiver, samples = self._receiver, self._settings.samples
+        centre_hz, gain_db = receiver.centre_hz, receiver.gain_db
+        if self._settings.pilot:
+            lock = find_pilot(receiver, centre_hz, samples, thorough=False)
+        else:
+            lock = ToneFinder(receiver).near(frequency_hz, samples, thorough=False)
+        if lock is None:
+            receiver.tune(centre_hz)
+            receiver.set_gain(gain_db)
+        return lock
 
+    def _hint_hz(self) -> float | None:
+        if self._settings.pilot:
+            return self._device.carrier_hz
+        (low, high), last_hz = self._device.band_hz, self._last.frequency_hz
+        return last_hz if last_hz and low <= last_hz <= high and not self._settings.rescan else None
 
-class ToneFinder:
-    """A real source moves through the baseband, by the right amount and the right way, when the
-    LO moves. A spur stays put and an image goes the other way. So every find is retuned once."""
-
-    def __init__(self, receiver: Receiver) -> None:
-        self._receiver = receiver
-        self._radio = receiver.radio
-        self._wide = listening_beams(receiver.spec)
-        self.saw_mirrored_tone = False
-
-    def near(self, frequency_hz: float, samples: int, thorough: bool) -> Lock | None:
-        """Look around a known frequency, with longer captures and sharper beams as needed."""
-        band_hz = frequency_hz - FREQUENCY_TOLERANCE_HZ, frequency_hz + FREQUENCY_TOLERANCE_HZ
-        off_centre_hz = FREQUENCY_TOLERANCE_HZ + 0.07 * self._radio.bandwidth_hz
-        if off_centre_hz + FREQUENCY_TOLERANCE_HZ > self._radio.bandwidth_hz / 2:
-            return self.across(band_hz)
-        for beam, length in listening_plan(self._receiver, samples, thorough):
-            sightings = self._look(beam, length, frequency_hz - off_centre_hz, band_hz, 1)
-            if lock := self._confirm(sightings, beam, length):
-                return lock
-        return None
-
-    def across(self, band_hz: tuple[float, float]) -> Lock | None:
-        """Step through a whole band, up to three times, each with other beams and tunings."""
-        low, high = band_hz
-        step_hz = 0.97 * self._radio.bandwidth_hz
-        for attempt, length in enumerate(_SCAN_SAMPLES):
-            beam = self._wide[attempt % 2]
-            first_hz = low + step_hz * (0.5 - attempt / 3)
-            steps = math.ceil((high - first_hz) / step_hz + 0.5)
-            sightings = [
-                sighting
-                for index in range(steps)
-                for sighting in self._look(beam, length, first_hz + index * step_hz, band_hz, steps)
-            ]
-            if lock := self._confirm(_without_spurs(sightings), beam, length):
-                return lock
-        return None
-
-    def _look(
-        self,
-        beam: Complexes,
-        samples: int,
-        centre_hz: float,
-        band_hz: tuple[float, float],
-        steps: int,
-    ) -> list[_Sighting]:
-        receiver = self._receiver
-        receiver.tune(centre_hz)
-        iq = receiver.capture_in_range(beam, samples)
-        searched_hz = min(band_hz[1] - band_hz[0], self._radio.bandwidth_hz) * steps
-        peaks = self._peaks(iq, searched_hz)[: 4 * _CANDIDATES]
-        offsets_hz = [peak.offset_hz for peak in peaks]
-        gain_db = receiver.suitable_gain_db(iq) if peaks else receiver.gain_db
-        return [
-            _Sighting(receiver.centre_hz + peak.offset_hz, *peak, gain_db, offsets_hz)
-            for peak in peaks
-            if abs(peak.offset_hz) <= self._radio.bandwidth_hz / 2
-            and band_hz[0] <= receiver.centre_hz + peak.offset_hz <= band_hz[1]
-        ]
-
-    def _peaks(self, iq: Complexes, searched_hz: float) -> list[spectrum.Peak]:
-        cells = searched_hz / self._radio.sample_rate_hz * iq.shape[-1]
-        threshold = spectrum.detection_threshold(len(iq), cells, _FALSE_ALARM)
-        return spectrum.find_peaks(iq, self._radio.sample_rate_hz, threshold)
-
-    def _confirm(self, sightings: list[_Sighting], beam: Complexes, samples: int) -> Lock | None:
-        """Retune, and take the strongest sighting that turns up where a real source would."""
-        waiting = sorted(sightings, key=lambda sighting: -sighting.snr)[:_CANDIDATES]
-        for _ in range(_CONFIRMATIONS_PER_PASS):
-            if not waiting:
-                break
-            centre_hz, group = self._plan_retune(waiting)
-            waiting = [sighting for sighting in waiting if sighting not in group]
-            marginal = min(sighting.snr for sighting in group) < 45
-            length = max(samples, min(4 * samples, 2 * LONG_SAMPLES)) if marginal else samples
-            self._receiver.tune(centre_hz)
-            self._receiver.set_gain(group[0].gain_db)
-            iq = self._receiver.capture_in_range(beam, length)
-            if lock := self._lock_on_first(group, iq):
-                return lock
-        return None
-
-    def _plan_retune(self, waiting: list[_Sighting]) -> tuple[float, list[_Sighting]]:
-        """A centre that moves the strongest sighting to a quiet place, and those it also tests."""
-        width_hz = self._radio.bandwidth_hz
-
-        def testable(sighting: _Sighting, centre_hz: float) -> bool:
-            offset_hz = sighting.frequency_hz - centre_hz
-            busy_hz = np.array([0, *sighting.other_offsets_hz[:_CANDIDATES]])
-            return abs(offset_hz) < 0.4 * width_hz and (
-                np.abs(busy_hz - offset_hz).min() > 0.02 * width_hz
-            )
-
-        plans = []
-        for place in _RESTING_PLACES:
-            centre_hz = waiting[0].frequency_hz - place * width_hz
-            plans.append((centre_hz, [found for found in waiting if testable(found, centre_hz)]))
-        centre_hz, group = max(plans, key=lambda plan: (waiting[0] in plan[1], len(plan[1])))
-        return centre_hz, group if waiting[0] in group else waiting[:1]
-
-    def _lock_on_first(self, group: list[_Sighting], iq: Complexes) -> Lock | None:
-        rate_hz = self._radio.sample_rate_hz
-        allowance_hz = max(_DRIFT_ALLOWANCE_HZ, 2 * rate_hz / iq.shape[-1])
-        peaks = self._peaks(iq, 2 * allowance_hz * len(group))
-        for sighting in group:
-            expected_hz = sighting.frequency_hz - self._receiver.centre_hz
-            mirrored_hz = 2 * sighting.offset_hz - expected_hz
-            for peak in peaks:
-                as_strong = peak.snr > max(min(sighting.snr / 4, 100), _LEAST_CONFIRMING_SNR)
-                if as_strong and abs(peak.offset_hz - expected_hz) <= allowance_hz:
-                    offset_hz = spectrum.refine_offset_hz(iq, rate_hz, peak.offset_hz)
-                    noise = spectrum.pooled(spectrum.noise_near(iq, rate_hz, offset_hz))
-                    tone = ToneFilter(rate_hz, offset_hz, noise)
-                    return Lock(tone, tone.floor(iq))
-                if abs(peak.offset_hz - mirrored_hz) <= allowance_hz and peak.snr > 100:
-                    self.saw_mirrored_tone = True
-        return None
-
-
-def find_pilot(
-    receiver: Receiver, frequency_hz: float, samples: int, thorough: bool
-) -> Lock | None:
-    """Lock on the Zadoff-Chu pilot, once two captures agree on its frequency offset."""
-    rate_hz = receiver.radio.sample_rate_hz
-    receiver.tune(frequency_hz)
-
-    def look(beam: Complexes, length: int) -> tuple[Complexes, float | None]:
-        iq = receiver.capture_in_range(beam, length)
-        found = zadoff_chu.find_pilot(iq, rate_hz)
-        cells = zadoff_chu.TIMINGS * 2 * length / zadoff_chu.PERIOD
-        threshold = spectrum.detection_threshold(len(iq), cells, _FALSE_ALARM)
-        return iq, found.offset_hz if found.snr > threshold else None
-
-    for beam, length in listening_plan(receiver, samples, thorough):
-        iq, first_hz = look(beam, length)
-        if first_hz is None:
-            continue
-        receiver.set_gain(receiver.suitable_gain_db(iq))
-        iq, offset_hz = look(beam, max(length, min(4 * length, LONG_SAMPLES)))
-        if offset_hz is not None and abs(offset_hz - first_hz) < rate_hz / min(length, 8192):
-            noise = spectrum.pooled(zadoff_chu.noise_between_lines(iq, rate_hz, offset_hz))
-            pilot = zadoff_chu.ZadoffChuFilter(rate_hz, offset_hz, noise)
-            return Lock(pilot, pilot.floor(iq))
-    return None
-
-
-def listening_plan(
-    receiver: Receiver, samples: int, thorough: bool
-) -> Iterator[tuple[Complexes, int]]:
-    """Beams and capture lengths, from the quickest to the most sensitive."""
-    wide = listening_beams(receiver.spec)
-    longest = max(samples, LONG_SAMPLES)
-    yield wide[0], samples
-    yield wide[1], min(16 * samples, longest)
-    yield wide[0], longest
-    if thorough:
-        # Each subarray steps through its own orthogonal beams, so one of them always hears well.
-        feeds = receiver.spec.feeds
-        place = (feeds.cumsum(axis=1) * feeds).sum(axis=0)
-        size = int(feeds.sum(axis=1).max())
-        for index in range(size):
-            yield np.exp(2j * np.pi * index * place / size), longest
-
-
-def _without_spurs(sightings: list[_Sighting]) -> list[_Sighting]:
-    """Drop peaks that kept their place in the baseband, and their level, through three tunings."""
-    offsets_hz = np.array([sighting.offset_hz for sighting in sightings])
-    snrs = np.array([sighting.snr for sighting in sightings])
-    return [
-        sighting
-        for sighting in sightings
-        if np.sum((np.abs(offsets_hz - sighting.offset_hz) < 10e3) & (snrs > sighting.snr / 4)) < 3
-    ]
+    def _remember(self, frequency_hz: float) -> None:
+        last, gain_db = self._last, self._receiver.gain_db
+        moved = abs(frequency_hz - (last.frequency_hz or 0)) > 200e3
+        if self._settings.pilot or not (moved or gain_db != last.gain_db):
+            return
+        self._last = LastSource(frequency_hz, gain_db)
+        try:
+            self._device.memory.remember(self._last)
+        except InputError as error:
+            self._reporter.warn(f"The source's frequency was not remembered. {error}")

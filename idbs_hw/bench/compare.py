@@ -5,15 +5,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from idbs_hw.bench.acquire import LONG_SAMPLES
 from idbs_hw.bench.align import align
+from idbs_hw.bench.lock import LONG_SAMPLES
+from idbs_hw.bench.meter import Meter
+from idbs_hw.bench.progress import Observer
 from idbs_hw.bench.result import Alignment
-from idbs_hw.bench.runner import Observer, Runner
+from idbs_hw.bench.runner import Runner
 from idbs_hw.bench.settings import BenchSettings
 from idbs_hw.device import Device
 from idbs_hw.errors import InputError
 from idbs_hw.limits import require_range
-from idbs_hw.numeric import power, to_db
+from idbs_hw.numeric import Complexes, power, to_db
 from idbs_hw.parsing import quoted
 from idbs_hw.search.base import SearchSettings
 from idbs_hw.search.registry import find_search
@@ -50,8 +52,7 @@ def compare(
     entrants = [_settings_of(name) for name in contest.searches]
     # The source is found once, so that no search pays for a band scan that the others are spared.
     judge = Runner(device, bench, observer)
-    judge.acquire()
-    bench = replace(bench, frequency_hz=judge.frequency_hz)
+    bench = replace(bench, frequency_hz=judge.acquire().frequency_hz)
 
     def run(entrant: SearchSettings) -> Alignment:
         # Only changed weights are written, so every search starts from the same ones.
@@ -60,18 +61,22 @@ def compare(
 
     results = [[run(entrant) for _ in range(contest.repeats)] for entrant in entrants]
 
-    def level_db(result: Alignment) -> float:
-        aperture = judge.aperture()
-        beam = aperture.model.steer(aperture.model.position(result.angle_deg))
-        samples = max(LONG_SAMPLES // 4, judge.settings.samples)
-        snr = power(aperture.combine(judge.measure(beam, samples)))
-        return float(to_db(snr * judge.settings.samples / samples))
+    def beam_of(meter: Meter, result: Alignment) -> Complexes:
+        model = judge.rig.model(meter.frequency_hz)
+        return model.steer(model.position(result.angle_deg))
+
+    def level_db(meter: Meter, result: Alignment) -> float:
+        samples = max(LONG_SAMPLES // 4, meter.samples)
+        outputs = meter.measure(beam_of(meter, result), samples)
+        snr = power(judge.rig.aperture(meter.frequency_hz, meter.noise).combine(outputs))
+        return float(to_db(snr * meter.samples / samples))
 
     # All beams are measured under one lock, so that one noise estimate scales them all.
-    levels_db = judge.steadily(lambda: np.array([list(map(level_db, runs)) for runs in results]))
-    best = [result for runs in results for result in runs][int(levels_db.argmax())]
-    model = judge.aperture().model
-    judge.receiver.load(model.steer(model.position(best.angle_deg)))
+    meter, levels_db = judge.steadily(
+        lambda meter: [[level_db(meter, result) for result in runs] for runs in results]
+    )
+    best = [result for runs in results for result in runs][int(np.argmax(levels_db))]
+    meter.load(beam_of(meter, best))
     standings = [
         Standing(
             name,
@@ -83,7 +88,7 @@ def compare(
         )
         for name, runs, levels in zip(contest.searches, results, levels_db, strict=True)
     ]
-    return standings, judge.warnings
+    return standings, judge.reporter.warnings
 
 
 def _mean(values: Sequence[float]) -> float:

@@ -32,18 +32,15 @@ def clipped(iq: Complexes) -> bool:
 
 
 class Receiver:
-    def __init__(
-        self, device: Device, steering: Steering, gain_db: float, on_capture: Callable[[], None]
-    ) -> None:
-        self.device = device
+    def __init__(self, device: Device, steering: Steering, on_capture: Callable[[], None]) -> None:
+        self._array = device.array
         self.spec = device.array.spec
         self.radio = device.radio
         self.captures = 0
-        self.centre_hz = 0.0
+        self.centre_hz = self.gain_db = 0.0
         self._steering = steering
         self._on_capture = on_capture
         self._highest_gain_db = self.radio.gain_range_db[1]
-        self.set_gain(gain_db)
 
     def tune(self, centre_hz: float) -> None:
         # Whole kilohertz are exact on any synthesiser, and keep a replay's requests the same.
@@ -57,7 +54,7 @@ class Receiver:
         self.radio.set_gain(self.gain_db)
 
     def load(self, weights: Complexes) -> None:
-        self.device.array.load(self._steering.command(weights))
+        self._array.load(self._steering.command(weights))
 
     def capture(self, weights: Complexes, samples: int) -> Complexes:
         self.load(weights)

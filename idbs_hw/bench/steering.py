@@ -12,10 +12,10 @@ from idbs_hw.files.response_table import read_response_table
 from idbs_hw.numeric import Complexes
 
 
-def array_model(spec: ArraySpec, carrier_hz: float, response: Path | None) -> ArrayModel:
-    """The measured table in `response`, or else the uniform array that `spec` describes."""
+def measured_model(spec: ArraySpec, response: Path | None) -> ArrayModel | None:
+    """The table in `response`, if there is one, which must be of this array."""
     if response is None:
-        return LinearArray.at_carrier(spec.elements, spec.spacing_m, carrier_hz, spec.angle_sign)
+        return None
     model = read_response_table(response)
     if model.elements != spec.elements:
         raise InputError(
@@ -23,6 +23,13 @@ def array_model(spec: ArraySpec, carrier_hz: float, response: Path | None) -> Ar
             "Give the table of this array."
         )
     return model
+
+
+def array_model(spec: ArraySpec, carrier_hz: float, measured: ArrayModel | None) -> ArrayModel:
+    """The measured model, or else the uniform array that `spec` describes."""
+    return measured or LinearArray.at_carrier(
+        spec.elements, spec.spacing_m, carrier_hz, spec.angle_sign
+    )
 
 
 class Steering:

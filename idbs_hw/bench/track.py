@@ -7,8 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from idbs_hw.arrays.wide_beams import listening_beams
-from idbs_hw.bench.align import Pointing, point
-from idbs_hw.bench.runner import DisturbedError, Observer, Runner
+from idbs_hw.bench.guard import DisturbedError
+from idbs_hw.bench.meter import Meter
+from idbs_hw.bench.pointing import Pointing, point
+from idbs_hw.bench.progress import Observer
+from idbs_hw.bench.runner import Runner
 from idbs_hw.bench.settings import BenchSettings
 from idbs_hw.device import Device
 from idbs_hw.errors import NoSignalError
@@ -51,7 +54,7 @@ def track(
 ) -> Iterator[TrackUpdate]:
     """Yield updates for as long as they are asked for. Each warning comes with one update only."""
     search = device.journal.settle("search", search or SearchSettings(algorithm="posterior"))
-    runner = Runner(device, bench or BenchSettings(), observer)
+    runner = Runner(device, bench, observer)
     tracker = _Tracker(runner, search)
     warned = 0
     for index in itertools.count():
@@ -62,11 +65,11 @@ def track(
             state="locked" if tracker.locked else "blocked",
             angle_deg=round(tracker.angle_deg, 3),
             snr_db=round(float(to_db(max(tracker.snr, 0.01))), 1),
-            frequency_hz=round(runner.frequency_hz),
+            frequency_hz=round(tracker.meter.frequency_hz),
             captures=runner.receiver.captures,
-            warnings=tuple(runner.warnings[warned:]),
+            warnings=tuple(runner.reporter.warnings[warned:]),
         )
-        warned = len(runner.warnings)
+        warned = len(runner.reporter.warnings)
 
 
 class _Tracker:
@@ -75,7 +78,8 @@ class _Tracker:
     def __init__(self, runner: Runner, settings: SearchSettings) -> None:
         self._runner, self._settings = runner, settings
         self._sign: int | None = None
-        self._lock_on(runner.steadily(lambda: self._search(None)))
+        self.meter, found = runner.steadily(lambda meter: self._search(meter, None))
+        self._lock_on(found)
 
     @property
     def angle_deg(self) -> float:
@@ -89,14 +93,15 @@ class _Tracker:
                 self._listen()
         except (DisturbedError, NoSignalError):
             self._lose()
-            self._runner.reacquire()
+            self._runner.reacquire(self.meter)
 
-    def _search(self, near: float | None) -> Pointing:
-        aperture = self._runner.aperture()
+    def _search(self, meter: Meter, near: float | None) -> Pointing:
+        rig, reporter = self._runner.rig, self._runner.reporter
+        aperture = rig.aperture(meter.frequency_hz, meter.noise)
         search = Posterior(aperture, self._settings, near)
         # A false alarm must not cost a whole budget while the source may be coming back.
         usual = search.usual_budget if near is None else 8 * len(aperture.codebook)
-        return point(self._runner, aperture, search, self._runner.settings.budget or usual)
+        return point(rig, meter, reporter, aperture, search, rig.settings.budget or usual)
 
     def _lock_on(self, found: Pointing) -> None:
         self._aperture, self._sign = found.aperture, found.phase_sign or self._sign
@@ -112,7 +117,7 @@ class _Tracker:
         # The last beam hears best if the source stood still, and a wide one if it moved on.
         model, last = self._aperture.model, self._state[0]
         others = sorted(self._aperture.codebook, key=lambda position: abs(position - last))
-        wide = itertools.cycle(listening_beams(self._runner.receiver.spec))
+        wide = itertools.cycle(listening_beams(self.meter.spec))
         self._watch = itertools.cycle(
             [
                 beam
@@ -129,7 +134,7 @@ class _Tracker:
         # Two receivers give the angle from one capture. One receiver compares the beam's flanks.
         monopulse = aperture.receivers > 1 and self._sign is not None
         beams = aperture.model.steer(state[0] + (np.zeros(1) if monopulse else _FLANKS))
-        outputs = np.array([self._runner.measure(beam) for beam in beams])
+        outputs = np.array([self.meter.measure(beam) for beam in beams])
         on_beam_share = 1 if monopulse else 2 * np.sinc(_FLANKS[1]) ** 2
         self.snr = float(power(outputs).sum() - outputs.size) / on_beam_share
         if self.snr < _BLOCKED_SHARE * self._level:
@@ -146,7 +151,7 @@ class _Tracker:
         self._level += 0.1 * (self.snr - self._level)
         self._misses = 0
         if not monopulse:
-            self._runner.receiver.load(aperture.model.steer(self._state[0]))
+            self.meter.load(aperture.model.steer(self._state[0]))
 
     def _estimate(self, beams: Complexes, outputs: Complexes, near: float) -> tuple[float, float]:
         aperture = self._aperture
@@ -158,12 +163,12 @@ class _Tracker:
         return estimate_position(aperture, beams, outputs, near, exact)[:2]
 
     def _listen(self) -> None:
-        outputs = self._runner.measure(next(self._watch))
+        outputs = self.meter.measure(next(self._watch))
         energy = float(power(outputs).sum())
         self.snr = energy - len(outputs)
         self._looks += 1
         if energy > detection_threshold(len(outputs), 1, _FALSE_ALARM):
-            self._lock_on(self._search(near=self._state[0]))
+            self._lock_on(self._search(self.meter, near=self._state[0]))
         elif self._looks % _LOOKS_BETWEEN_RETUNES == 0:
             # The source may have drifted out of the filter while it could not be heard.
-            self._runner.reacquire()
+            self._runner.reacquire(self.meter)

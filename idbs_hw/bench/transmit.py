@@ -8,7 +8,7 @@ import numpy as np
 from idbs_hw.arrays.aperture import Aperture
 from idbs_hw.arrays.wide_beams import flat_beam
 from idbs_hw.bench.settings import BenchSettings
-from idbs_hw.bench.steering import Steering, array_model
+from idbs_hw.bench.steering import Steering, array_model, measured_model
 from idbs_hw.device import Device, Transmitter
 from idbs_hw.errors import InputError
 from idbs_hw.interrupts import termination_as_interrupt, uninterrupted
@@ -76,7 +76,7 @@ def _beam(
     device: Device, bench: BenchSettings, frequency_hz: float, angle_deg: float | None
 ) -> Complexes:
     spec = device.array.spec
-    model = array_model(spec, frequency_hz, bench.response)
+    model = array_model(spec, frequency_hz, measured_model(spec, bench.response))
     if angle_deg is None:
         weights = flat_beam(model, Aperture.ideal(model, bench.sector_deg).span, phase_only=True)
     else:

@@ -13,7 +13,7 @@ from rich.live import Live
 from rich.text import Text
 
 if TYPE_CHECKING:
-    from idbs_hw.bench.runner import Observer, Progress
+    from idbs_hw.bench.progress import Observer, Progress
     from idbs_hw.bench.track import TrackUpdate
 
 _REDRAW_S = 0.05

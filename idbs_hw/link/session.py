@@ -8,10 +8,10 @@ import numpy as np
 
 from idbs_hw.arrays.aperture import Aperture
 from idbs_hw.bench.align import align
+from idbs_hw.bench.progress import Observer, Progress
 from idbs_hw.bench.result import Alignment
-from idbs_hw.bench.runner import Observer, Progress
 from idbs_hw.bench.settings import BenchSettings
-from idbs_hw.bench.steering import array_model
+from idbs_hw.bench.steering import array_model, measured_model
 from idbs_hw.bench.transmit import LOW_GAIN_DB, require_transmitter, transmit
 from idbs_hw.device import Device
 from idbs_hw.errors import InputError
@@ -65,7 +65,8 @@ def link(
     require_transmitter(device, bench, settings.gain_db)
     frequency_hz, budget = bench.frequency_hz or device.carrier_hz, bench.budget or USUAL_BUDGET
     bench = replace(bench, frequency_hz=frequency_hz, pilot=True)
-    model = array_model(device.array.spec, frequency_hz, bench.response)
+    spec = device.array.spec
+    model = array_model(spec, frequency_hz, measured_model(spec, bench.response))
     aperture = Aperture.ideal(model, bench.sector_deg)
     mine = Terms(
         role=settings.role,

@@ -9,6 +9,7 @@ import idbs_hw
 from idbs_hw import SearchSettings
 from idbs_hw.arrays.aperture import Aperture
 from idbs_hw.arrays.models import LinearArray
+from idbs_hw.bench.probing import run_search
 from idbs_hw.bench.runner import Runner
 from idbs_hw.numeric import complex_normal
 from idbs_hw.search.base import STOP_REASONS, run_batch, run_one
@@ -127,8 +128,8 @@ def test_a_batch_decides_as_the_bench_runner_does(algorithm, random_phase):
     count, budget, rng = 12, 140, np.random.default_rng(3)
     with idbs_hw.open_device(f"sim:elements=8,random_phase={random_phase},seed=1") as device:
         runner = Runner(device, GIVEN)
-        runner.acquire()
-        aperture = replace(runner.aperture(), longest_probe=1)
+        meter = runner.acquire()
+        aperture = replace(runner.rig.aperture(meter.frequency_hz, meter.noise), longest_probe=1)
         search = find_search(algorithm)(aperture, SearchSettings(algorithm, alpha=0.9))
         fields = 0.45 * aperture.model.response(rng.uniform(-3.5, 3.5, count))
         noise, used = complex_normal(rng, count, budget), np.zeros(count, int)
@@ -139,8 +140,8 @@ def test_a_batch_decides_as_the_bench_runner_does(algorithm, random_phase):
 
         singles = []
         for trial in range(count):
-            runner.measure = lambda weights, _, trial=trial: np.array(output(trial, weights))
-            singles.append(runner.run(search, budget, aperture))
+            meter.measure = lambda weights, _, trial=trial: np.array(output(trial, weights))
+            singles.append(run_search(meter, runner.reporter, aperture, search, budget))
 
     used[:] = 0
     batch = run_batch(

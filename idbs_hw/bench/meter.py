@@ -1,0 +1,77 @@
+"""Measurements of a source that has been found: guarded, filtered, and following its drift."""
+
+from idbs_hw.bench.guard import DisturbedError, FloorGuard
+from idbs_hw.bench.lock import Lock
+from idbs_hw.bench.receiver import Receiver, clipped
+from idbs_hw.numeric import Complexes, Floats
+
+CLEARLY_HEARD_SNR = 16.0
+_ATTEMPTS = 3
+_RETUNE_DRIFT_HZ = 60e3
+
+
+class Meter:
+    """Gives each receiver's matched-filter output through a beam, in units of its noise.
+
+    `samples` is the usual length of a capture.
+    """
+
+    def __init__(
+        self, receiver: Receiver, lock: Lock, samples: int, checks_floor: bool = True
+    ) -> None:
+        self.spec, self.samples = receiver.spec, samples
+        self._receiver, self._checks_floor = receiver, checks_floor
+        self.adopt(lock)
+
+    def adopt(self, lock: Lock) -> None:
+        """Go on with a new lock on the same source."""
+        self._filter = lock.filter
+        self._resting_offset_hz = lock.filter.offset_hz
+        self._guard = FloorGuard(lock) if self._checks_floor else None
+
+    @property
+    def frequency_hz(self) -> float:
+        return self._receiver.centre_hz + self._filter.offset_hz
+
+    @property
+    def noise(self) -> Floats:
+        """Each receiver's variance per sample."""
+        return self._filter.noise
+
+    @property
+    def blind_captures(self) -> int:
+        """How many captures in a row were too weak to show the source's frequency."""
+        return self._filter.blind_captures
+
+    def load(self, weights: Complexes) -> None:
+        self._receiver.load(weights)
+
+    def measure(self, weights: Complexes, samples: int | None = None) -> Complexes:
+        """A capture that clips, or whose noise floor has moved, is thrown away and taken again."""
+        samples = samples or self.samples
+        for attempt in range(_ATTEMPTS):
+            if attempt:
+                self._receiver.radio.restore()
+            iq = self._receiver.capture(weights, samples)
+            if not (clipped(iq) or (self._guard and self._guard.moved(iq))):
+                return self.filter(iq)
+        if clipped(iq):
+            self._receiver.back_off(weights, samples)
+            raise DisturbedError("The receiver clipped. Keep the source's level steady.")
+        raise DisturbedError("The noise floor moved. Look for interference or a loose cable.")
+
+    def refresh_frequency(self, weights: Complexes, samples: int) -> Complexes:
+        """Measure for the frequency's sake, and count blind captures from here."""
+        outputs = self.measure(weights, samples)
+        self._filter.blind_captures = 0
+        return outputs
+
+    def filter(self, iq: Complexes) -> Complexes:
+        """The outputs of a capture that is taken on trust."""
+        outputs = self._filter.apply(iq)
+        if abs(self._filter.offset_hz - self._resting_offset_hz) > _RETUNE_DRIFT_HZ:
+            # The tuning moves with the source, so that it stays clear of DC and spurs.
+            source_hz = self.frequency_hz
+            self._receiver.tune(source_hz - self._resting_offset_hz)
+            self._filter.offset_hz = source_hz - self._receiver.centre_hz
+        return outputs

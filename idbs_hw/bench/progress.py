@@ -1,0 +1,60 @@
+"""What a run tells those who watch it: its stage, its probes and its warnings."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from idbs_hw.numeric import Complexes
+
+
+class Probe(NamedTuple):
+    """One capture of a search: the beam's index and angle, and its output in units of noise."""
+
+    beam: int
+    angle_deg: float
+    outputs: Complexes
+    snr: float
+
+
+@dataclass
+class Progress:
+    """What an observer sees after each capture. `dropped` are the beams out of the running."""
+
+    stage: str = "connecting"
+    captures: int = 0
+    probes: list[Probe] = field(default_factory=list)
+    dropped: set[int] = field(default_factory=set)
+
+
+Observer = Callable[[Progress], None]
+
+
+class Reporter:
+    """Keeps a run's progress and warnings, and shows the observer each change."""
+
+    def __init__(self, observer: Observer | None, warnings: list[str] | None = None) -> None:
+        self.progress = Progress()
+        self.warnings = [] if warnings is None else warnings
+        self._observer = observer
+
+    def announce(self, stage: str, afresh: bool = False) -> None:
+        """`afresh` clears the probes of an earlier search."""
+        self.progress.stage = stage
+        if afresh:
+            self.progress.probes, self.progress.dropped = [], set()
+        self._show()
+
+    def count_capture(self) -> None:
+        self.progress.captures += 1
+        self._show()
+
+    def add_probe(self, probe: Probe) -> None:
+        self.progress.probes.append(probe)
+        self._show()
+
+    def warn(self, *messages: str) -> None:
+        self.warnings += [message for message in messages if message not in self.warnings]
+
+    def _show(self) -> None:
+        if self._observer:
+            self._observer(self.progress)
