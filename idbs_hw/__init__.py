@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from idbs_hw.search.base import SearchSettings
     from idbs_hw.search.registry import register_search
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "Alignment",
     "BenchSettings",

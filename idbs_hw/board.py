@@ -50,25 +50,32 @@ class FrequencyPlan(Strict):
             raise FieldError("a PLL needs if_hz and lo_range_hz. Add them.", "pll")
         return self
 
-    def tuning_hz(self, centre_hz: float) -> tuple[float, float]:
+    def tuning_hz(self, centre_hz: float, wanted_hz: float | None = None) -> tuple[float, float]:
         """The LO and the radio frequency that put `centre_hz` on 0 Hz.
 
-        A PLL takes the first IF that it can reach, so that the radio is seldom retuned: that
-        may shift the phase between its receivers.
+        A PLL takes the wanted IF, or else the first that it can reach, so that the radio is seldom
+        retuned: that may shift the phase between its receivers.
         """
-        side = 1 if self.lo_side == "high" else -1
         if self.lo_hz is not None:
-            choices = [(self.lo_hz, side * (self.lo_hz - centre_hz))]
+            choices_hz = [self._side * (self.lo_hz - centre_hz)]
         else:
-            choices = [(centre_hz + side * if_hz, if_hz) for if_hz in self.if_hz]
-        lowest, highest = self.lo_range_hz or (0, float("inf"))
-        for lo_hz, if_hz in choices:
-            if lowest <= lo_hz <= highest and RADIO_RANGE_HZ[0] <= if_hz <= RADIO_RANGE_HZ[1]:
-                return lo_hz, if_hz
+            choices_hz = [*filter(None, [wanted_hz]), *self.if_hz]
+        for if_hz in choices_hz:
+            if self.reaches(centre_hz, if_hz):
+                return centre_hz + self._side * if_hz, if_hz
         raise InputError(
             f"The board's frequency plan cannot reach {centre_hz / 1e9:.6g} GHz. "
             "Check the frequency and its unit, as in 10.4GHz."
         )
+
+    def reaches(self, centre_hz: float, if_hz: float) -> bool:
+        lowest, highest = self.lo_range_hz or (0, float("inf"))
+        in_range = lowest <= centre_hz + self._side * if_hz <= highest
+        return in_range and RADIO_RANGE_HZ[0] <= if_hz <= RADIO_RANGE_HZ[1]
+
+    @property
+    def _side(self) -> int:
+        return 1 if self.lo_side == "high" else -1
 
 
 class Bias(Strict):

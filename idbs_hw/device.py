@@ -5,9 +5,12 @@ from contextlib import ExitStack
 from dataclasses import dataclass, field
 from typing import Any, Protocol, Self, TypeVar
 
+from pydantic import TypeAdapter
+
 from idbs_hw.arrays.spec import ArraySpec
 from idbs_hw.errors import Check
 from idbs_hw.memory import Memory
+from idbs_hw.mixer import Mixer
 from idbs_hw.numeric import Complexes
 
 Settings = TypeVar("Settings")
@@ -63,6 +66,15 @@ class BeamMemory(Protocol):
     def forget(self) -> None: ...
 
 
+class CaptureBuffer(Protocol):
+    """Of a radio that may hold on to old samples. `stale` is set once it is seen to."""
+
+    stale: bool
+
+    def renew(self) -> None:
+        """Take the next capture into a buffer that is made anew."""
+
+
 class Positioner(Protocol):
     """Whatever sets the direction from which the array sees the source."""
 
@@ -72,17 +84,41 @@ class Positioner(Protocol):
         """Return the angle reached, once at rest there."""
 
 
+@dataclass
+class Outcome:
+    """What one procedure gave: its results as JSON data, and the error that ended it, if one did.
+
+    `error` is an exit status and a message. Results are gathered only while `is_kept`.
+    """
+
+    procedure: str
+    results: list[Any] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    error: tuple[int, str] | None = None
+    first_capture: int = 0
+    is_kept: bool = False
+
+    def add(self, result: Any, kind: type[Any]) -> None:
+        if self.is_kept:
+            self.results.append(TypeAdapter(kind).dump_python(result, mode="json"))
+
+
 class Journal:
-    """Sees the settings of each run. A recording keeps them, and its replay gives them back.
+    """Sees the settings and outcome of each run. A recording keeps them for its replay.
 
     Settings are dataclasses whose fields all have defaults. A replay fills in those left at them.
     """
 
+    running: Outcome | None = None
+
     def settle(self, name: str, settings: Settings) -> Settings:
         return settings
 
+    def begin(self, outcome: Outcome) -> None:
+        """A procedure starts, or goes on to its next result."""
+
     def conclude(self, result: dict[str, Any]) -> None:
-        """Hear a run's result, as JSON data."""
+        """Hear an alignment, as JSON data."""
 
 
 @dataclass(eq=False)
@@ -91,6 +127,7 @@ class Device:
 
     `evidence` says what results from it are worth: `simulated`, `twin`, `board` or `replay`.
     `arguments` are the command-line options that open it, for messages that suggest a command.
+    `mixer` is given where the IF can be chosen, and the radio's `tune` must then follow it.
     """
 
     arguments: str
@@ -108,10 +145,16 @@ class Device:
     inspect: Callable[[], list[Check]] = list
     requests: Callable[[], int] | None = None
     cleanup: ExitStack = field(default_factory=ExitStack)
+    mixer: Mixer | None = None
+    buffer: CaptureBuffer | None = None
 
     @property
     def how_to_calibrate(self) -> str:
         return f"Run `idbs-hw calibrate {self.arguments} --angle DEG`, with the source's angle."
+
+    @property
+    def how_to_examine(self) -> str:
+        return f"`idbs-hw doctor {self.arguments}` checks the rest of the bench."
 
     def close(self) -> None:
         self.cleanup.close()

@@ -12,7 +12,7 @@ from idbs_hw.errors import InputError
 from idbs_hw.files.disk import read_text, write_atomically
 from idbs_hw.limits import MAX_YAML_BYTES
 
-_SOURCE_VERSION = 1
+_SOURCE_VERSION = 2
 
 
 def data_folder() -> Path:
@@ -21,10 +21,15 @@ def data_folder() -> Path:
 
 @dataclass(frozen=True)
 class LastSource:
-    """Where the source was last heard, and the receiver gain that suited it."""
+    """Where the source was last heard, and the receiver gain that suited it.
+
+    `if_hz` is the IF that a comparison chose, and `others_hz` are the other sources then heard.
+    """
 
     frequency_hz: float | None = None
     gain_db: float | None = None
+    if_hz: float | None = None
+    others_hz: tuple[float, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -53,10 +58,15 @@ class Memory:
             return LastSource()
         try:
             stored = json.loads(read_text(self.folder / "source.json", MAX_YAML_BYTES))
-            found = float(stored["frequency_hz"]), float(stored["gain_db"])
+            frequency_hz, gain_db = float(stored["frequency_hz"]), float(stored["gain_db"])
+            if_hz = float(stored["if_hz"]) if stored.get("if_hz") else None
+            others_hz = tuple(map(float, stored.get("others_hz", ())))
         except (InputError, ValueError, KeyError, TypeError, RecursionError):
             return LastSource()
-        return LastSource(*found) if 0 < found[0] < 1e12 and abs(found[1]) < 200 else LastSource()
+        sane = all(0 < hz < 1e12 for hz in (frequency_hz, if_hz or 1, *others_hz))
+        if not (sane and abs(gain_db) < 200):
+            return LastSource()
+        return LastSource(frequency_hz, gain_db, if_hz, others_hz)
 
     def remember(self, source: LastSource) -> None:
         if self.folder is not None:

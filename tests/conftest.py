@@ -138,7 +138,7 @@ def cli(capsys):
     def call(command, *more, status=0):
         found = run([*command.split(), *map(str, more), "--json"])
         printed = capsys.readouterr()
-        assert found == status, printed.err
+        assert found == status, printed.err or printed.out
         return json.loads(printed.out)
 
     return call

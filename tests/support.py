@@ -31,6 +31,12 @@ def latched_weights(device):
 def beam_loss_db(device):
     """How far the latched beam is below perfect phases, by the simulation's own truth."""
     response = device.antennas.response(device.scene.angle_deg, device.scene.frequency_hz)
+    turn_deg, feeds = device.scene.scenario.turn, device.array.spec.feeds
+    if hasattr(device, "twin"):
+        turn_deg += (
+            360 * device.twin.stations[0].mix("INPUT").if_hz * device.scene.scenario.cable / 2e10
+        )
+    response = response * np.exp(1j * np.radians(turn_deg) * feeds[1:2].sum(axis=0))
     return -20 * np.log10(abs(latched_weights(device) @ response) / np.abs(response).sum())
 
 

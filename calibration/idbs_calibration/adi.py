@@ -7,10 +7,12 @@ from pathlib import Path
 import numpy as np
 
 from idbs_calibration.safe_pickle import read_numbers
+from idbs_hw.board import preset
 from idbs_hw.calibration import Calibration
 from idbs_hw.errors import InputError
 from idbs_hw.files.disk import write_atomically
 from idbs_hw.files.schema import validate
+from idbs_hw.mixer import ADI_IF_HZ, Mixer
 from idbs_hw.numeric import amplitude_from_db, to_db, wrap_deg
 
 _PHASES, _GAINS = "phase_cal_val.pkl", "gain_cal_val.pkl"
@@ -19,11 +21,12 @@ _ELEMENTS, _RECEIVERS = 8, 2
 
 
 def import_adi(
-    folder: Path | str, carrier_hz: float | None = None
+    folder: Path | str, carrier_hz: float | None = None, if_hz: float | None = None
 ) -> tuple[Calibration, list[str]]:
     """The calibration, and a warning for each file that was absent.
 
-    `carrier_hz` serves when the folder does not hold the source's frequency.
+    `carrier_hz` serves when the folder does not hold the source's frequency. The files do not
+    say their IF, so give `if_hz` if `Rx_freq` in ADI's config.py was changed from 2.2 GHz.
     """
     folder, warnings = Path(folder), []
 
@@ -48,6 +51,7 @@ def import_adi(
         "carrier_hz": optional(_FREQUENCY, [carrier_hz or 0])[0],
         "date": modified.strftime("%Y-%m-%dT%H:%M:%SZ"),
         "origin": "adi",
+        "if_hz": if_hz or ADI_IF_HZ,
         "phase_correction_deg": wrap_deg(phases_deg).tolist(),
         "gain_db": (gains_db - gains_db.mean()).round(4).tolist(),
         "receiver_gain_db": (boosts_db.min() - boosts_db).round(4).tolist(),
@@ -55,8 +59,9 @@ def import_adi(
     return validate(Calibration, values, lambda _: str(folder)), warnings
 
 
-def export_adi(calibration: Calibration, folder: Path | str, overwrite: bool = False) -> None:
-    """Write all four pickles, with Python's own numbers, so that any NumPy reads them."""
+def export_adi(calibration: Calibration, folder: Path | str, overwrite: bool = False) -> list[str]:
+    """Write all four pickles, with Python's own numbers so that any NumPy reads them, and return
+    any warnings."""
     if (len(calibration.gain_db), len(calibration.receiver_gain_db)) != (_ELEMENTS, _RECEIVERS):
         raise InputError("ADI's files are for a Phaser. Give a calibration of one.")
     require_room(folder, overwrite)
@@ -73,6 +78,14 @@ def export_adi(calibration: Calibration, folder: Path | str, overwrite: bool = F
     }
     for name, content in contents.items():
         write_atomically(Path(folder) / name, pickle.dumps(content, protocol=4))
+    if_hz = Mixer(preset("phaser").frequency_plan).if_of(calibration)
+    if if_hz == ADI_IF_HZ:
+        return []
+    return [
+        f"This calibration holds at an IF of {if_hz / 1e9:g} GHz, and ADI's scripts use "
+        f"{ADI_IF_HZ / 1e9:g} GHz. Set Rx_freq to int({if_hz / 1e9:g}e9) in their config.py, or "
+        f"calibrate again with --if {ADI_IF_HZ / 1e9:g}GHz."
+    ]
 
 
 def require_room(folder: Path | str, overwrite: bool) -> None:

@@ -4,25 +4,29 @@ import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
-import numpy as np
-
-from idbs_calibration.array_checks import ArrayChecks, verdict
-from idbs_calibration.measure import calibrate
+from idbs_calibration import radio_checks
+from idbs_calibration.array_checks import ArrayChecks
+from idbs_calibration.calibration_check import check_calibration
 from idbs_hw.bench.guard import DisturbedError
 from idbs_hw.bench.meter import Meter
 from idbs_hw.bench.progress import Observer
-from idbs_hw.bench.receiver import OverloadError, peak
+from idbs_hw.bench.receiver import OverloadError
 from idbs_hw.bench.runner import Runner
 from idbs_hw.bench.settings import BenchSettings
 from idbs_hw.calibration import Calibration
 from idbs_hw.device import Device
 from idbs_hw.errors import Check, DeviceError, InputError, NoSignalError
-from idbs_hw.numeric import Floats, power, to_db
+from idbs_hw.recording.outcomes import kept_each
 
-_KERNEL_QUEUE = 8
-_LOW_SNR_DB = 5
-_STALE_DEG = 6.0
-_TIMED_REPEATS = 9
+# None stands for a check that does not apply to this device.
+Checker = Callable[[], Check | None]
+
+_NEED_A_SOURCE = (
+    *("source level", "other sources", "frequency plan", "IF", "clipping", "elements"),
+    *("element-to-receiver map", "latch", "gain curve", "phase control"),
+    *("phase between receivers", "beam memory", "source drift", "calibration"),
+)
+_MEASURED = ("stale buffers", *_NEED_A_SOURCE, "beam switch time", "capture time")
 
 
 @dataclass(frozen=True)
@@ -34,20 +38,45 @@ class _Known:
     calibration_fault: str | None = None
 
 
+@kept_each(Check, notice=lambda text: Check("replay", "warn", "not recomputed", text))
 def examine(
     device: Device, bench: BenchSettings | None = None, observer: Observer | None = None
 ) -> Iterator[Check]:
-    """Yield one check after another. A fault that ends the examination is the last of them."""
-    bench = bench or BenchSettings()
+    """Yield one check after another. One that fails, or cannot be made, hides none of the rest."""
+    reported = set()
     try:
-        known = device.journal.settle("doctor", _look_up(device, bench))
-        yield from known.checks
-        runner = Runner(device, replace(bench, calibration=None), observer)
-        yield _stale_buffers(runner)
-        yield from _with_source(runner, known, observer)
-        yield from _timing(runner)
+        for check in _checks(device, bench or BenchSettings(), observer):
+            reported.add(check.name)
+            yield check
     except DeviceError as error:
         yield from error.checks or [Check("measurements", "fail", str(error))]
+        for name in _MEASURED:
+            if name not in reported:
+                yield Check(name, "skip", "it needs the connection")
+
+
+def _checks(device: Device, bench: BenchSettings, observer: Observer | None) -> Iterator[Check]:
+    known = device.journal.settle("doctor", _look_up(device, bench))
+    yield from known.checks
+    runner = Runner(device, replace(bench, calibration=None), observer, compares_ifs=True)
+    receiver, samples = runner.receiver, runner.rig.settings.samples
+    yield radio_checks.stale_buffers(device, receiver, samples)
+    try:
+        meter = runner.acquire()
+    except NoSignalError as error:
+        remedy = str(error).removesuffix(device.how_to_examine).strip()
+        yield from _without_source(Check("source level", "fail", "no source", remedy))
+    except OverloadError as error:
+        yield from _without_source(
+            Check("clipping", "fail", "clipping at the lowest gain", str(error))
+        )
+    else:
+        for name, check in zip(
+            _NEED_A_SOURCE, _with_source(runner, meter, known, observer), strict=True
+        ):
+            yield from filter(None, [_patiently(name, check, runner, meter)])
+    yield radio_checks.switch_time(receiver)
+    yield radio_checks.capture_time(receiver, samples)
 
 
 def _look_up(device: Device, bench: BenchSettings) -> _Known:
@@ -61,111 +90,56 @@ def _look_up(device: Device, bench: BenchSettings) -> _Known:
     return _Known(checks, old)
 
 
-def _with_source(runner: Runner, known: _Known, observer: Observer | None) -> Iterator[Check]:
-    not_run = Check("array and calibration", "skip", "these need a source that is in range")
+def _patiently(name: str, check: Checker, runner: Runner, meter: Meter) -> Check | None:
+    """A check that is disturbed gets a new lock and a second try."""
     try:
-        meter = runner.acquire()
-        started_s, started_hz = time.monotonic(), meter.frequency_hz
-        array = ArrayChecks(runner, meter)
-    except NoSignalError as error:
-        yield from (Check("source level", "fail", "no source", str(error)), not_run)
-        return
-    except OverloadError as error:
-        yield from (Check("clipping", "fail", "clipping at the lowest gain", str(error)), not_run)
-        return
-    snr_db = float(to_db(array.element_snr))
-    detail = f"{meter.frequency_hz / 1e9:.6f} GHz, {snr_db:.0f} dB per element"
-    yield verdict("source level", snr_db > _LOW_SNR_DB, detail, "Move the source closer.", "warn")
-    yield Check(
-        "frequency plan", "ok", "the tone follows the LO, the right way and by the right amount"
-    )
-    yield _clipping(runner, meter)
-    try:
-        yield from array.run()
-    except DisturbedError as error:
-        yield Check("steady conditions", "fail", "they changed during the checks", str(error))
-    moved_khz = (meter.frequency_hz - started_hz) / 1e3
-    yield Check(
-        "source drift", "ok", f"{moved_khz:+.1f} kHz in {time.monotonic() - started_s:.1f} s"
-    )
-    yield _calibration(runner, meter, known, observer)
+        try:
+            return check()
+        except DisturbedError:
+            runner.reacquire(meter)
+            return check()
+    except (DisturbedError, OverloadError, NoSignalError) as error:
+        return Check(name, "fail", "conditions changed while it was measured", str(error))
 
 
-def _stale_buffers(runner: Runner) -> Check:
-    """A gain step shows in the noise alone, so this needs no source."""
-    receiver, samples = runner.receiver, runner.rig.settings.samples
-    low_db, high_db = receiver.radio.gain_range_db
-    usual_db, beam = receiver.gain_db, np.ones(receiver.spec.elements)
-    receiver.tune(runner.rig.device.carrier_hz)
-    receiver.set_gain(low_db)
-    receiver.capture(beam, samples)
-    receiver.set_gain(high_db)
-    levels = [float(receiver.capture(beam, samples).var()) for _ in range(_KERNEL_QUEUE)]
-    receiver.set_gain(usual_db)
-    stale = sum(level < levels[-1] / 4 for level in levels)
-    return verdict(
-        "stale buffers",
-        not stale,
-        f"{stale} capture(s) came from before a change" if stale else "a change shows at once",
-        "The radio keeps a queue of buffers. Update its firmware, and close other programs on it.",
-    )
+def _with_source(
+    runner: Runner, meter: Meter, known: _Known, observer: Observer | None
+) -> list[Checker]:
+    """In the order of `_NEED_A_SOURCE`."""
+    started_s, started_hz = time.monotonic(), meter.frequency_hz
+    array = ArrayChecks(runner, meter)
+
+    def drift() -> Check:
+        moved_khz, took_s = (meter.frequency_hz - started_hz) / 1e3, time.monotonic() - started_s
+        return Check("source drift", "ok", f"{moved_khz:+.1f} kHz in {took_s:.1f} s")
+
+    def calibration() -> Check:
+        if known.calibration_fault:
+            remedy = runner.rig.device.how_to_calibrate
+            return Check("calibration", "fail", known.calibration_fault, remedy)
+        return check_calibration(runner, meter, known.calibration, observer)
+
+    following = "the tone follows the LO, the right way and by the right amount"
+    return [
+        array.source_level,
+        lambda: _other_sources(meter),
+        lambda: Check("frequency plan", "ok", following),
+        lambda: radio_checks.if_levels(runner, meter),
+        lambda: radio_checks.clipping(runner, meter),
+        *(array.elements, array.wiring, array.latch, array.gain_curve, array.phase_control),
+        *(array.phase_between_receivers, array.beam_memory, drift, calibration),
+    ]
 
 
-def _clipping(runner: Runner, meter: Meter) -> Check:
-    receiver = runner.receiver
-    aperture = runner.rig.aperture(meter.frequency_hz)
-    beams = aperture.model.steer(aperture.codebook)
-    highest = max(peak(receiver.capture(beam, runner.rig.settings.samples)) for beam in beams)
-    detail = f"peak {float(to_db(highest**2)):.0f} dBFS at {receiver.gain_db:g} dB of gain"
-    return verdict("clipping", highest < 0.9, detail, "Move the source away.")
+def _without_source(failed: Check) -> Iterator[Check]:
+    yield failed
+    for name in _NEED_A_SOURCE:
+        if name != failed.name:
+            yield Check(name, "skip", "it needs a source that is in range")
 
 
-def _calibration(runner: Runner, meter: Meter, known: _Known, observer: Observer | None) -> Check:
-    device = runner.rig.device
-    remedy = device.how_to_calibrate
-    old = known.calibration
-    if known.calibration_fault:
-        return Check("calibration", "fail", known.calibration_fault, remedy)
-    if old is None:
-        return Check("calibration", "warn", "there is none", remedy)
-    if not old.holds_at(meter.frequency_hz):
-        return Check(
-            "calibration", "fail", f"stale: made at {old.carrier_hz / 1e9:.3f} GHz", remedy
-        )
-    fresh = calibrate(
-        device, replace(runner.rig.settings, frequency_hz=meter.frequency_hz), observer=observer
-    )
-    if fresh.problems:
-        return Check("calibration", "skip", "it could not be measured again", fresh.problems[0])
-    new = fresh.calibration
-    if {old.phase_sign, new.phase_sign} == {1, -1}:
-        return Check("calibration", "fail", "stale: the sign of phase has changed", remedy)
-    error_deg = _disagreement_deg(old, new, new.amplitudes(device.array.spec) ** 2)
-    valid = error_deg < _STALE_DEG + 2 * float(np.median(new.phase_uncertainty_deg or 0))
-    detail = f"made {old.date}, now {error_deg:.1f}° rms from a plane wave"
-    return verdict("calibration", valid, detail if valid else f"stale: {detail}", remedy)
-
-
-def _disagreement_deg(old: Calibration, new: Calibration, weights: Floats) -> float:
-    """What is left of their difference at the best slope, since the source may be anywhere."""
-    shares = weights / weights.sum()
-    difference = old.corrections() / new.corrections()
-    coherence = power(np.fft.fft(shares * difference, 256 * len(shares))).max()
-    return float(np.degrees(np.sqrt(-np.log(min(coherence, 1.0)))))
-
-
-def _timing(runner: Runner) -> Iterator[Check]:
-    receiver, samples = runner.receiver, runner.rig.settings.samples
-    beams = np.exp(1j * np.outer(np.arange(_TIMED_REPEATS), np.arange(receiver.spec.elements)))
-
-    def median_ms(action: Callable[[int], object]) -> str:
-        times_s = []
-        for index in range(_TIMED_REPEATS):
-            started_s = time.perf_counter()
-            action(index)
-            times_s.append(time.perf_counter() - started_s)
-        return f"{1000 * np.median(times_s):.2f} ms"
-
-    yield Check("beam switch time", "ok", median_ms(lambda index: receiver.load(beams[index])))
-    capture_ms = median_ms(lambda _: receiver.radio.capture(samples))
-    yield Check("capture time", "ok", f"{capture_ms} for {samples} samples")
+def _other_sources(meter: Meter) -> Check:
+    if not meter.lock.others:
+        return Check("other sources", "ok", "none was heard")
+    heard = (f"{hz / 1e9:.4f} GHz ({level_db:+.0f} dB)" for hz, level_db in meter.lock.others)
+    return Check("other sources", "warn", ", ".join(heard), "Choose yours with --frequency.")

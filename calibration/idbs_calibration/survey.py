@@ -8,7 +8,7 @@ import numpy as np
 from idbs_hw.bench.align import align
 from idbs_hw.bench.guard import DisturbedError
 from idbs_hw.bench.meter import Meter
-from idbs_hw.bench.pointing import point
+from idbs_hw.bench.pointing import Pointer
 from idbs_hw.bench.progress import Observer
 from idbs_hw.bench.runner import Runner
 from idbs_hw.bench.settings import BenchSettings
@@ -16,6 +16,7 @@ from idbs_hw.device import Device, Positioner
 from idbs_hw.errors import InputError, NoSignalError
 from idbs_hw.limits import require_range
 from idbs_hw.numeric import power, to_db
+from idbs_hw.recording.outcomes import kept_each
 from idbs_hw.search.base import SearchSettings
 from idbs_hw.search.idbs import Idbs
 
@@ -50,6 +51,7 @@ class EvaluationPoint:
     snr_db: float | None
 
 
+@kept_each(PatternPoint)
 def measure_pattern(
     device: Device,
     survey: Survey,
@@ -75,7 +77,7 @@ def measure_pattern(
         if survey.steer_deg is not None:
             return float(aperture.model.position(survey.steer_deg))
         search = Idbs(aperture, SearchSettings())
-        return point(rig, meter, reporter, aperture, search, search.usual_budget).position
+        return Pointer(rig, reporter).point(meter, aperture, search, search.usual_budget).position
 
     meter, fixed = runner.steadily(locate)
     aperture = rig.aperture(meter.frequency_hz, meter.noise)
@@ -95,6 +97,7 @@ def measure_pattern(
         yield PatternPoint(float(reached_deg), *levels_db.round(2).tolist())
 
 
+@kept_each(EvaluationPoint)
 def evaluate(
     device: Device,
     survey: Survey,

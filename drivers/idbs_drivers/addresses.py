@@ -2,6 +2,7 @@
 
 import errno
 import re
+import sys
 from typing import NamedTuple
 
 from idbs_hw.errors import InputError
@@ -11,6 +12,22 @@ _PLUTO_OVER_USB = "ip:192.168.2.1"
 _PLUTO_PROXY_PORT = 50901
 _IP = re.compile(r"ip:([A-Za-z0-9_][A-Za-z0-9_.-]{0,252}|\[[0-9A-Fa-f:.%a-z]+\])(?::([0-9]{1,5}))?")
 _USB = re.compile(r"usb:[0-9]+\.[0-9]+(\.[0-9]+)?")
+# Our own code for a radio that answers every request, but whose buffer never fills.
+NO_SAMPLES = errno.ENODATA
+# iiod passes on Linux's 110 to every client. The rest come from Winsock and GetLastError.
+_ANYWHERE = {
+    110: errno.ETIMEDOUT,
+    10060: errno.ETIMEDOUT,
+    1460: errno.ETIMEDOUT,
+    10061: errno.ECONNREFUSED,
+    1225: errno.ECONNREFUSED,
+    10053: errno.ECONNRESET,
+    10054: errno.ECONNRESET,
+    10051: errno.ENETUNREACH,
+    10065: errno.EHOSTUNREACH,
+}
+# The C runtime's own numbers, which mean other things elsewhere.
+_ON_WINDOWS = {107: errno.ECONNREFUSED, 108: errno.ECONNRESET, 138: errno.ETIMEDOUT}
 
 
 class Address(NamedTuple):
@@ -48,9 +65,15 @@ def default_radio(array: Address) -> Address:
     return parse_address(f"ip:{array.host}:{_PLUTO_PROXY_PORT}")
 
 
+def portable_errno(code: int | None) -> int | None:
+    """A code from libiio as this system's `errno` module has it."""
+    known = _ANYWHERE | (_ON_WINDOWS if sys.platform == "win32" else {})
+    return known.get(code or 0, code)
+
+
 def explain(address: Address, is_radio: bool, code: int | None, resolves: bool) -> tuple[str, str]:
     """The cause and the remedy of a connection that failed with errno `code`."""
-    power = "Check its power and cable, and the address."
+    code, power = portable_errno(code), "Check its power and cable, and the address."
     if address.uri == "local:":
         return (
             "this computer has no IIO devices of its own.",
@@ -77,6 +100,12 @@ def explain(address: Address, is_radio: bool, code: int | None, resolves: bool) 
         )
     if code == errno.ECONNREFUSED:
         return "the connection was refused.", "Check the port, and that iiod runs there."
+    if code == NO_SAMPLES:
+        return (
+            "it answers, but sends no samples.",
+            "Close any radar program that drives its TDD engine, or else restart it. "
+            "On a slow link, raise --timeout.",
+        )
     if code == errno.ETIMEDOUT:
         return "it timed out.", f"{power} On a slow link, raise --timeout."
     if code in (errno.EPIPE, errno.ECONNRESET):

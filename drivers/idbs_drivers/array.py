@@ -114,6 +114,8 @@ class BoardArray:
         if board.frequency_plan.pll:
             self._pll = on_context(adi.adf4159, context, uri)
             self._pll.ramp_mode = "disabled"
+            if "adi,txdata-trigger-enable" in self._pll._ctrl.debug_attrs:
+                self._pll.tx_trig_en = 0
             # Despite its name, this is the power-down bit.
             self._pll.enable = 0
             self._write_lo()
@@ -130,12 +132,13 @@ class BoardArray:
             device.label or ("label" in device.attrs and device.attrs["label"].value) or ""
             for device in context.devices
         ]
+        names = " ".join(str(device.name) for device in context.devices)
         for chip in self._board.chips:
             if chip.label.lower() in map(str.lower, labels):
                 continue
             found = ", ".join(filter(None, labels)) or "none"
             remedy = "Check --board, and that the Pi's config.txt loads the board's overlay."
-            if context.find_device("ad9361-phy") and found == "none":
+            if context.find_device("ad9361-phy") and "adar1000" not in names:
                 remedy = "This is a radio: give it as --sdr, and the array's Pi as --device."
             elif self.connection.address.uri == "local:":
                 remedy = "local: works only on the board's own Pi. From a PC, use ip:phaser.local."

@@ -31,7 +31,7 @@ def open_board(request: DeviceRequest) -> Device:
         _connect([array.connection, radio.connection], try_all=request.sdr is not None)
         transmitter = None
         if board.transmit:
-            transmitter = BoardTransmitter(board.transmit, board.frequency_plan, array, radio)
+            transmitter = BoardTransmitter(board.transmit, array, radio)
             cleanup.callback(transmitter.mute)
         is_twin = array.connection.attributes.get("hw_carrier") == "idbs-hw twin"
         port = "" if array_address.port in (None, 30431) else f"-{array_address.port}"
@@ -49,6 +49,8 @@ def open_board(request: DeviceRequest) -> Device:
             inspect=partial(health.inspect, board, array, radio),
             requests=lambda: array.requests + radio.connection.requests,
             cleanup=cleanup.pop_all(),
+            mixer=radio.mixer if board.frequency_plan.pll else None,
+            buffer=radio,
         )
 
 

@@ -9,8 +9,8 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 from idbs_drivers import libiio
-from idbs_drivers.addresses import Address, explain
-from idbs_hw.errors import Check, DeviceError
+from idbs_drivers.addresses import Address, explain, portable_errno
+from idbs_hw.errors import Check, DeviceError, IdbsError
 
 Result = TypeVar("Result")
 
@@ -61,7 +61,7 @@ class Connection:
                 if not isinstance(error, OSError):
                     self._give_up(error)
                     raise
-                code = error.errno
+                code = portable_errno(error.errno)
             self.close()
             hopeless = not self._has_connected and code not in _WORTH_RETRYING
             if hopeless or time.monotonic() > deadline_s:
@@ -93,17 +93,26 @@ class Connection:
     def _give_up(self, error: BaseException) -> None:
         """Start afresh next time, since a step was cut short. Explain pyadi-iio's own errors."""
         self.close()
-        if isinstance(error, KeyError):
+        if isinstance(error, IdbsError) or not isinstance(error, Exception):
+            return
+        where = traceback.extract_tb(error.__traceback__)[-1]
+        if isinstance(error, KeyError) and "attrs[" in (where.line or "attrs["):
             raise self.failure(
                 f"{self.subject} has no attribute {error}.",
                 "Its kernel driver is too old or another one: update its image or firmware.",
             ) from None
         # pyadi-iio reports a missing channel with a bare Exception, or trips over the None.
-        if type(error) in (Exception, AttributeError):
+        tripped = isinstance(error, AttributeError) and "'NoneType'" in str(error)
+        if type(error) is Exception or tripped:
             raise self.failure(
                 f"{self.subject} lacks a device or channel ({error}).",
                 "Check --board, and update its image or firmware.",
             ) from None
+        raise libiio.failure(
+            f"pyadi-iio or libiio's bindings are broken on this computer: {error!r}, "
+            f"at line {where.lineno} of {where.filename}.",
+            libiio.REINSTALL,
+        ) from None
 
     def _resolves(self, code: int | None) -> bool:
         if self._has_connected or code == errno.ECONNREFUSED or self.address.is_this_machine:

@@ -14,9 +14,15 @@ _ADVISED_FIRMWARE = (0, 39)
 _RAILS = ((0, 1.8, 2.0), (1, 3.0, 2.0), (2, 3.3, 2.0), (3, 4.5, 4.01), (5, 5.0, 4.01))
 _RAIL_TOLERANCE = 0.1
 _HOT_C = 70
+# The limits of ADI's production test, on the VCO's tuning voltage and that amplifier's supply.
+_AMPLIFIER, _TUNING, _TUNING_DIVIDER = 4, 7, 7.98
+_AMPLIFIER_V, _LEAST_TUNING_V, _LEAST_HEADROOM_V = (13, 16), 1, 1
 
 
 def inspect(board: Board, array: BoardArray, radio: BoardRadio) -> list[Check]:
+    # The tuning voltage means something only with the LO where a run would put it.
+    lo_hz, _ = board.frequency_plan.tuning_hz(board.carrier_hz)
+    array.set_lo(lo_hz)
     model = radio.connection.attributes.get("hw_model", "an AD936x")
     return [
         libiio.check(),
@@ -28,7 +34,7 @@ def inspect(board: Board, array: BoardArray, radio: BoardRadio) -> list[Check]:
         Check(radio.connection.name, "ok", f"{radio.connection.address.uri}, {model}"),
         _firmware(radio.connection.attributes.get("fw_version")),
         Check("receivers", "ok", f"{radio.channels} present, {array.spec.receivers} needed"),
-        *_monitor(array.read_monitor(_read_monitor) if board.monitor else None),
+        *_monitor(array.read_monitor(_read_monitor) if board.monitor else None, lo_hz),
     ]
 
 
@@ -43,13 +49,20 @@ def _firmware(version: str | None) -> Check:
 
 def _read_monitor(monitor: Any) -> list[float]:
     volts = [getattr(monitor, f"voltage{index}")() * divider / 1000 for index, _, divider in _RAILS]
+    volts += [
+        getattr(monitor, f"voltage{index}")() * _TUNING_DIVIDER / 1000
+        for index in (_AMPLIFIER, _TUNING)
+    ]
     return [*volts, monitor.temp0()]
 
 
-def _monitor(readings: list[float] | None) -> list[Check]:
+def _monitor(readings: list[float] | None, lo_hz: float) -> list[Check]:
     if readings is None:
-        return [Check(name, "skip", "no monitor") for name in ("supply rails", "temperature")]
-    *volts, temperature_c = readings
+        return [
+            Check(name, "skip", "no monitor")
+            for name in ("supply rails", "temperature", "tuning voltage")
+        ]
+    *volts, amplifier_v, tuning_v, temperature_c = readings
     pairs = [(found, nominal) for found, (_, nominal, _) in zip(volts, _RAILS, strict=True)]
     rails = ", ".join(f"{found:.2f}" for found, _ in pairs) + " V"
     wrong = [
@@ -64,4 +77,18 @@ def _monitor(readings: list[float] | None) -> list[Check]:
     heat = Check("temperature", "ok", f"{temperature_c:.0f} °C")
     if temperature_c > _HOT_C:
         heat = Check("temperature", "warn", heat.detail, "Give the board some air.")
-    return [supply, heat]
+    return [supply, heat, _tuning(tuning_v, amplifier_v, lo_hz)]
+
+
+def _tuning(tuning_v: float, amplifier_v: float, lo_hz: float) -> Check:
+    """The board has no lock signal, so this is the only sign of an LO that cannot get there."""
+    detail = (
+        f"{tuning_v:.1f} V at an LO of {lo_hz / 1e9:g} GHz, from a supply of {amplifier_v:.1f} V"
+    )
+    if not _AMPLIFIER_V[0] <= amplifier_v <= _AMPLIFIER_V[1]:
+        remedy = "That supply should be 13 to 16 V, or the LO may not reach its higher frequencies."
+    elif not _LEAST_TUNING_V <= tuning_v <= amplifier_v - _LEAST_HEADROOM_V:
+        remedy = "It is at its limit, so the LO may not lock there. Runs fall back to a lower IF."
+    else:
+        return Check("tuning voltage", "ok", detail)
+    return Check("tuning voltage", "warn", detail, remedy)

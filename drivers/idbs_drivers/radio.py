@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from idbs_drivers import libiio
-from idbs_drivers.addresses import Address
+from idbs_drivers import known_state, libiio
+from idbs_drivers.addresses import NO_SAMPLES, Address, portable_errno
 from idbs_drivers.connection import Connection
 from idbs_hw.board import Board
+from idbs_hw.mixer import Mixer
 from idbs_hw.numeric import Complexes
 
 KERNEL_BUFFERS = 1
@@ -32,14 +33,16 @@ class BoardRadio:
     ) -> None:
         self.connection = Connection(address, True, timeout_s, self._attach, self._detach)
         self.channels = 0
-        self._plan, self._set_lo = board.frequency_plan, set_lo
+        self.stale = False
+        self.mixer, self._set_lo = Mixer(board.frequency_plan), set_lo
+        self._buffer_samples, self._renewing = 0, False
         self._receivers = board.array_spec.receivers
         self._if_hz: float | None = None
         self._gain_db: float | None = None
         self._sdr: Any = None
 
     def tune(self, centre_hz: float) -> None:
-        lo_hz, if_hz = self._plan.tuning_hz(centre_hz)
+        lo_hz, if_hz = self.mixer.tuning_hz(centre_hz)
         self._set_lo(lo_hz)
         if if_hz != self._if_hz:
             self._if_hz = if_hz
@@ -53,6 +56,9 @@ class BoardRadio:
     def restore(self) -> None:
         self.connection.call(self._write_settings)
 
+    def renew(self) -> None:
+        self._renewing = True
+
     def capture(self, samples: int) -> Complexes:
         counts = self.connection.call(lambda: self._read(samples))
         iq = counts.astype(np.complex64) / np.float32(_FULL_SCALE)
@@ -61,6 +67,7 @@ class BoardRadio:
     def transmit(self, channel: int, if_hz: float, waveform: Complexes, gain_db: float) -> None:
         def write() -> None:
             self._silence()
+            known_state.prepare_to_transmit(self._sdr.ctx, self.sample_rate_hz)
             self._sdr.tx_lo = round(if_hz)
             self._sdr.tx_rf_bandwidth = _ANALOGUE_BANDWIDTH_HZ
             self._sdr.tx_enabled_channels = [channel]
@@ -78,15 +85,14 @@ class BoardRadio:
 
     def _mirror_if_high_side(self, iq: Complexes) -> Complexes:
         """A high-side LO inverts the spectrum. Conjugating turns it upright, or back again."""
-        return iq.conj() if self._plan.lo_side == "high" else iq
+        return iq.conj() if self.mixer.plan.lo_side == "high" else iq
 
     def _attach(self, context: Any) -> None:
         _, adi = libiio.load()
         core = context.find_device("cf-ad9361-lpc")
         if core is None or context.find_device("ad9361-phy") is None:
-            raise self.connection.failure(
-                f"{self.connection.subject} is not an AD936x.", "Give the Pluto's address as --sdr."
-            )
+            raise self._no_transceiver(context)
+        known_state.reset_if_time_division(context)
         self.channels = 2 if core.find_channel("voltage2") else 1
         self._sdr = sdr = (adi.ad9361 if self.channels == 2 else adi.ad9364)(context)
         self._silence()
@@ -94,6 +100,7 @@ class BoardRadio:
             raise self._one_channel_only("receiver")
         sdr.sample_rate = round(self.sample_rate_hz)
         sdr.rx_rf_bandwidth = _ANALOGUE_BANDWIDTH_HZ
+        known_state.prepare_to_receive(context, self.sample_rate_hz)
         sdr.rx_enabled_channels = list(range(self._receivers))
         # With more buffers, the next captures are already taken, through the previous beam.
         sdr._rxadc.set_kernel_buffers_count(KERNEL_BUFFERS)
@@ -105,6 +112,17 @@ class BoardRadio:
             self._sdr.rx_destroy_buffer()
             self._sdr.tx_destroy_buffer()
         self._sdr = None
+
+    def _no_transceiver(self, context: Any) -> Exception:
+        if context.find_device("xadc") is None:
+            return self.connection.failure(
+                f"{self.connection.subject} is not an AD936x.", "Give the Pluto's address as --sdr."
+            )
+        return self.connection.failure(
+            f"{self.connection.subject} has booted, but its transceiver failed to start.",
+            "Unplug it, and give it a better USB cable or its own supply. If this began with "
+            "`fw_setenv`, check those values: only a Rev C takes 2r2t. `dmesg` on it says more.",
+        )
 
     def _one_channel_only(self, part: str) -> Exception:
         return self.connection.failure(
@@ -140,11 +158,17 @@ class BoardRadio:
             self.connection.requests += 1
 
     def _read(self, samples: int) -> Complexes:
-        if samples != self._buffer_samples:
+        if self._renewing or samples != self._buffer_samples:
+            self._renewing = False
             self._sdr.rx_destroy_buffer()
             self.connection.requests += 2 if self._buffer_samples else 1
             self._sdr.rx_buffer_size = self._buffer_samples = samples
-        counts = np.atleast_2d(self._sdr.rx())
+        try:
+            counts = np.atleast_2d(self._sdr.rx())
+        except OSError as error:
+            if portable_errno(error.errno) != errno.ETIMEDOUT:
+                raise
+            raise OSError(NO_SAMPLES, "the buffer never filled") from None
         self.connection.requests += 1
         if counts.shape != (self._receivers, samples):
             raise OSError(errno.EIO, "short buffer")

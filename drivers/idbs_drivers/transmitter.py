@@ -4,23 +4,21 @@ from contextlib import ExitStack
 
 from idbs_drivers.array import BoardArray
 from idbs_drivers.radio import BoardRadio
-from idbs_hw.board import FrequencyPlan, Transmit
+from idbs_hw.board import Transmit
 from idbs_hw.numeric import Complexes
 
 
 class BoardTransmitter:
-    def __init__(
-        self, transmit: Transmit, plan: FrequencyPlan, array: BoardArray, radio: BoardRadio
-    ) -> None:
+    def __init__(self, transmit: Transmit, array: BoardArray, radio: BoardRadio) -> None:
         self.through_array = transmit.output == "array"
-        self._channel, self._plan = transmit.channel, plan
+        self._channel = transmit.channel
         self._array, self._radio = array, radio
         self._may_be_on = False
 
     def start(
         self, centre_hz: float, waveform: Complexes, gain_db: float, weights: Complexes | None
     ) -> None:
-        lo_hz, if_hz = self._plan.tuning_hz(centre_hz)
+        lo_hz, if_hz = self._radio.mixer.tuning_hz(centre_hz)
         self._may_be_on = True
         self._array.set_lo(lo_hz)
         self._array.open_transmit_path(weights if self.through_array else None)

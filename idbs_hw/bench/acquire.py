@@ -1,25 +1,40 @@
 """Where to look for the source, in which order, and what to remember of it."""
 
+from collections.abc import Iterator
+from dataclasses import replace
+
 from idbs_hw.bench import advice
+from idbs_hw.bench.if_choice import Finder, best_lock, lock_at
 from idbs_hw.bench.lock import Lock
-from idbs_hw.bench.pilot_finder import find_pilot
+from idbs_hw.bench.pilot_finder import PilotFinder
 from idbs_hw.bench.progress import Reporter
 from idbs_hw.bench.receiver import START_GAIN_DB, Receiver
 from idbs_hw.bench.rig import Rig
-from idbs_hw.bench.tone_finder import ToneFinder
+from idbs_hw.bench.tone_finder import FREQUENCY_TOLERANCE_HZ, SCAN_PASSES, ToneFinder, is_within
 from idbs_hw.errors import InputError, NoSignalError
 from idbs_hw.memory import LastSource
 
 
 class Acquirer:
-    """Starts the receiver as it was for the calibration, or else for the last run."""
+    """Starts the receiver as it was for the calibration, or else for the last run.
 
-    def __init__(self, rig: Rig, receiver: Receiver, reporter: Reporter) -> None:
-        self._device, self._settings = device, _ = rig.device, rig.settings
-        self._receiver, self._reporter = receiver, reporter
+    With `compares_ifs`, the IF is chosen afresh. Otherwise only a scan or a fall-back compares.
+    """
+
+    def __init__(
+        self, rig: Rig, receiver: Receiver, reporter: Reporter, compares_ifs: bool
+    ) -> None:
+        self._rig, self._receiver, self._reporter = rig, receiver, reporter
+        self._device, self._settings = device, settings = rig.device, rig.settings
         self._last = device.journal.settle("last_source", device.memory.last_source())
+        self._tones = ToneFinder(receiver, settings.samples)
+        self._finder: Finder = (
+            PilotFinder(receiver, settings.samples) if settings.pilot else self._tones
+        )
         gains_db = rig.calibration and rig.calibration.radio_gain_db, self._last.gain_db
         receiver.set_gain(next((db for db in gains_db if isinstance(db, float)), START_GAIN_DB))
+        self._compares_ifs = compares_ifs
+        self._proven_if_hz = None if compares_ifs else self._last.if_hz
 
     def find(self, known_hz: float | None) -> Lock:
         """Tune to the source, set the gain and measure the noise, or raise NoSignalError.
@@ -27,50 +42,108 @@ class Acquirer:
         `known_hz` is where it was earlier in this run.
         """
         self._reporter.announce("finding the source", afresh=True)
-        finder, settings = ToneFinder(self._receiver), self._settings
-        given = settings.frequency_hz is not None or settings.pilot
-        hint_hz = known_hz or settings.frequency_hz or self._hint_hz()
-        lock = None
-        if hint_hz is not None and settings.pilot:
-            lock = find_pilot(self._receiver, hint_hz, settings.samples, thorough=True)
-        elif hint_hz is not None:
-            lock = finder.near(hint_hz, settings.samples, thorough=given)
-        if lock is None and not given:
-            lock = finder.across(self._device.band_hz)
-        if lock is None:
-            message = advice.no_signal_message(self._device, settings, finder.saw_mirrored_tone)
-            raise NoSignalError(message, self._receiver.captures)
-        frequency_hz = self._receiver.centre_hz + lock.filter.offset_hz
-        self._remember(frequency_hz)
-        self._reporter.warn(*advice.calibration_warnings(self._device, settings, frequency_hz))
+        for lock, scanned in self._looks(known_hz):
+            if lock:
+                return self._accept(lock, scanned, is_first=known_hz is None)
+        message = advice.no_signal_message(self._rig, self._tones.saw_mirrored_tone)
+        raise NoSignalError(message, self._receiver.captures)
+
+    def _accept(self, lock: Lock, scanned: bool, is_first: bool) -> Lock:
+        lock = self._at_best_if(lock, scanned)
+        others_hz = self._others_hz(lock, scanned)
+        self._remember(lock, others_hz)
+        self._reporter.warn(*advice.calibration_warnings(self._rig, lock))
+        if others_hz and is_first:
+            self._reporter.warn(advice.other_sources_warning(lock, others_hz))
         return lock
 
     def find_again(self, frequency_hz: float) -> Lock | None:
         """A quick look around the present frequency, which changes nothing if it fails."""
-        receiver, samples = self._receiver, self._settings.samples
-        centre_hz, gain_db = receiver.centre_hz, receiver.gain_db
-        if self._settings.pilot:
-            lock = find_pilot(receiver, centre_hz, samples, thorough=False)
-        else:
-            lock = ToneFinder(receiver).near(frequency_hz, samples, thorough=False)
+        tuning = self._receiver.tuning
+        around_hz = tuning.centre_hz if self._settings.pilot else frequency_hz
+        lock = self._finder.near(around_hz, thorough=False)
         if lock is None:
-            receiver.tune(centre_hz)
-            receiver.set_gain(gain_db)
+            self._receiver.take_up(tuning)
         return lock
+
+    def try_if(self, lock: Lock, if_hz: float) -> Lock | None:
+        """The source as heard at another IF. The receiver is left as it was."""
+        tuning = self._receiver.tuning
+        try:
+            return lock_at(if_hz, lock, self._finder, self._receiver)
+        finally:
+            self._receiver.take_up(tuning)
+
+    def _preferred_ifs_hz(self) -> list[float]:
+        mixer = self._device.mixer
+        if mixer is None:
+            return []
+        if self._settings.if_hz:
+            return [self._settings.if_hz]
+        first_hz = self._rig.calibration_if_hz or self._proven_if_hz
+        return [*filter(None, [first_hz]), *mixer.plan.if_hz]
+
+    def _looks(self, known_hz: float | None) -> Iterator[tuple[Lock | None, bool]]:
+        """Each attempt's lock and whether it was a scan, from the quickest to the last resort."""
+        settings, receiver, mixer = self._settings, self._receiver, self._device.mixer
+        usual_hz = surest_hz = next(iter(self._preferred_ifs_hz()), None)
+        if mixer and not settings.if_hz:
+            surest_hz = mixer.surest_hz
+        given = settings.frequency_hz is not None or settings.pilot
+        hint_hz = known_hz or settings.frequency_hz or self._hint_hz()
+        if hint_hz is not None:
+            for if_hz in dict.fromkeys([usual_hz, surest_hz] if given else [usual_hz]):
+                receiver.want_if(if_hz)
+                yield self._finder.near(hint_hz, thorough=given), False
+        if given:
+            return
+        # A calibration's carrier tells this bench's source from its neighbours'.
+        wanted_hz = self._rig.calibration.carrier_hz if self._rig.calibration else None
+        last = SCAN_PASSES - 1
+        for scan_pass, if_hz in dict.fromkeys(
+            [(0, usual_hz), (1, surest_hz), (last, usual_hz), (last, surest_hz)]
+        ):
+            receiver.want_if(if_hz)
+            yield self._tones.across(self._device.band_hz, scan_pass, wanted_hz), True
 
     def _hint_hz(self) -> float | None:
         if self._settings.pilot:
             return self._device.carrier_hz
-        (low, high), last_hz = self._device.band_hz, self._last.frequency_hz
-        return last_hz if last_hz and low <= last_hz <= high and not self._settings.rescan else None
+        last_hz = None if self._settings.rescan else self._last.frequency_hz
+        return last_hz if last_hz and is_within(self._device.band_hz, last_hz) else None
 
-    def _remember(self, frequency_hz: float) -> None:
-        last, gain_db = self._last, self._receiver.gain_db
-        moved = abs(frequency_hz - (last.frequency_hz or 0)) > 200e3
-        if self._settings.pilot or not (moved or gain_db != last.gain_db):
+    def _at_best_if(self, lock: Lock, scanned: bool) -> Lock:
+        mixer, preferred_hz = self._device.mixer, self._preferred_ifs_hz()
+        if mixer is None or self._settings.if_hz:
+            return lock
+        fell_back = lock.tuning.if_hz != preferred_hz[0] and lock.tuning.if_hz == mixer.surest_hz
+        untried = self._compares_ifs or (scanned and not self._rig.calibration)
+        if fell_back or untried:
+            lock = best_lock(lock, preferred_hz, mixer, self._finder, self._receiver)
+            self._proven_if_hz, self._compares_ifs = lock.tuning.if_hz, False
+        return lock
+
+    def _others_hz(self, lock: Lock, scanned: bool) -> tuple[float, ...]:
+        """The sources that the user might have meant. A scan's are kept until one is chosen."""
+        heard_hz = [other.frequency_hz for other in lock.others]
+        if not (scanned or self._settings.frequency_hz or self._settings.pilot):
+            heard_hz += [
+                frequency_hz
+                for frequency_hz in self._last.others_hz
+                if abs(frequency_hz - lock.frequency_hz) > FREQUENCY_TOLERANCE_HZ
+            ]
+        return tuple(heard_hz)
+
+    def _remember(self, lock: Lock, others_hz: tuple[float, ...]) -> None:
+        last = self._last
+        source = LastSource(lock.frequency_hz, lock.tuning.gain_db, self._proven_if_hz, others_hz)
+        moved = abs(lock.frequency_hz - (last.frequency_hz or 0)) > 200e3
+        if self._settings.pilot or not (
+            moved or replace(source, frequency_hz=last.frequency_hz) != last
+        ):
             return
-        self._last = LastSource(frequency_hz, gain_db)
+        self._last = source
         try:
-            self._device.memory.remember(self._last)
+            self._device.memory.remember(source)
         except InputError as error:
             self._reporter.warn(f"The source's frequency was not remembered. {error}")

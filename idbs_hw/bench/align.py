@@ -6,13 +6,14 @@ import numpy as np
 
 from idbs_hw.arrays.models import LinearArray
 from idbs_hw.bench.meter import Meter
-from idbs_hw.bench.pointing import Pointing, point
+from idbs_hw.bench.pointing import Pointer, Pointing
 from idbs_hw.bench.progress import Observer, Probe, Reporter
 from idbs_hw.bench.result import Alignment, ProbeResult
 from idbs_hw.bench.runner import Runner
 from idbs_hw.bench.settings import BenchSettings
 from idbs_hw.device import Device
 from idbs_hw.numeric import power, to_db
+from idbs_hw.recording.outcomes import kept
 from idbs_hw.search.base import (
     BUDGET,
     STOP_REASONS,
@@ -24,6 +25,7 @@ from idbs_hw.search.registry import find_search
 _PATTERN_POINTS = 181
 
 
+@kept(Alignment)
 def align(
     device: Device,
     bench: BenchSettings | None = None,
@@ -41,10 +43,12 @@ def align(
         preview = rig.aperture(rig.settings.frequency_hz or device.carrier_hz)
         require_budget(factory(preview, search), budget)
 
+    pointer = Pointer(rig, reporter)
+
     def search_once(meter: Meter) -> Pointing:
         aperture = rig.aperture(meter.frequency_hz, meter.noise)
         chosen = factory(aperture, search)
-        return point(rig, meter, reporter, aperture, chosen, budget or chosen.usual_budget)
+        return pointer.point(meter, aperture, chosen, budget or chosen.usual_budget)
 
     meter, found = runner.steadily(search_once)
     aperture, model = found.aperture, found.aperture.model
@@ -77,6 +81,7 @@ def align(
         warnings=tuple(reporter.warnings),
         probes=tuple(map(_probe_result, reporter.progress.probes)),
         field_deg=model.field_deg,
+        if_hz=meter.lock.tuning.if_hz,
         pattern_db=np.maximum(to_db(pattern[0]), -60).round(1).tolist(),
     )
     device.journal.conclude(result.model_dump(mode="json"))

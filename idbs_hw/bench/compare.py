@@ -17,6 +17,7 @@ from idbs_hw.errors import InputError
 from idbs_hw.limits import require_range
 from idbs_hw.numeric import Complexes, power, to_db
 from idbs_hw.parsing import quoted
+from idbs_hw.recording.outcomes import kept
 from idbs_hw.search.base import SearchSettings
 from idbs_hw.search.registry import find_search
 
@@ -43,10 +44,17 @@ class Standing:
     level_db: float
 
 
+@dataclass(frozen=True)
+class Comparison:
+    standings: list[Standing]
+    warnings: tuple[str, ...]
+
+
+@kept(Comparison)
 def compare(
     device: Device, contest: Contest, bench: BenchSettings, observer: Observer | None = None
-) -> tuple[list[Standing], list[str]]:
-    """The standings and any warnings. The array is left on the best beam that was found."""
+) -> Comparison:
+    """The array is left on the best beam that was found."""
     contest = device.journal.settle("contest", contest)
     require_range("repeats", contest.repeats, 1, 1000)
     entrants = [_settings_of(name) for name in contest.searches]
@@ -88,7 +96,7 @@ def compare(
         )
         for name, runs, levels in zip(contest.searches, results, levels_db, strict=True)
     ]
-    return standings, judge.reporter.warnings
+    return Comparison(standings, tuple(judge.reporter.warnings))
 
 
 def _mean(values: Sequence[float]) -> float:

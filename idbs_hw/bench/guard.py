@@ -6,8 +6,8 @@ from idbs_hw.errors import DeviceError
 from idbs_hw.numeric import Complexes
 
 _FLOOR_TOLERANCE = 1.6
-# A source's own phase noise may lift the floor by this share of its power.
-_SKIRT_SHARE = 1e-3
+# A line 20 kHz wide lifts the median of a 30 MHz band by 0.24% of its power.
+_SKIRT_SHARE = 4e-3
 
 
 class DisturbedError(DeviceError):
@@ -15,10 +15,25 @@ class DisturbedError(DeviceError):
 
 
 class FloorGuard:
-    def __init__(self, lock: Lock) -> None:
-        self._lock = lock
+    """A floor that moves means another gain, interference or a loose cable, with two exceptions.
 
-    def moved(self, iq: Complexes) -> bool:
-        lower, higher = sorted([self._lock.filter.floor(iq), self._lock.floor])
-        excess = higher - _FLOOR_TOLERANCE * lower - COUNT**2
-        return excess > 0 and excess > _SKIRT_SHARE * float(iq.var(axis=-1).sum())
+    Noise from ahead of the weights falls with them, and anything from none to all of it may come
+    from there. And a source's phase noise adds to the floor as far as the beam hears the source.
+    """
+
+    def __init__(self, lock: Lock) -> None:
+        self._filter, self._weight_power = lock.filter, lock.weight_power
+        self._most = lock.filter.floor(lock.iq)
+        self._least = self._most - _skirt(lock.iq)
+
+    def moved(self, iq: Complexes, weight_power: float) -> bool:
+        """`weight_power` is the mean power of the weights through which `iq` was taken."""
+        floor, change = self._filter.floor(iq), weight_power / self._weight_power
+        if floor < self._least * min(change, 1) / _FLOOR_TOLERANCE - COUNT**2:
+            return True
+        excess = floor - self._most * max(change, 1) * _FLOOR_TOLERANCE - COUNT**2
+        return excess > 0 and excess > _skirt(iq)
+
+
+def _skirt(iq: Complexes) -> float:
+    return _SKIRT_SHARE * float(iq.var(axis=-1).sum())

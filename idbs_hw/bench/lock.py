@@ -1,24 +1,57 @@
 """What finding a source yields, and the beams and lengths to listen with."""
 
 from collections.abc import Iterator
+from copy import copy
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from idbs_hw.arrays.spec import ArraySpec
 from idbs_hw.arrays.wide_beams import listening_beams
-from idbs_hw.numeric import Complexes
+from idbs_hw.bench.receiver import Receiver, Tuning
+from idbs_hw.numeric import Complexes, power, to_db
 from idbs_hw.pilots.base import MatchedFilter
 
 LONG_SAMPLES = 65536
 FALSE_ALARM = 1e-3
 
 
-class Lock(NamedTuple):
-    """The receiver is tuned and its gain is set. `floor` is the filter's floor at that moment."""
+class Heard(NamedTuple):
+    """Another source, with its level over that of the one that was taken."""
+
+    frequency_hz: float
+    level_db: float
+
+
+@dataclass(frozen=True, eq=False)
+class Lock:
+    """A source, as shown by the capture `iq` through `beam` at `tuning`.
+
+    `outputs` are the filter's for that capture, and `weight_power` is the mean power of its
+    weights as loaded.
+    """
 
     filter: MatchedFilter
-    floor: float
+    frequency_hz: float
+    tuning: Tuning
+    beam: Complexes
+    weight_power: float
+    iq: Complexes
+    outputs: Complexes
+    others: tuple[Heard, ...] = ()
+
+    @property
+    def level_db(self) -> float:
+        """The source's power over all receivers, in dBFS at a gain of 0 dB."""
+        received = power(self.outputs) @ self.filter.noise / self.iq.shape[-1]
+        return float(to_db(received)) - self.tuning.gain_db
+
+
+def lock_on(receiver: Receiver, matched: MatchedFilter, beam: Complexes, iq: Complexes) -> Lock:
+    """From the receiver's latest capture."""
+    frequency_hz, outputs = receiver.centre_hz + matched.offset_hz, copy(matched).apply(iq)
+    return Lock(matched, frequency_hz, receiver.tuning, beam, receiver.weight_power, iq, outputs)
 
 
 def listening_plan(

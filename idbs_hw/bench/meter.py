@@ -1,9 +1,12 @@
 """Measurements of a source that has been found: guarded, filtered, and following its drift."""
 
+import numpy as np
+
 from idbs_hw.bench.guard import DisturbedError, FloorGuard
 from idbs_hw.bench.lock import Lock
 from idbs_hw.bench.receiver import Receiver, clipped
 from idbs_hw.numeric import Complexes, Floats
+from idbs_hw.search.interval import Captures
 
 CLEARLY_HEARD_SNR = 16.0
 _ATTEMPTS = 3
@@ -25,7 +28,8 @@ class Meter:
 
     def adopt(self, lock: Lock) -> None:
         """Go on with a new lock on the same source."""
-        self._filter = lock.filter
+        self.lock, self._filter = lock, lock.filter
+        self._lock_is_unspent = True
         self._resting_offset_hz = lock.filter.offset_hz
         self._guard = FloorGuard(lock) if self._checks_floor else None
 
@@ -43,6 +47,13 @@ class Meter:
         """How many captures in a row were too weak to show the source's frequency."""
         return self._filter.blind_captures
 
+    def unspent_lock_capture(self) -> Captures:
+        """The capture that gave the lock, which also carries the angle. Later calls get none."""
+        lock, count = self.lock, int(self._lock_is_unspent)
+        self._lock_is_unspent = False
+        length = lock.iq.shape[-1] / self.samples
+        return Captures(lock.beam[None][:count], lock.outputs[None][:count], np.full(count, length))
+
     def load(self, weights: Complexes) -> None:
         self._receiver.load(weights)
 
@@ -53,7 +64,9 @@ class Meter:
             if attempt:
                 self._receiver.radio.restore()
             iq = self._receiver.capture(weights, samples)
-            if not (clipped(iq) or (self._guard and self._guard.moved(iq))):
+            if not (
+                clipped(iq) or (self._guard and self._guard.moved(iq, self._receiver.weight_power))
+            ):
                 return self.filter(iq)
         if clipped(iq):
             self._receiver.back_off(weights, samples)

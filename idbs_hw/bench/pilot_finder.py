@@ -1,33 +1,46 @@
 """Finding the Zadoff-Chu pilot from any direction."""
 
-from idbs_hw.bench.lock import FALSE_ALARM, LONG_SAMPLES, Lock, listening_plan
+from idbs_hw.bench.lock import FALSE_ALARM, LONG_SAMPLES, Lock, listening_plan, lock_on
 from idbs_hw.bench.receiver import Receiver
 from idbs_hw.numeric import Complexes
 from idbs_hw.pilots import spectrum, zadoff_chu
 
 
-def find_pilot(
-    receiver: Receiver, frequency_hz: float, samples: int, thorough: bool
-) -> Lock | None:
-    """Lock on the Zadoff-Chu pilot, once two captures agree on its frequency offset."""
-    rate_hz = receiver.radio.sample_rate_hz
-    receiver.tune(frequency_hz)
+class PilotFinder:
+    def __init__(self, receiver: Receiver, samples: int) -> None:
+        self._receiver, self._samples = receiver, samples
+        self._rate_hz = receiver.radio.sample_rate_hz
 
-    def look(beam: Complexes, length: int) -> tuple[Complexes, float | None]:
-        iq = receiver.capture_in_range(beam, length)
-        found = zadoff_chu.find_pilot(iq, rate_hz)
-        cells = zadoff_chu.TIMINGS * 2 * length / zadoff_chu.PERIOD
+    def near(self, frequency_hz: float, thorough: bool) -> Lock | None:
+        """Lock on the pilot, once two captures agree on its frequency offset."""
+        receiver = self._receiver
+        receiver.tune(frequency_hz)
+        # Nothing here is retuned, and so nothing shows that captures are fresh.
+        receiver.freshness.doubt()
+        for beam, length in listening_plan(receiver.spec, self._samples, thorough):
+            iq = receiver.capture_in_range(beam, length)
+            if (first_hz := self._offset_hz(iq)) is None:
+                continue
+            receiver.set_gain(receiver.suitable_gain_db(iq))
+            iq = receiver.capture_in_range(beam, max(length, min(4 * length, LONG_SAMPLES)))
+            lock = self._lock_on(beam, iq)
+            if lock and abs(lock.filter.offset_hz - first_hz) < self._rate_hz / min(length, 8192):
+                return lock
+        return None
+
+    def again(self, lock: Lock, iq: Complexes) -> Lock | None:
+        """A lock from another capture, at the same tuning and beam."""
+        return self._lock_on(lock.beam, iq)
+
+    def _offset_hz(self, iq: Complexes) -> float | None:
+        found = zadoff_chu.find_pilot(iq, self._rate_hz)
+        cells = zadoff_chu.TIMINGS * 2 * iq.shape[-1] / zadoff_chu.PERIOD
         threshold = spectrum.detection_threshold(len(iq), cells, FALSE_ALARM)
-        return iq, found.offset_hz if found.snr > threshold else None
+        return found.offset_hz if found.snr > threshold else None
 
-    for beam, length in listening_plan(receiver.spec, samples, thorough):
-        iq, first_hz = look(beam, length)
-        if first_hz is None:
-            continue
-        receiver.set_gain(receiver.suitable_gain_db(iq))
-        iq, offset_hz = look(beam, max(length, min(4 * length, LONG_SAMPLES)))
-        if offset_hz is not None and abs(offset_hz - first_hz) < rate_hz / min(length, 8192):
-            noise = spectrum.pooled(zadoff_chu.noise_between_lines(iq, rate_hz, offset_hz))
-            pilot = zadoff_chu.ZadoffChuFilter(rate_hz, offset_hz, noise)
-            return Lock(pilot, pilot.floor(iq))
-    return None
+    def _lock_on(self, beam: Complexes, iq: Complexes) -> Lock | None:
+        if (offset_hz := self._offset_hz(iq)) is None:
+            return None
+        noise = spectrum.pooled(zadoff_chu.noise_between_lines(iq, self._rate_hz, offset_hz))
+        pilot = zadoff_chu.ZadoffChuFilter(self._rate_hz, offset_hz, noise)
+        return lock_on(self._receiver, pilot, beam, iq)

@@ -29,7 +29,7 @@ def run_search(
             _refresh_frequency(meter, search.beams, progress.probes)
         outputs = meter.measure(search.beams[beam], probes.length * meter.samples)
         snr = 1 + (float(power(aperture.combine(outputs))) - 1) / probes.length
-        reporter.add_probe(Probe(beam, float(angles_deg[beam]), outputs, snr))
+        reporter.add_probe(Probe(beam, float(angles_deg[beam]), outputs, snr, probes.length))
         return outputs
 
     return run_one(search, budget, measure)

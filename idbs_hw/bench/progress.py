@@ -8,12 +8,16 @@ from idbs_hw.numeric import Complexes
 
 
 class Probe(NamedTuple):
-    """One capture of a search: the beam's index and angle, and its output in units of noise."""
+    """One capture of a search: the beam's index and angle, and its output in units of noise.
+
+    `snr` is for a usual capture, and this one was `length` times as long.
+    """
 
     beam: int
     angle_deg: float
     outputs: Complexes
     snr: float
+    length: int = 1
 
 
 @dataclass

@@ -1,16 +1,18 @@
 """Load, latch and capture, with a count and a manual gain that neither clips nor drowns."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
+from idbs_hw.bench.freshness import Freshness
 from idbs_hw.bench.steering import Steering
 from idbs_hw.device import Device
 from idbs_hw.errors import DeviceError
 from idbs_hw.numeric import Complexes, power, to_db
 from idbs_hw.pilots.spectrum import median_noise, periodogram
 
-START_GAIN_DB = 30.0
+START_GAIN_DB = 20.0
 COUNT = 1 / 2048
 _CLIPPED = 0.98
 _HIGHEST_PEAK, _TARGET_PEAK = 0.7, 0.35
@@ -31,9 +33,21 @@ def clipped(iq: Complexes) -> bool:
     return peak(iq) >= _CLIPPED
 
 
+class Tuning(NamedTuple):
+    """`if_hz` is None where there is no choice of IF."""
+
+    centre_hz: float
+    if_hz: float | None
+    gain_db: float
+
+
 class Receiver:
+    """`weight_power` is the mean power of the weights that were last loaded."""
+
     def __init__(self, device: Device, steering: Steering, on_capture: Callable[[], None]) -> None:
-        self._array = device.array
+        self._array, self._mixer = device.array, device.mixer
+        self.freshness = Freshness(device.buffer, self._take)
+        self.weight_power = 1.0
         self.spec = device.array.spec
         self.radio = device.radio
         self.captures = 0
@@ -41,6 +55,22 @@ class Receiver:
         self._steering = steering
         self._on_capture = on_capture
         self._highest_gain_db = self.radio.gain_range_db[1]
+
+    @property
+    def tuning(self) -> Tuning:
+        if_hz = self._mixer.tuning_hz(self.centre_hz)[1] if self._mixer else None
+        return Tuning(self.centre_hz, if_hz, self.gain_db)
+
+    def take_up(self, tuning: Tuning) -> None:
+        self.want_if(tuning.if_hz)
+        self.tune(tuning.centre_hz)
+        self.gain_db = tuning.gain_db
+        self.radio.set_gain(self.gain_db)
+
+    def want_if(self, if_hz: float | None) -> None:
+        """For each tuning from now on that can reach it."""
+        if self._mixer:
+            self._mixer.wanted_hz = if_hz
 
     def tune(self, centre_hz: float) -> None:
         # Whole kilohertz are exact on any synthesiser, and keep a replay's requests the same.
@@ -54,11 +84,26 @@ class Receiver:
         self.radio.set_gain(self.gain_db)
 
     def load(self, weights: Complexes) -> None:
-        self._array.load(self._steering.command(weights))
+        command = self._steering.command(weights)
+        self._array.load(command)
+        self.weight_power = float(power(self.spec.realise(command)).mean())
 
     def capture(self, weights: Complexes, samples: int) -> Complexes:
         self.load(weights)
+        conditions = (
+            self.gain_db,
+            round(self.weight_power, 2),
+            self._mixer and self._mixer.wanted_hz,
+        )
+        room_db = self.gain_db - self.radio.gain_range_db[0]
+        return self.freshness.capture(samples, conditions, room_db)
+
+    def _take(self, samples: int, step_db: float) -> Complexes:
+        if step_db:
+            self.radio.set_gain(self.gain_db + step_db)
         iq = self.radio.capture(samples)
+        if step_db:
+            self.radio.set_gain(self.gain_db)
         self.captures += 1
         self._on_capture()
         return iq
@@ -84,6 +129,8 @@ class Receiver:
                 "The receiver is clipping even at its lowest gain. "
                 "Move the source further away, or turn it down."
             )
+        # A stale capture would clip again, and send the gain down for nothing.
+        self.freshness.doubt()
         self._highest_gain_db = max(self.gain_db - 6, self.radio.gain_range_db[0])
         self.set_gain(self.gain_db - _CLIP_STEP_DB)
 

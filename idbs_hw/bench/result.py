@@ -1,9 +1,10 @@
 """The outcome of an alignment, and its JSON form."""
 
+from collections.abc import Callable
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, model_serializer
 
 from idbs_hw.errors import InputError
 from idbs_hw.files.disk import write_atomically
@@ -11,6 +12,7 @@ from idbs_hw.files.json_file import read_json
 from idbs_hw.files.schema import validate
 
 FORMAT, VERSION = "idbs-alignment", 1
+_OPTIONAL = ("if_hz",)
 
 
 class _Frozen(BaseModel):
@@ -55,6 +57,16 @@ class Alignment(_Frozen):
     pattern_db: tuple[float, ...]
     format: str = FORMAT
     version: int = VERSION
+    if_hz: float | None = None
+
+    @model_serializer(mode="wrap")
+    def _without_unused(self, dump: Callable[[Self], dict[str, Any]]) -> Any:
+        """Keys that only some runs have are left out of the others."""
+        return {
+            key: value
+            for key, value in dump(self).items()
+            if value is not None or key not in _OPTIONAL
+        }
 
     def save(self, path: Path | str) -> None:
         write_atomically(Path(path), self.model_dump_json() + "\n")

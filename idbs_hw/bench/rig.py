@@ -11,7 +11,11 @@ from idbs_hw.bench.settings import BenchSettings
 from idbs_hw.bench.steering import Steering, array_model, measured_model
 from idbs_hw.calibration import Calibration
 from idbs_hw.device import Device
+from idbs_hw.errors import InputError
 from idbs_hw.numeric import Floats
+
+# For a calibration that states no uncertainty, such as ADI's; and what rounding alone leaves.
+_UNSTATED_ERROR_DEG, _LEAST_ERROR_DEG = 3.0, 0.02
 
 
 class Rig:
@@ -28,7 +32,20 @@ class Rig:
             settings.calibration if isinstance(settings.calibration, Calibration) else None
         )
         self.steering = Steering(self.spec, self.calibration, settings.equalise)
+        mixer = device.mixer
+        if settings.if_hz:
+            require_if(device, settings.if_hz, settings.frequency_hz)
+        self.calibration_if_hz = (
+            mixer.if_of(self.calibration) if mixer and self.calibration else None
+        )
         self._table = measured_model(self.spec, settings.response)
+
+    @property
+    def element_error_rad(self) -> Floats:
+        """How far each element's phase may be from the model's, as a standard deviation."""
+        if self.calibration and self.calibration.phase_uncertainty_deg:
+            return np.radians(np.maximum(self.calibration.phase_uncertainty_deg, _LEAST_ERROR_DEG))
+        return np.radians(np.full(self.spec.elements, _UNSTATED_ERROR_DEG))
 
     def model(self, frequency_hz: float) -> ArrayModel:
         return array_model(self.spec, frequency_hz, self._table)
@@ -47,4 +64,14 @@ class Rig:
             phase_signs=(sign,) if isinstance(sign, int) else (1, -1),
             phase_only=True,
             longest_probe=max(1, LONG_SAMPLES // 2 // settings.samples),
+        )
+
+
+def require_if(device: Device, if_hz: float, frequency_hz: float | None) -> None:
+    if device.mixer is None:
+        raise InputError("This device has no choice of IF. Leave out --if.")
+    if not device.mixer.plan.reaches(frequency_hz or device.band_hz[0], if_hz):
+        raise InputError(
+            f"An IF of {if_hz / 1e9:g} GHz is beyond the board's LO or its radio. "
+            f"Give one like {device.mixer.plan.if_hz[0] / 1e9:g}GHz, or leave out --if."
         )

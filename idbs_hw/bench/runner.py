@@ -26,23 +26,24 @@ class Runner:
         settings: BenchSettings | None,
         observer: Observer | None = None,
         warnings: list[str] | None = None,
+        compares_ifs: bool = False,
     ) -> None:
         self.rig = Rig(device, settings or BenchSettings())
         self.reporter = Reporter(observer, warnings)
         self.receiver = Receiver(device, self.rig.steering, self.reporter.count_capture)
-        self._acquirer = Acquirer(self.rig, self.receiver, self.reporter)
+        self.acquirer = Acquirer(self.rig, self.receiver, self.reporter, compares_ifs)
         self._known_hz: float | None = None
 
     def acquire(self, checks_floor: bool = True) -> Meter:
         """Find the source, or raise NoSignalError."""
-        lock = self._acquirer.find(self._known_hz)
+        lock = self.acquirer.find(self._known_hz)
         meter = Meter(self.receiver, lock, self.rig.settings.samples, checks_floor)
         self._known_hz = meter.frequency_hz
         return meter
 
     def reacquire(self, meter: Meter) -> None:
         """Give the meter a new lock, if a quick look finds its source."""
-        if lock := self._acquirer.find_again(meter.frequency_hz):
+        if lock := self.acquirer.find_again(meter.frequency_hz):
             meter.adopt(lock)
 
     def steadily(self, measure: Callable[[Meter], Result]) -> tuple[Meter, Result]:

@@ -18,6 +18,7 @@ class BenchSettings:
 
     `calibration` is the device's stored one, a given one, or None. `response` is a measured
     table to use in place of the uniform array. `budget` bounds the search's own captures.
+    `if_hz` fixes the IF, which is otherwise the calibration's, or chosen by what is heard.
     """
 
     frequency_hz: float | None = None
@@ -30,16 +31,18 @@ class BenchSettings:
     response: Path | None = None
     pilot: bool = False
     beam_memory: bool = False
+    if_hz: float | None = None
 
     def __post_init__(self) -> None:
         limits.require_range("samples", self.samples, limits.MIN_SAMPLES, limits.MAX_SAMPLES)
         if self.budget is not None:
             limits.require_range("The budget", self.budget, 1, limits.MAX_BUDGET)
-        if self.frequency_hz is not None and not 1e6 <= self.frequency_hz <= 1e12:
-            raise InputError(
-                f"A frequency of {self.frequency_hz:g} Hz is out of range. "
-                "Give the unit too, as in 10.4GHz."
-            )
+        for hertz in (self.frequency_hz, self.if_hz):
+            if hertz is not None and not 1e6 <= hertz <= 1e12:
+                raise InputError(
+                    f"A frequency of {hertz:g} Hz is out of range. "
+                    "Give the unit too, as in 10.4GHz."
+                )
         if self.pilot and (self.samples % PERIOD or self.samples < 4 * PERIOD):
             raise InputError(
                 f"The pilot repeats every {PERIOD} samples. "

@@ -53,6 +53,10 @@ class Steering:
             self._trim *= turned_down
             self.gains = self.gains * turned_down
 
+    def turn_receiver(self, receiver: int, phase_rad: float) -> None:
+        """Add this to the phase of each of its elements, from now on."""
+        self._trim = self._trim * np.exp(1j * phase_rad * self._spec.feeds[receiver])
+
     def command(self, weights: Complexes) -> Complexes:
         """What to load for these ideal weights."""
         trimmed = weights * self._trim

@@ -1,76 +1,78 @@
 """Finding a tone from any direction, and telling it from images and spurs."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
 
 from idbs_hw.arrays.wide_beams import listening_beams
-from idbs_hw.bench.lock import FALSE_ALARM, LONG_SAMPLES, Lock, listening_plan
+from idbs_hw.bench.lock import FALSE_ALARM, LONG_SAMPLES, Heard, Lock, listening_plan, lock_on
 from idbs_hw.bench.receiver import Receiver
-from idbs_hw.numeric import Complexes
+from idbs_hw.bench.sightings import Sighting, in_order, other_sources, without_spurs
+from idbs_hw.numeric import Complexes, to_db
 from idbs_hw.pilots import spectrum
 from idbs_hw.pilots.tone import ToneFilter
 
 FREQUENCY_TOLERANCE_HZ = 2.5e6
+SCAN_PASSES = 3
 _SCAN_SAMPLES = (4096, 16384, LONG_SAMPLES)
 _DRIFT_ALLOWANCE_HZ = 120e3
-_LEAST_CONFIRMING_SNR = 18
+_LEAST_CONFIRMING_SNR, _MARGINAL_SNR = 18, 45
 _CANDIDATES = 6
 _CONFIRMATIONS_PER_PASS = 3
 # Where the tone may rest, as fractions of the usable band: clear of DC and of the filter's edge.
 _RESTING_PLACES = (0.147, 0.109, 0.187, 0.223, 0.077, 0.263)
 
 
-@dataclass(frozen=True, eq=False)
-class _Sighting:
-    """A peak, and what else was in its capture."""
-
-    frequency_hz: float
-    offset_hz: float
-    snr: float
-    gain_db: float
-    other_offsets_hz: list[float]
-
-
 class ToneFinder:
     """A real source moves through the baseband, by the right amount and the right way, when the
     LO moves. A spur stays put and an image goes the other way. So every find is retuned once."""
 
-    def __init__(self, receiver: Receiver) -> None:
-        self._receiver = receiver
+    def __init__(self, receiver: Receiver, samples: int) -> None:
+        self._receiver, self._samples = receiver, samples
         self._radio = receiver.radio
-        self._wide = listening_beams(receiver.spec)
         self.saw_mirrored_tone = False
 
-    def near(self, frequency_hz: float, samples: int, thorough: bool) -> Lock | None:
-        """Look around a known frequency, with longer captures and sharper beams as needed."""
+    def near(self, frequency_hz: float, thorough: bool) -> Lock | None:
+        """Lock on the source nearest a frequency, listening longer and more sharply as needed."""
         band_hz = frequency_hz - FREQUENCY_TOLERANCE_HZ, frequency_hz + FREQUENCY_TOLERANCE_HZ
         off_centre_hz = FREQUENCY_TOLERANCE_HZ + 0.07 * self._radio.bandwidth_hz
         if off_centre_hz + FREQUENCY_TOLERANCE_HZ > self._radio.bandwidth_hz / 2:
-            return self.across(band_hz)
-        for beam, length in listening_plan(self._receiver.spec, samples, thorough):
+            locks = (self.across(band_hz, index, frequency_hz) for index in range(SCAN_PASSES))
+            return next(filter(None, locks), None)
+        for beam, length in listening_plan(self._receiver.spec, self._samples, thorough):
             sightings = self._look(beam, length, frequency_hz - off_centre_hz, band_hz, 1)
-            if lock := self._confirm(sightings, beam, length):
+            if lock := self._confirm(sightings, frequency_hz, beam, length, may_be_spurs=True):
                 return lock
         return None
 
-    def across(self, band_hz: tuple[float, float]) -> Lock | None:
-        """Step through a whole band, up to three times, each with other beams and tunings."""
-        low, high = band_hz
-        step_hz = 0.97 * self._radio.bandwidth_hz
-        for attempt, length in enumerate(_SCAN_SAMPLES):
-            beam = self._wide[attempt % 2]
-            first_hz = low + step_hz * (0.5 - attempt / 3)
-            steps = math.ceil((high - first_hz) / step_hz + 0.5)
-            sightings = [
-                sighting
-                for index in range(steps)
-                for sighting in self._look(beam, length, first_hz + index * step_hz, band_hz, steps)
-            ]
-            if lock := self._confirm(_without_spurs(sightings), beam, length):
-                return lock
-        return None
+    def across(
+        self, band_hz: tuple[float, float], scan_pass: int, wanted_hz: float | None
+    ) -> Lock | None:
+        """Step through a band, and lock on a source at `wanted_hz` or else on the strongest.
+
+        Each pass has longer captures than the last, and other beams and tunings.
+        """
+        (low, high), length = band_hz, _SCAN_SAMPLES[scan_pass]
+        beam = listening_beams(self._receiver.spec)[scan_pass % 2]
+        if scan_pass:
+            # A stale radio would show the source at the next step's frequency.
+            self._receiver.freshness.doubt()
+        step_hz = 0.99 * self._radio.bandwidth_hz
+        first_hz = low + step_hz * (0.5 - scan_pass / 4)
+        steps = math.ceil((high - first_hz) / step_hz + 0.5)
+        sightings = [
+            sighting
+            for index in range(steps)
+            for sighting in self._look(beam, length, first_hz + index * step_hz, band_hz, steps)
+        ]
+        return self._confirm(without_spurs(sightings), wanted_hz, beam, length, may_be_spurs=False)
+
+    def again(self, lock: Lock, iq: Complexes) -> Lock | None:
+        """A lock on the same source from another capture, at the same tuning and beam."""
+        peaks = self._peaks(iq, 2 * _DRIFT_ALLOWANCE_HZ)
+        peak = self._peak_at(lock.filter.offset_hz, _LEAST_CONFIRMING_SNR, peaks, iq.shape[-1])
+        return peak and replace(self._lock_on(peak, peaks, lock.beam, iq), others=lock.others)
 
     def _look(
         self,
@@ -79,19 +81,19 @@ class ToneFinder:
         centre_hz: float,
         band_hz: tuple[float, float],
         steps: int,
-    ) -> list[_Sighting]:
+    ) -> list[Sighting]:
         receiver = self._receiver
         receiver.tune(centre_hz)
         iq = receiver.capture_in_range(beam, samples)
         searched_hz = min(band_hz[1] - band_hz[0], self._radio.bandwidth_hz) * steps
-        peaks = self._peaks(iq, searched_hz)[: 4 * _CANDIDATES]
-        offsets_hz = [peak.offset_hz for peak in peaks]
+        peaks = self._peaks(iq, searched_hz)
         gain_db = receiver.suitable_gain_db(iq) if peaks else receiver.gain_db
+        scale = 10 ** (-receiver.gain_db / 10)
         return [
-            _Sighting(receiver.centre_hz + peak.offset_hz, *peak, gain_db, offsets_hz)
+            Sighting(receiver.centre_hz + peak.offset_hz, peak, peak.power * scale, gain_db, peaks)
             for peak in peaks
             if abs(peak.offset_hz) <= self._radio.bandwidth_hz / 2
-            and band_hz[0] <= receiver.centre_hz + peak.offset_hz <= band_hz[1]
+            and is_within(band_hz, receiver.centre_hz + peak.offset_hz)
         ]
 
     def _peaks(self, iq: Complexes, searched_hz: float) -> list[spectrum.Peak]:
@@ -99,30 +101,50 @@ class ToneFinder:
         threshold = spectrum.detection_threshold(len(iq), cells, FALSE_ALARM)
         return spectrum.find_peaks(iq, self._radio.sample_rate_hz, threshold)
 
-    def _confirm(self, sightings: list[_Sighting], beam: Complexes, samples: int) -> Lock | None:
-        """Retune, and take the strongest sighting that turns up where a real source would."""
-        waiting = sorted(sightings, key=lambda sighting: -sighting.snr)[:_CANDIDATES]
+    def _confirm(
+        self,
+        sightings: list[Sighting],
+        wanted_hz: float | None,
+        beam: Complexes,
+        samples: int,
+        may_be_spurs: bool,
+    ) -> Lock | None:
+        """Retune, and take the first sighting that turns up where a real source would."""
+        receiver = self._receiver
+        waiting = in_order(sightings, wanted_hz, FREQUENCY_TOLERANCE_HZ)[:_CANDIDATES]
         for _ in range(_CONFIRMATIONS_PER_PASS):
             if not waiting:
                 break
             centre_hz, group = self._plan_retune(waiting)
             waiting = [sighting for sighting in waiting if sighting not in group]
-            marginal = min(sighting.snr for sighting in group) < 45
+            marginal = min(each.peak.snr for each in _foremost(group)) < _MARGINAL_SNR
             length = max(samples, min(4 * samples, 2 * LONG_SAMPLES)) if marginal else samples
-            self._receiver.tune(centre_hz)
-            self._receiver.set_gain(group[0].gain_db)
-            iq = self._receiver.capture_in_range(beam, length)
-            if lock := self._lock_on_first(group, iq):
-                return lock
+            receiver.tune(centre_hz)
+            receiver.set_gain(min(sighting.gain_db for sighting in group))
+            iq = receiver.capture_in_range(beam, length)
+            peaks = self._peaks(iq, 2 * _DRIFT_ALLOWANCE_HZ * len(group))
+            moved = {each: self._moved_to(each, peaks, length) for each in group}
+            sightings = [each for each in sightings if moved.get(each, True)]
+            real = list(filter(moved.get, group))
+            chosen = real[0] if real else None
+            if chosen is None or length != samples:
+                # Only a tone that has moved within one buffer shows that captures are fresh.
+                receiver.freshness.doubt()
+            if chosen and (peak := moved[chosen]):
+                others = tuple(
+                    Heard(other.frequency_hz, float(to_db(other.level / chosen.level)))
+                    for other in other_sources(chosen, real if may_be_spurs else sightings)
+                )
+                return replace(self._lock_on(peak, peaks, beam, iq), others=others)
         return None
 
-    def _plan_retune(self, waiting: list[_Sighting]) -> tuple[float, list[_Sighting]]:
-        """A centre that moves the strongest sighting to a quiet place, and those it also tests."""
+    def _plan_retune(self, waiting: list[Sighting]) -> tuple[float, list[Sighting]]:
+        """A centre that moves the first sighting to a quiet place, and those that it also tests."""
         width_hz = self._radio.bandwidth_hz
 
-        def testable(sighting: _Sighting, centre_hz: float) -> bool:
+        def testable(sighting: Sighting, centre_hz: float) -> bool:
             offset_hz = sighting.frequency_hz - centre_hz
-            busy_hz = np.array([0, *sighting.other_offsets_hz[:_CANDIDATES]])
+            busy_hz = np.array([0, *(peak.offset_hz for peak in _loud_enough_to_mimic(sighting))])
             return abs(offset_hz) < 0.4 * width_hz and (
                 np.abs(busy_hz - offset_hz).min() > 0.02 * width_hz
             )
@@ -130,35 +152,54 @@ class ToneFinder:
         plans = []
         for place in _RESTING_PLACES:
             centre_hz = waiting[0].frequency_hz - place * width_hz
-            plans.append((centre_hz, [found for found in waiting if testable(found, centre_hz)]))
-        centre_hz, group = max(plans, key=lambda plan: (waiting[0] in plan[1], len(plan[1])))
+            tested = [each for each in waiting if testable(each, centre_hz)]
+            untested = [each for each in waiting if each not in tested]
+            group = [each for each in tested if not any(map(each.may_be_sideband_of, untested))]
+            plans.append((centre_hz, group))
+        centre_hz, group = max(plans, key=lambda plan: [each in plan[1] for each in waiting])
         return centre_hz, group if waiting[0] in group else waiting[:1]
 
-    def _lock_on_first(self, group: list[_Sighting], iq: Complexes) -> Lock | None:
+    def _moved_to(
+        self, sighting: Sighting, peaks: list[spectrum.Peak], samples: int
+    ) -> spectrum.Peak | None:
+        expected_hz = sighting.frequency_hz - self._receiver.centre_hz
+        least_snr = max(min(sighting.peak.snr / 4, 100), _LEAST_CONFIRMING_SNR)
+        found = self._peak_at(expected_hz, least_snr, peaks, samples)
+        if not (found or sighting.is_image):
+            mirrored_hz = 2 * sighting.peak.offset_hz - expected_hz
+            self.saw_mirrored_tone |= bool(self._peak_at(mirrored_hz, 100, peaks, samples))
+        return found
+
+    def _peak_at(
+        self, offset_hz: float, least_snr: float, peaks: list[spectrum.Peak], samples: int
+    ) -> spectrum.Peak | None:
+        allowance_hz = max(_DRIFT_ALLOWANCE_HZ, 2 * self._radio.sample_rate_hz / samples)
+        near = (peak for peak in peaks if abs(peak.offset_hz - offset_hz) <= allowance_hz)
+        return next((peak for peak in near if peak.snr > least_snr), None)
+
+    def _lock_on(
+        self, peak: spectrum.Peak, peaks: list[spectrum.Peak], beam: Complexes, iq: Complexes
+    ) -> Lock:
         rate_hz = self._radio.sample_rate_hz
-        allowance_hz = max(_DRIFT_ALLOWANCE_HZ, 2 * rate_hz / iq.shape[-1])
-        peaks = self._peaks(iq, 2 * allowance_hz * len(group))
-        for sighting in group:
-            expected_hz = sighting.frequency_hz - self._receiver.centre_hz
-            mirrored_hz = 2 * sighting.offset_hz - expected_hz
-            for peak in peaks:
-                as_strong = peak.snr > max(min(sighting.snr / 4, 100), _LEAST_CONFIRMING_SNR)
-                if as_strong and abs(peak.offset_hz - expected_hz) <= allowance_hz:
-                    offset_hz = spectrum.refine_offset_hz(iq, rate_hz, peak.offset_hz)
-                    noise = spectrum.pooled(spectrum.noise_near(iq, rate_hz, offset_hz))
-                    tone = ToneFilter(rate_hz, offset_hz, noise)
-                    return Lock(tone, tone.floor(iq))
-                if abs(peak.offset_hz - mirrored_hz) <= allowance_hz and peak.snr > 100:
-                    self.saw_mirrored_tone = True
-        return None
+        offset_hz = spectrum.refine_offset_hz(iq, rate_hz, peak.offset_hz)
+        noise = spectrum.pooled(spectrum.added_noise(iq, rate_hz, offset_hz))
+        rivals = [other for other in peaks if other is not peak and other.power > peak.power / 100]
+        tone = ToneFilter(rate_hz, offset_hz, noise)
+        tone.keep_clear_of(rivals, self._samples)
+        return lock_on(self._receiver, tone, beam, iq)
 
 
-def _without_spurs(sightings: list[_Sighting]) -> list[_Sighting]:
-    """Drop peaks that kept their place in the baseband, and their level, through three tunings."""
-    offsets_hz = np.array([sighting.offset_hz for sighting in sightings])
-    snrs = np.array([sighting.snr for sighting in sightings])
-    return [
-        sighting
-        for sighting in sightings
-        if np.sum((np.abs(offsets_hz - sighting.offset_hz) < 10e3) & (snrs > sighting.snr / 4)) < 3
-    ]
+def is_within(band_hz: tuple[float, float], frequency_hz: float) -> bool:
+    """A source on the very edge drifts in and out, so there is some allowance."""
+    return band_hz[0] - _DRIFT_ALLOWANCE_HZ <= frequency_hz <= band_hz[1] + _DRIFT_ALLOWANCE_HZ
+
+
+def _foremost(group: list[Sighting]) -> list[Sighting]:
+    """The sightings that may well be the source, if the ones before them are spurs."""
+    return [each for each in group if not any(map(each.may_be_sideband_of, group))]
+
+
+def _loud_enough_to_mimic(sighting: Sighting) -> list[spectrum.Peak]:
+    """The peaks beside it that could pass for it, if they are spurs and it is moved onto them."""
+    least_snr = min(sighting.peak.snr / 16, 25)
+    return [peak for peak in sighting.company if peak.snr > least_snr][:_CANDIDATES]

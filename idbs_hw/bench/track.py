@@ -9,7 +9,7 @@ import numpy as np
 from idbs_hw.arrays.wide_beams import listening_beams
 from idbs_hw.bench.guard import DisturbedError
 from idbs_hw.bench.meter import Meter
-from idbs_hw.bench.pointing import Pointing, point
+from idbs_hw.bench.pointing import Pointer, Pointing
 from idbs_hw.bench.progress import Observer
 from idbs_hw.bench.runner import Runner
 from idbs_hw.bench.settings import BenchSettings
@@ -17,8 +17,9 @@ from idbs_hw.device import Device
 from idbs_hw.errors import NoSignalError
 from idbs_hw.numeric import Complexes, power, to_db
 from idbs_hw.pilots.spectrum import detection_threshold
+from idbs_hw.recording.outcomes import kept_each
 from idbs_hw.search.base import SearchSettings
-from idbs_hw.search.interval import estimate_position
+from idbs_hw.search.interval import Captures, estimate_position
 from idbs_hw.search.posterior import Posterior
 
 _FLANKS = np.array([-0.4, 0.4])
@@ -46,6 +47,7 @@ class TrackUpdate:
     warnings: tuple[str, ...] = ()
 
 
+@kept_each(TrackUpdate)
 def track(
     device: Device,
     bench: BenchSettings | None = None,
@@ -77,6 +79,7 @@ class _Tracker:
 
     def __init__(self, runner: Runner, settings: SearchSettings) -> None:
         self._runner, self._settings = runner, settings
+        self._pointer = Pointer(runner.rig, runner.reporter)
         self._sign: int | None = None
         self.meter, found = runner.steadily(lambda meter: self._search(meter, None))
         self._lock_on(found)
@@ -96,12 +99,12 @@ class _Tracker:
             self._runner.reacquire(self.meter)
 
     def _search(self, meter: Meter, near: float | None) -> Pointing:
-        rig, reporter = self._runner.rig, self._runner.reporter
+        rig = self._runner.rig
         aperture = rig.aperture(meter.frequency_hz, meter.noise)
         search = Posterior(aperture, self._settings, near)
         # A false alarm must not cost a whole budget while the source may be coming back.
         usual = search.usual_budget if near is None else 8 * len(aperture.codebook)
-        return point(rig, meter, reporter, aperture, search, rig.settings.budget or usual)
+        return self._pointer.point(meter, aperture, search, rig.settings.budget or usual)
 
     def _lock_on(self, found: Pointing) -> None:
         self._aperture, self._sign = found.aperture, found.phase_sign or self._sign
@@ -160,7 +163,9 @@ class _Tracker:
         elif self._sign < 0:
             outputs = outputs.conj()
         exact = np.zeros(aperture.model.elements)
-        return estimate_position(aperture, beams, outputs, near, exact)[:2]
+        return estimate_position(
+            aperture, Captures(beams, outputs, np.ones(len(beams))), near, exact
+        )[:2]
 
     def _listen(self) -> None:
         outputs = self.meter.measure(next(self._watch))

@@ -7,12 +7,14 @@ import numpy as np
 
 from idbs_hw.arrays.aperture import Aperture
 from idbs_hw.arrays.wide_beams import flat_beam
+from idbs_hw.bench.rig import require_if
 from idbs_hw.bench.settings import BenchSettings
 from idbs_hw.bench.steering import Steering, array_model, measured_model
 from idbs_hw.device import Device, Transmitter
 from idbs_hw.errors import InputError
 from idbs_hw.interrupts import termination_as_interrupt, uninterrupted
 from idbs_hw.limits import require_range
+from idbs_hw.mixer import Mixer
 from idbs_hw.numeric import Complexes, carrier
 from idbs_hw.pilots import sequence
 
@@ -50,6 +52,8 @@ def transmit(
     else:
         waveform = carrier(_TONE_CYCLES_PER_SAMPLE, _BUFFER_SAMPLES)
         centre_hz -= _TONE_CYCLES_PER_SAMPLE * device.radio.sample_rate_hz
+    if device.mixer:
+        device.mixer.wanted_hz = _known_if_hz(device, device.mixer, bench, centre_hz)
     with termination_as_interrupt():
         try:
             transmitter.start(centre_hz, _RMS * waveform, gain_db, weights)
@@ -70,6 +74,18 @@ def require_transmitter(device: Device, bench: BenchSettings, gain_db: float) ->
             f"Transmit between {low / 1e9:g} and {high / 1e9:g} GHz."
         )
     return device.transmitter
+
+
+def _known_if_hz(
+    device: Device, mixer: Mixer, bench: BenchSettings, centre_hz: float
+) -> float | None:
+    """Nothing shows that a transmitter is mute, so it takes an IF that has been seen to work."""
+    if bench.if_hz:
+        require_if(device, bench.if_hz, centre_hz)
+    calibration = bench.calibration_from(device.memory)
+    return bench.if_hz or (
+        mixer.if_of(calibration) if calibration else device.memory.last_source().if_hz
+    )
 
 
 def _beam(

@@ -18,7 +18,7 @@ frequency_plan:
   pll: adf4159
   pll_divider: 4
   lo_range_hz: [10.5 GHz, 12.7 GHz]
-  if_hz: [2.2 GHz, 1.95 GHz]  # the second is for sources above 10.5 GHz
+  if_hz: [1.9 GHz, 1.6 GHz, 1.3 GHz]  # the lower ones are for kits that are deaf at the first
 gpio:
   VCTRL_2: 0  # transmit path off
   VCTRL_1: 1  # on-board LO

@@ -165,8 +165,8 @@ def compare(
     names = USUAL_SEARCHES if algorithms is None else tuple(map(str.strip, algorithms.split(",")))
     settings = where.settings(bench, beam)
     with where.open(bench) as device, views.beams() as observer:
-        standings, warnings = compare(device, Contest(names, repeats), settings, observer)
-    rows = [asdict(standing) for standing in standings]
+        found = compare(device, Contest(names, repeats), settings, observer)
+    rows = [asdict(standing) for standing in found.standings]
     title = f"Searches compared, {output.EVIDENCE.get(device.evidence, device.evidence)}"
     columns = (
         *(
@@ -178,6 +178,6 @@ def compare(
         ("level_db", "Level (dB)", ".2f"),
     )
     result = {"status": "compared", "evidence": device.evidence, "searches": rows}
-    output.emit(result | {"warnings": warnings}, f"{title}\n{output.table(rows, columns)}")
+    output.emit(result | {"warnings": found.warnings}, f"{title}\n{output.table(rows, columns)}")
     save_rows(rows, csv)
     save_plot(plot, lambda figures: figures.comparison(rows, title))

@@ -96,7 +96,7 @@ def calibrate(
     given = None if isinstance(settings.calibration, str) else settings.calibration
     warnings: list[str] = []
     if from_adi:
-        given, warnings = kit.import_adi(from_adi, where.frequency_hz)
+        given, warnings = kit.import_adi(from_adi, where.frequency_hz, settings.if_hz)
     if to_adi:
         require_room(to_adi, bench.overwrite)
     if given and not (where.device or save or to_adi):
@@ -120,7 +120,7 @@ def calibrate(
                 paths.append(device.memory.calibration_path)
     kit.store(given, *paths, force=force)
     if to_adi:
-        kit.export_adi(given, to_adi, bench.overwrite)
+        warnings += kit.export_adi(given, to_adi, bench.overwrite)
         paths.append(to_adi)
     result = {"status": "calibrated", "captures": captures, "source_hz": given.carrier_hz}
     result |= given.model_dump(mode="json") | {"files": list(map(str, paths)), "warnings": warnings}
@@ -143,11 +143,12 @@ def _describe_calibration(calibration: "Calibration", captures: int, paths: list
         *(("spread", "± (°)", ".1f"), ("gain", "Gain (dB)", "+.1f")),
     )
     how = f"in {captures} captures" if captures else f"on {calibration.date}"
+    at_if = f" (IF {calibration.if_hz / 1e9:g} GHz)" if calibration.if_hz else ""
     receivers = ", ".join(f"{gain_db:+.1f} dB" for gain_db in calibration.receiver_gain_db)
     sign = f"{calibration.phase_sign:+d}" if calibration.phase_sign else "not measured"
     return "\n".join(
         [
-            f"Calibrated at {calibration.carrier_hz / 1e9:.6f} GHz {how}.",
+            f"Calibrated at {calibration.carrier_hz / 1e9:.6f} GHz{at_if} {how}.",
             output.table(rows, columns),
             f"Receivers: {receivers}. Sign of phase: {sign}.",
             *(f"Saved to {path}" for path in paths),

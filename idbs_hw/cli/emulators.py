@@ -65,6 +65,11 @@ def turntable(
         Literal["silent", "garbled", "alarm"] | None, Option(help="Break down in this way.")
     ] = None,
     fault_after: Annotated[int, Option(min=0, metavar="N", help="Good moves before that.")] = 0,
+    boot: Annotated[
+        float | None,
+        Option(min=0, max=60, metavar="S", help="Reboot for this long on each opening."),
+    ] = None,
+    homing: Annotated[bool, Option("--homing", help="GRBL: start locked, until homed.")] = False,
     duration: Duration = None,
 ) -> None:
     """Emulate a turntable on a pseudo-terminal.
@@ -75,7 +80,9 @@ def turntable(
     """
     from idbs_sim.turntable import TurntableEmulator
 
-    with TurntableEmulator(protocol, speed, position_file, fault, fault_after) as emulator:
+    with TurntableEmulator(
+        protocol, speed, position_file, fault, fault_after, boot, homing
+    ) as emulator:
         name = f"{protocol}:{emulator.port}"
         output.emit(
             {"status": "serving", "port": emulator.port, "turntable": name},

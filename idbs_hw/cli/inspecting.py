@@ -46,6 +46,10 @@ def _show_recording(recording: "Recording", path: Path, plot: Path | None) -> No
         "started": segments[0].time,
         "ended": segments[-1].time,
         "complete": recording.complete,
+        "outcomes": [
+            {key: getattr(each, key) for key in ("procedure", "results", "warnings", "error")}
+            for each in recording.outcomes
+        ],
         "result": result and result.model_dump(mode="json"),
     }
     title = f"{len(segments)} captures, {output.EVIDENCE.get(hardware.evidence, hardware.evidence)}"
@@ -56,6 +60,11 @@ def _show_recording(recording: "Recording", path: Path, plot: Path | None) -> No
         f"  Time    {summary['started']} to {summary['ended']}",
         f"  Tuning  {min(centres_ghz):.4f} to {max(centres_ghz):.4f} GHz, "
         f"{summary['samples']:,} samples at {hardware.sample_rate_hz / 1e6:g} MS/s",
+        *(
+            f"  Holds   {each.procedure}: {len(each.results)} result(s)"
+            + (f", and then: {each.error[1]}" if each.error else "")
+            for each in recording.outcomes
+        ),
         *([describe(result)] if result else []),
     ]
     output.emit(summary, "\n".join(lines))

@@ -84,6 +84,10 @@ class DeviceOptions:
     ] = "stored"
     timeout: Annotated[float, Option(metavar="S", help="How long to wait for each reply.")] = 3.0
 
+    if_hz: Annotated[
+        str | None, Option("--if", metavar="HZ", help="Fix the IF, in place of the best one.")
+    ] = None
+
     @property
     def frequency_hz(self) -> float | None:
         return None if self.frequency is None else parse_frequency_hz(self.frequency)
@@ -97,11 +101,15 @@ class DeviceOptions:
             calibration = None if calibration == "none" else Calibration.load(self.calibration)
         for group in groups:
             more |= group.values()
+        more["if_hz"] = None if self.if_hz is None else parse_frequency_hz(self.if_hz)
         return BenchSettings(frequency_hz=self.frequency_hz, calibration=calibration, **more)
 
     @contextmanager
     def open(
-        self, bench: "BenchOptions | None" = None, turntable: str | None = None
+        self,
+        bench: "BenchOptions | None" = None,
+        turntable: str | None = None,
+        warnings: list[str] | None = None,
     ) -> Iterator["Device"]:
         from idbs_hw.backends import open_device
 
@@ -121,7 +129,9 @@ class DeviceOptions:
             if turntable is not None:
                 from idbs_drivers.turntables import open_turntable
 
-                device.positioner = stack.enter_context(open_turntable(turntable))
+                device.positioner = table = stack.enter_context(open_turntable(turntable))
+                if warnings is not None:
+                    warnings += table.warnings
             if bench and bench.record:
                 from idbs_hw.recording.writer import record
 

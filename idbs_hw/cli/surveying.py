@@ -92,7 +92,7 @@ def pattern(
     settings = where.settings(bench, beam)
     with (
         _keeping_points(csv, plot, "pattern") as result,
-        where.open(bench, turntable) as device,
+        where.open(bench, turntable, result["warnings"]) as device,
         views.beams() as observer,
     ):
         result["evidence"] = device.evidence
@@ -126,7 +126,7 @@ def evaluate(
     settings = where.settings(bench, beam, budget=budget), search.settings()
     with (
         _keeping_points(csv, plot, "evaluation") as result,
-        where.open(bench, turntable) as device,
+        where.open(bench, turntable, result["warnings"]) as device,
         views.beams() as observer,
     ):
         result["evidence"] = device.evidence

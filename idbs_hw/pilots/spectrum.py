@@ -4,9 +4,9 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft, special
+from scipy import fft, ndimage, special
 
-from idbs_hw.numeric import Complexes, Floats, carrier, power
+from idbs_hw.numeric import Complexes, Floats, Ints, carrier, power
 
 # Keeps ratios finite when a simulation has no noise at all.
 LEAST_NOISE = 1e-14
@@ -15,24 +15,33 @@ _CLOSE_BINS = 32
 _NEAR_BINS = 256
 _SPUR_RATIO = 8
 _ALIKE_RATIO = 1.4
+# All but 4% of a line 20 kHz wide, the widest that an HB100 is taken to have.
+LINE_REACH_HZ = 150e3
+_MOST_PEAKS = 24
+# The SNR at which a stretch of samples gives the tone's phase to within 10°.
+_PHASE_SNR = 16
 
 
 class Peak(NamedTuple):
-    """`snr` is the power over the local noise, summed over the receivers."""
+    """`snr` is the power over the local noise, summed over the receivers.
+
+    `power` is the tone's, on the scale of a variance per sample.
+    """
 
     offset_hz: float
     snr: float
+    power: float = 0.0
 
 
 @lru_cache(maxsize=8)
-def _window(samples: int) -> Floats:
+def hann(samples: int) -> Floats:
     """Hann, scaled so that white noise shows its variance in every bin."""
     window = np.hanning(samples + 1)[:samples]
     return (window / np.linalg.norm(window)).astype(np.float32)
 
 
 def periodogram(iq: Complexes) -> Floats:
-    return power(fft.fft(iq * _window(iq.shape[-1]), axis=-1))
+    return power(fft.fft(iq * hann(iq.shape[-1]), axis=-1))
 
 
 def median_noise(bins: Floats) -> Floats:
@@ -60,9 +69,23 @@ def find_peaks(iq: Complexes, sample_rate_hz: float, threshold: float) -> list[P
     snr[samples // 2 - 1 : samples // 2 + 2] = 0
     inner = snr[1:-1]
     found = 1 + np.flatnonzero((inner > threshold) & (inner > snr[:-2]) & (inner >= snr[2:]))
+    total, bin_hz = bins.sum(axis=0), sample_rate_hz / samples
+    kept: list[int] = []
+    for index in found[np.argsort(-total[found])][: 20 * _MOST_PEAKS]:
+        # A bump on a strong line or on its skirt stands above the block's floor, but not its own.
+        to_stronger = min((abs(index - other) for other in kept), default=samples)
+        reach = max(4, min(to_stronger // 2, max(16, samples // 64)))
+        around = median_noise(total[max(index - reach, 0) : index + reach + 1])
+        on_skirt = around > 3 * total[index] / snr[index] * len(iq)
+        if not (kept and on_skirt) or total[index] > threshold * around:
+            kept.append(index)
     return [
-        Peak((index - samples // 2) * sample_rate_hz / samples, float(snr[index]))
-        for index in found[np.argsort(-snr[found])]
+        Peak(
+            float((index - samples // 2) * bin_hz),
+            float(snr[index]),
+            float(total[index - 1 : index + 2].sum()) / samples,
+        )
+        for index in kept[:_MOST_PEAKS]
     ]
 
 
@@ -90,7 +113,7 @@ def noise_near(iq: Complexes, sample_rate_hz: float, offset_hz: float) -> Floats
     """
     samples = iq.shape[-1]
     centred = iq * carrier(-offset_hz / sample_rate_hz, samples)
-    tone = centred @ _window(samples) / _window(samples).sum()
+    tone = centred @ hann(samples) / hann(samples).sum()
     spectrum = periodogram(centred - tone[:, None])
     steps = np.arange(2, 2 + min(max(_NEAR_BINS, samples // 16), samples // 2) // 2)
     outwards = np.stack([steps, -steps], axis=1).ravel()
@@ -98,6 +121,32 @@ def noise_near(iq: Complexes, sample_rate_hz: float, offset_hz: float) -> Floats
     bins = spectrum[:, outwards]
     close, near = _capped_mean(bins[:, :_CLOSE_BINS]), _capped_mean(bins)
     return np.maximum(np.where(close > 2 * near, close, near), LEAST_NOISE)
+
+
+def added_noise(iq: Complexes, sample_rate_hz: float, offset_hz: float) -> Floats:
+    """As `noise_near`, but without the tone's own phase noise, which goes when the tone does.
+
+    Phase noise is in quadrature with the tone. So what is in phase with it is half of the rest.
+    """
+    samples, noise = iq.shape[-1], noise_near(iq, sample_rate_hz, offset_hz)
+    centred = iq * carrier(-offset_hz / sample_rate_hz, samples)
+    bins = periodogram(centred)
+    line = bins[:, line_bins(samples, sample_rate_hz)].sum(axis=1) / samples
+    stretches = np.ceil(_PHASE_SNR * median_noise(bins) / np.maximum(line, LEAST_NOISE))
+    for receiver in np.flatnonzero(stretches <= min(256, samples // 4)):
+        smooth = ndimage.uniform_filter1d(centred[receiver], int(stretches[receiver]) | 1)
+        in_phase = (centred[receiver] * np.exp(-1j * np.angle(smooth))).real
+        near = periodogram(in_phase - in_phase.mean())[2 : 2 + max(_NEAR_BINS, samples // 16)]
+        without_skirt = 2 * float(_capped_mean(near[None, : samples // 2 - 2])[0])
+        if without_skirt < noise[receiver] / _ALIKE_RATIO:
+            noise[receiver] = max(without_skirt, LEAST_NOISE)
+    return noise
+
+
+def line_bins(samples: int, sample_rate_hz: float, reach_hz: float = LINE_REACH_HZ) -> Ints:
+    """The bins of an FFT that a line at 0 Hz may spread over."""
+    reach = max(2, int(reach_hz / sample_rate_hz * samples))
+    return np.arange(-reach, reach + 1)
 
 
 def pooled(noise: Floats) -> Floats:

@@ -1,10 +1,13 @@
 """The matched filter for a free-running tone."""
 
+from collections.abc import Sequence
+from functools import lru_cache
+
 import numpy as np
 from scipy import fft
 
 from idbs_hw.numeric import Complexes, Floats, carrier, peak_index, power
-from idbs_hw.pilots.spectrum import median_noise, periodogram
+from idbs_hw.pilots.spectrum import LINE_REACH_HZ, Peak, hann, line_bins, median_noise, periodogram
 
 FOLLOW_RANGE_HZ = 300e3
 _OVERSAMPLING = 4
@@ -12,6 +15,18 @@ _WANDER_HZ = 700.0
 # A capture must be this convincing, in nats, to pull the estimate far from its prediction.
 _JUMP_LOG_ODDS = 20.0
 _CLEAR_LOG_ODDS = 8.0
+# Rounding a tenth of the capture at each end costs 0.45 dB, and keeps out a tone 1 MHz away by 70.
+_TAPERED_SHARE = 0.1
+# Below this SNR a line's width is lost in the noise.
+_BROAD_LINE_SNR = 30
+
+
+@lru_cache(maxsize=8)
+def _taper(samples: int) -> Floats:
+    """A Tukey window with a mean power of 1."""
+    from_end = (np.minimum(np.arange(samples), np.arange(samples)[::-1]) + 0.5) / samples
+    window = np.sin(np.pi / 2 * np.minimum(from_end / _TAPERED_SHARE, 1)) ** 2
+    return (window / np.sqrt(np.mean(window**2))).astype(np.float32)
 
 
 class ToneFilter:
@@ -27,7 +42,16 @@ class ToneFilter:
         self._sample_rate_hz = sample_rate_hz
         self._variance_hz2 = (4 * _WANDER_HZ) ** 2
         self._drift_hz = 0.0
+        self._reach_hz, self._tapered = FOLLOW_RANGE_HZ, False
         self.blind_captures = 0
+
+    def keep_clear_of(self, others: Sequence[Peak], samples: int) -> None:
+        """Never follow one of these tones, and taper captures if one would leak in."""
+        for other in others:
+            apart_hz = abs(other.offset_hz - self.offset_hz)
+            self._reach_hz = min(self._reach_hz, apart_hz / 2)
+            sidelobe = (self._sample_rate_hz / (np.pi * apart_hz * samples)) ** 2
+            self._tapered |= bool(other.power * samples * sidelobe > self.noise.sum() / 4)
 
     def floor(self, iq: Complexes) -> float:
         return float(median_noise(periodogram(iq)).sum())
@@ -35,10 +59,30 @@ class ToneFilter:
     def apply(self, iq: Complexes) -> Complexes:
         samples = iq.shape[-1]
         scaled = iq * ((samples * self.noise) ** -0.5).astype(np.float32)[:, None]
-        self._follow(scaled)
+        windowed = scaled * _taper(samples) if self._tapered else scaled
+        self._follow(windowed)
         cycles = self.offset_hz / self._sample_rate_hz
         to_middle = np.exp(1j * np.pi * cycles * (samples - 1))
-        return (scaled * carrier(-cycles, samples)).sum(axis=-1) * to_middle
+        mixer = carrier(-cycles, samples)
+        outputs = (windowed * mixer).sum(axis=-1) * to_middle
+        if power(outputs).sum() < _BROAD_LINE_SNR:
+            return outputs
+        return self._whole_line(scaled * mixer, outputs)
+
+    def _whole_line(self, centred: Complexes, outputs: Complexes) -> Complexes:
+        """A line that is broader than a bin has power that one bin misses, by a random share.
+
+        Then the outputs come from all of its bins, whose strongest direction is the source's.
+        """
+        samples = centred.shape[-1]
+        bins = line_bins(samples, self._sample_rate_hz, min(LINE_REACH_HZ, self._reach_hz))
+        line = fft.fft(centred * hann(samples))[:, bins] * np.sqrt(samples)
+        energies, directions = np.linalg.eigh(line @ line.conj().T)
+        energy, in_one_bin = energies[-1] - len(bins), power(outputs).sum()
+        if energy - in_one_bin < 0.02 * energy + 4 * np.sqrt(2 * (in_one_bin + len(bins))):
+            return outputs
+        direction = directions[:, -1]
+        return np.sqrt(energy) * direction * np.exp(1j * np.angle(np.vdot(direction, outputs)))
 
     def _follow(self, scaled: Complexes) -> None:
         receivers, samples = scaled.shape
@@ -47,11 +91,13 @@ class ToneFilter:
         predicted_hz = self.offset_hz + self._drift_hz
         self._variance_hz2 += _WANDER_HZ**2
 
-        reach = max(2, int(FOLLOW_RANGE_HZ / step_hz))
+        reach = max(2, int(self._reach_hz / step_hz))
         steps = np.arange(-reach, reach + 1)
         centred = scaled * carrier(-predicted_hz / self._sample_rate_hz, samples)
         snr = power(fft.fft(centred, _OVERSAMPLING * samples)[:, steps]).sum(axis=0)
-        excess = np.maximum(snr / receivers, 1)
+        # The skirt of another strong tone is noise too, as far as following goes.
+        noise = max(receivers, np.partition(snr, reach // 2)[reach // 2])
+        excess = np.maximum(snr / noise, 1)
         log_likelihood = receivers * (excess - 1 - np.log(excess))
         # Weak peaks are mostly noise, and following them would be a random walk.
         log_likelihood *= log_likelihood / (log_likelihood + _CLEAR_LOG_ODDS)

@@ -6,9 +6,11 @@ from typing import Annotated, Any
 from pydantic import BaseModel, ConfigDict, Field
 
 from idbs_hw.arrays.spec import ArraySpec, GainCurve
+from idbs_hw.board import FrequencyPlan
+from idbs_hw.device import Outcome
 from idbs_hw.limits import MAX_ELEMENTS, MAX_SAMPLES
 
-VERSION = "1.0.0"
+VERSION = "1.1.0"
 EXTENSION = {"name": "idbs", "version": VERSION, "optional": True}
 DATATYPE, NUMPY_DATATYPE = "cf32_le", "<c8"
 
@@ -20,7 +22,11 @@ class _Part(BaseModel):
 
 
 class Hardware(_Part):
-    """Enough of the device to stand in for it."""
+    """Enough of the device to stand in for it.
+
+    `frequency_plan` is given where the IF can be chosen, and `stale_buffer` where the radio has a
+    buffer to renew.
+    """
 
     board: str
     evidence: str
@@ -38,6 +44,8 @@ class Hardware(_Part):
     gain_range_db: tuple[float, float]
     coherent: bool
     has_beam_memory: bool
+    frequency_plan: FrequencyPlan | None = None
+    stale_buffer: bool | None = None
 
     @property
     def spec(self) -> ArraySpec:
@@ -52,9 +60,14 @@ class Segment(_Part):
     time: str = Field(alias="core:datetime")
     samples: int = Field(alias="idbs:samples", ge=1, le=MAX_SAMPLES)
     gain_db: float = Field(alias="idbs:gain_db")
+    if_hz: float | None = Field(alias="idbs:if_hz", default=None)
     amplitudes: list[float] = Field(alias="idbs:amplitudes")
     phases_deg: list[float] = Field(alias="idbs:phases_deg")
     settings: list[tuple[str, dict[str, Any]]] = Field(alias="idbs:settings", default_factory=list)
+
+
+class Outcomes(_Part):
+    outcomes: list[Outcome] = Field(alias="idbs:outcomes")
 
 
 def file_pair(path: Path | str) -> tuple[Path, Path]:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from idbs_hw.device import Outcome
 from idbs_hw.errors import InputError
 from idbs_hw.files.disk import read_text
 from idbs_hw.files.json_file import parse_json
@@ -19,6 +20,7 @@ from idbs_hw.recording.format import (
     NUMPY_DATATYPE,
     VERSION,
     Hardware,
+    Outcomes,
     Segment,
     file_pair,
 )
@@ -35,6 +37,8 @@ class Recording:
     segments: list[Segment]
     result: Any
     complete: bool
+    outcomes: list[Outcome]
+    recorder: str
 
     def iq(self, segment: Segment) -> Complexes:
         receivers = self.hardware.spec.receivers
@@ -78,7 +82,19 @@ def read_recording(path: Path | str) -> Recording:
         with data_path.open("rb") as file:
             if hashlib.file_digest(file, "sha512").hexdigest() != header["core:sha512"]:
                 raise InputError(f"{data_path} fails its checksum. Restore it from a copy.")
-    return Recording(data_path, hardware, whole, header.get("idbs:result"), complete)
+    outcomes, recorder = _outcomes(header, whole[0], meta_path), str(header.get("core:recorder"))
+    return Recording(
+        data_path, hardware, whole, header.get("idbs:result"), complete, outcomes, recorder
+    )
+
+
+def _outcomes(header: dict[str, Any], first: Segment, path: Path) -> list[Outcome]:
+    """Version 1.0 kept only the last alignment, which is the outcome if nothing else was run."""
+    if "idbs:outcomes" in header:
+        return validate(Outcomes, header, lambda _: str(path)).outcomes
+    only_aligned = {name for name, _ in first.settings} <= {"search", "bench", "last_source"}
+    result = header.get("idbs:result")
+    return [Outcome("align", [result])] if result and only_aligned else []
 
 
 def _parse_up_to_last_segment(text: str, path: Path) -> dict[str, Any]:

@@ -7,13 +7,16 @@ import numpy as np
 from pydantic import TypeAdapter, ValidationError
 
 from idbs_hw.backends import DeviceRequest
-from idbs_hw.device import Device, Journal, Settings
+from idbs_hw.device import Device, Journal, Outcome, Settings
 from idbs_hw.errors import DeviceError, InputError
+from idbs_hw.mixer import Mixer
 from idbs_hw.numeric import Complexes
+from idbs_hw.recording.outcomes import SupersededError
 from idbs_hw.recording.reader import Recording, read_recording
 
 # Another machine may round a weight to the next state, or a tuning to the next kilohertz.
 _WEIGHT_TOLERANCE, _TUNING_TOLERANCE_HZ = 0.06, 2e3
+_COMMANDS = {"examine": "doctor", "measure_pattern": "pattern"}
 
 
 class EndOfRecordingError(DeviceError):
@@ -21,14 +24,19 @@ class EndOfRecordingError(DeviceError):
 
 
 class _Player(Journal):
-    """Array, Radio, BeamMemory, Positioner and Journal in one."""
+    """Array, Radio, BeamMemory, CaptureBuffer, Positioner and Journal in one."""
 
     def __init__(self, recording: Recording) -> None:
         self._recording, hardware = recording, recording.hardware
         self.spec = hardware.spec
         self.sample_rate_hz, self.bandwidth_hz = hardware.sample_rate_hz, hardware.bandwidth_hz
         self.gain_range_db, self.coherent = hardware.gain_range_db, hardware.coherent
+        self.mixer = Mixer(hardware.frequency_plan) if hardware.frequency_plan else None
+        self.stale = bool(hardware.stale_buffer)
         self._played = 0
+        self._outcome: Outcome | None = None
+        self._recorded_outcome: Outcome | None = None
+        self._changed: list[str] = []
         self._weights: Complexes = np.zeros(self.spec.elements)
         self._centre_hz = self._gain_db = 0.0
 
@@ -36,6 +44,12 @@ class _Player(Journal):
         upcoming = self._recording.segments[self._played : self._played + 1]
         notes = (note for segment in upcoming for note in segment.settings)
         return next((values for noted, values in notes if noted == name), None)
+
+    def begin(self, outcome: Outcome) -> None:
+        if outcome is not self._outcome:
+            outcomes = self._recording.outcomes
+            here = (each for each in outcomes if each.first_capture == self._played)
+            self._outcome, self._recorded_outcome, self._changed = outcome, next(here, None), []
 
     def settle(self, name: str, settings: Settings) -> Settings:
         if (values := self._recorded(name)) is None:
@@ -52,6 +66,7 @@ class _Player(Journal):
             for field in fields(given)
             if getattr(given, field.name) != field.default
         }
+        self._changed += [key for key, value in changed.items() if value != getattr(recorded, key)]
         return replace(recorded, **changed)
 
     def require_reachable(self, angle_deg: float) -> None:
@@ -78,7 +93,7 @@ class _Player(Journal):
     def store(self, beams: Complexes) -> None:
         """Likewise."""
 
-    forget = restore
+    forget = renew = restore
 
     def capture(self, samples: int) -> Complexes:
         if self._played == len(self._recording.segments):
@@ -87,6 +102,7 @@ class _Player(Journal):
         same = (
             (samples, self._gain_db) == (segment.samples, segment.gain_db)
             and abs(self._centre_hz - segment.centre_hz) <= _TUNING_TOLERANCE_HZ
+            and segment.if_hz == (self.mixer and self.mixer.tuning_hz(self._centre_hz)[1])
             and len(segment.amplitudes) == len(segment.phases_deg) == self.spec.elements
             and np.allclose(
                 self._weights,
@@ -100,14 +116,34 @@ class _Player(Journal):
         return self._recording.iq(segment)
 
     def _diverged(self) -> Exception:
-        if self._played == len(self._recording.segments):
+        """Why the recording cannot answer: the command, the options, its length or its release."""
+        recording, recorded = self._recording, self._recorded_outcome
+        asked = self._outcome and self._outcome.procedure
+        if recorded and asked and recorded.procedure != asked:
+            command = _COMMANDS.get(recorded.procedure, recorded.procedure)
+            return InputError(f"This is a recording of `{command}`. Replay it with that command.")
+        ended = self._played == len(recording.segments)
+        if self._changed and not ended:
+            return InputError(
+                f"Capture {self._played + 1} was recorded with another beam, tuning or gain. Leave "
+                f"out the options that differ from the recording's: {', '.join(self._changed)}."
+            )
+        # Tracking has no end of its own, so it always asks for more than there is.
+        superseded = not (self._changed or (ended and asked == "track"))
+        if superseded and recorded and (recorded.results or recorded.error):
+            starts = [each.first_capture for each in recording.outcomes]
+            later = (start for start in starts if start > recorded.first_capture)
+            self._played = next(later, len(recording.segments))
+            return SupersededError(recorded)
+        if ended:
             return EndOfRecordingError(
                 f"The recording ends after {self._played} captures, before this run does. "
                 "`idbs-hw show` displays what it holds."
             )
         return InputError(
-            f"Capture {self._played + 1} was recorded with another beam, tuning or gain. Replay "
-            "with the command that made the recording, and leave out the options that differ."
+            f"This release measures differently from capture {self._played + 1} on, and the "
+            f"recording holds no result of this command to give instead. Replay it with the "
+            f"release that made it ({recording.recorder}); `idbs-hw show` displays what it holds."
         )
 
 
@@ -127,4 +163,6 @@ def open_replay(request: DeviceRequest) -> Device:
         beam_memory=player if hardware.has_beam_memory else None,
         positioner=player,
         journal=player,
+        mixer=player.mixer,
+        buffer=None if hardware.stale_buffer is None else player,
     )

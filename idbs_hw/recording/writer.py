@@ -14,7 +14,7 @@ import sigmf
 from pydantic import TypeAdapter
 
 from idbs_hw import __version__
-from idbs_hw.device import Device, Journal, Positioner, Settings
+from idbs_hw.device import Device, Journal, Outcome, Positioner, Settings
 from idbs_hw.errors import InputError
 from idbs_hw.files.disk import require_writable, write_atomically
 from idbs_hw.numeric import Complexes
@@ -80,12 +80,16 @@ class _Recorder(Journal):
         self.sample_rate_hz, self.bandwidth_hz = radio.sample_rate_hz, radio.bandwidth_hz
         self.gain_range_db, self.coherent = radio.gain_range_db, radio.coherent
         self.has_beam_memory = device.beam_memory is not None
+        self.frequency_plan = device.mixer.plan if device.mixer else None
+        self.stale_buffer = device.buffer.stale if device.buffer else None
+        self._outcomes: list[Outcome] = []
         self._files: tuple[BinaryIO, BinaryIO] | None = None
         self._weights: Complexes = np.zeros(self.spec.elements)
         self._centre_hz = self._gain_db = 0.0
         self._settings: list[tuple[str, dict[str, Any]]] = []
         self._result: dict[str, Any] | None = None
-        self._samples = 0
+        self._samples = self._captures = 0
+        self._if_hz: float | None = None
 
     def settle(self, name: str, settings: Settings) -> Settings:
         settings = self._device.journal.settle(name, settings)
@@ -93,6 +97,12 @@ class _Recorder(Journal):
             (name, TypeAdapter(type(settings)).dump_python(settings, mode="json"))
         )
         return settings
+
+    def begin(self, outcome: Outcome) -> None:
+        self._device.journal.begin(outcome)
+        if not outcome.is_kept:
+            outcome.is_kept, outcome.first_capture = True, self._captures
+            self._outcomes.append(outcome)
 
     def conclude(self, result: dict[str, Any]) -> None:
         self._result = result
@@ -104,6 +114,7 @@ class _Recorder(Journal):
     def tune(self, centre_hz: float) -> None:
         self._device.radio.tune(centre_hz)
         self._centre_hz = centre_hz
+        self._if_hz = self._device.mixer.tuning_hz(centre_hz)[1] if self._device.mixer else None
 
     def set_gain(self, gain_db: float) -> None:
         self._device.radio.set_gain(gain_db)
@@ -121,6 +132,7 @@ class _Recorder(Journal):
                 "time": datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%S.%fZ"),
                 "samples": samples,
                 "gain_db": self._gain_db,
+                "if_hz": self._if_hz,
                 "amplitudes": np.abs(self.spec.realise(self._weights)).round(4).tolist(),
                 "phases_deg": self.spec.phases_deg(self._weights).round(4).tolist(),
                 "settings": self._settings,
@@ -133,6 +145,7 @@ class _Recorder(Journal):
                 f"Cannot write {self._data_path}: {error.strerror}. The captures so far are kept."
             ) from None
         self._samples += samples
+        self._captures += 1
         self._settings = []
         return iq
 
@@ -166,7 +179,7 @@ class _Recorder(Journal):
         return self._meta_path.open("r+b"), self._data_path.open("r+b")
 
     def finish(self) -> None:
-        """Add the checksum and the result. Without them the recording still opens."""
+        """Add the checksum and the results. Without them the recording still opens."""
         if self._files is None:
             return
         try:
@@ -175,6 +188,10 @@ class _Recorder(Journal):
             metadata = json.loads(self._meta_path.read_bytes())
             if self._result:
                 metadata["global"]["idbs:result"] = self._result
+            metadata["global"]["idbs:outcomes"] = [
+                {name: value for name, value in vars(outcome).items() if name != "is_kept"}
+                for outcome in self._outcomes
+            ]
             recording = sigmf.SigMFFile(metadata, data_file=self._data_path)
         except (OSError, ValueError):
             # The disk is full, which `capture` has already reported.

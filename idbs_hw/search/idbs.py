@@ -38,6 +38,7 @@ class Idbs:
             between = codebook[0] - 0.5 + np.arange(self._size + (not aperture.circular))
             self.positions = np.concatenate([codebook, between])
         self.beams = aperture.model.steer(self.positions)
+        self.refinable = settings.shift == "fine"
         self._reserve = 2 + (aperture.longest_probe > 1) if settings.shift == "fine" else 0
         self.least_budget = self._size + self._reserve
         self.usual_budget = max(512, 32 * self._size)

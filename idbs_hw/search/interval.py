@@ -1,4 +1,4 @@
-"""A final angle and its uncertainty, from a least-squares fit to all of a search's measurements."""
+"""A final angle and its uncertainty, from a least-squares fit of one path to many captures."""
 
 from typing import NamedTuple
 
@@ -7,82 +7,160 @@ import numpy as np
 from idbs_hw.arrays.aperture import Aperture
 from idbs_hw.numeric import Complexes, Floats, peak_index, power
 from idbs_hw.search.likelihood import log_i0
+from idbs_hw.wavefront.least_squares import Linearised, Steps, every_pair, gauss_newton
 
 _REACH = np.linspace(-0.75, 0.75, 61)
 _AMPLITUDE_SHARES = 1.05 ** np.arange(-18, 7)
 _DERIVATIVE_STEP = 0.02
 _MOST_MEASUREMENTS = 128
+# Flicker of 0 to 2.5 dB. Element errors of nothing, of a good board, of coupling, and of an echo.
+_ROUGH = every_pair(np.array([0, 0.05, 0.12, 0.3]), np.array([0, 0.04, 0.12, 0.36]))
+_SMOOTH = np.zeros(1), np.zeros(1)
+# Of an element's error, at most this much changes with its phase state.
+_MOST_STATE_ERROR = 0.06
+# Under this SNR, noise hides whatever roughness there is.
+_ROUGHNESS_SHOWS_SNR = 100
+_MOST_STEPS, _LONGEST_STEP, _SHORT_STEP = 4, 0.2, 0.02
+# The first parameters: position, relative amplitude, common phase, and the second receiver's turn.
+_FREE, _TURN, _WIDE_PRIOR = 4, 3, 2.5
+
+
+class Captures(NamedTuple):
+    """`outputs[capture, receiver]` through `beams[capture]`, each `lengths[capture]` times the
+    usual length."""
+
+    beams: Complexes
+    outputs: Complexes
+    lengths: Floats
+
+    def joined(self, other: "Captures") -> "Captures":
+        return Captures(*map(np.concatenate, zip(self, other, strict=True)))
+
+    def with_sign(self, phase_sign: int) -> "Captures":
+        """As they would be if a commanded phase showed with a positive sign."""
+        return self._replace(outputs=self.outputs.conj()) if phase_sign < 0 else self
+
+    def latest(self, count: int) -> "Captures":
+        return Captures(*(part[-count:] for part in self))
+
+    def shapes(self, aperture: Aperture, positions: Floats) -> Complexes:
+        """[capture, position, receiver]: what a path of unit gain would give."""
+        return aperture.outputs(self.beams, positions) * np.sqrt(self.lengths)[:, None, None]
 
 
 class Estimate(NamedTuple):
-    """`chi_square` is the whitened residual, for choosing between fits of the same data."""
+    """`log_evidence` chooses between fits of the same captures."""
 
     position: float
     deviation: float
-    chi_square: float
+    turn_rad: float
+    turn_deviation_rad: float
+    log_evidence: float
 
 
 def estimate_position(
-    aperture: Aperture, beams: Complexes, outputs: Complexes, start: float, element_error: Floats
+    aperture: Aperture,
+    captures: Captures,
+    start: float,
+    element_error: Floats,
+    turn_rad: float | None = None,
 ) -> Estimate:
-    """Fit one path near `start` to `outputs[capture, receiver]`, taken through `beams[capture]`.
+    """Fit one path near `start`. The captures must show phase with a positive sign.
 
-    `outputs` must show phase with a positive sign. `element_error` is the standard deviation
-    of each element's phase, in radians, and of its relative gain: part of that looks exactly
-    like a change of angle, and sets the deviation when the noise is small.
+    `element_error` is the standard deviation of each element's phase, in radians, and of its
+    relative gain: part of that looks exactly like a change of angle, and sets the deviation when
+    the noise is small. With a `turn_rad` to start from, the second receiver's phase is fitted too.
     """
-    if not aperture.coherent and len(beams) > _MOST_MEASUREMENTS:
-        beams, outputs = beams[-_MOST_MEASUREMENTS:], outputs[-_MOST_MEASUREMENTS:]
-    shapes = aperture.outputs(beams, start + _REACH)
-    correlations = np.abs(_matched(aperture, shapes, outputs[:, None, :]))
+    if not aperture.coherent:
+        captures = captures.latest(_MOST_MEASUREMENTS)
+    shapes = captures.shapes(aperture, start + _REACH) * _turning(aperture, turn_rad or 0)
+    correlations = np.abs(_matched(aperture, shapes, captures.outputs[:, None, :]))
     exposure = power(shapes).sum(axis=(0, 2))
     fit = correlations.sum(axis=0) / np.sqrt(exposure)
     position = start + float(np.interp(peak_index(fit), np.arange(len(_REACH)), _REACH))
-
-    before, shape, after = (
-        aperture.outputs(beams, position + _DERIVATIVE_STEP * np.arange(-1, 2))
-        .swapaxes(0, 1)
-        .astype(complex)
-    )
-    matched = _matched(aperture, shape, outputs)
-    gain = np.abs(matched).sum() / power(shape).sum() * np.exp(1j * np.angle(matched))[:, None]
-    model = gain * shape
-    turns = np.ones((1, len(beams))) if aperture.coherent else np.eye(len(beams))
-    # The first free parameter is the position; amplitude and phases are only nuisances.
-    slope = gain * (after - before) / (2 * _DERIVATIVE_STEP)
-    free = _real_columns(np.array([slope, model, *(1j * turns[..., None] * model)]))
-    per_element = aperture.realise(beams) * aperture.model.response(position) * element_error
-    errors = gain * per_element.T[..., None] * aperture.unit_mixing.T[:, None, :]
-    uncertain = _real_columns(np.concatenate([errors, 1j * errors]))
-
-    # Generalised least squares: whiten by the noise and the element errors together.
-    noise = np.full(outputs.shape, 0.5)
-    if not aperture.coherent:
-        # A weak capture's phase is itself a guess, and it tells that much less.
-        noise *= 1 + 1 / np.maximum(power(model).sum(axis=1, keepdims=True), 1e-3)
-    covariance = np.diag(np.tile(noise.ravel(), 2)) + uncertain @ uncertain.T
-    lower = np.linalg.cholesky(covariance)
-    whitened = np.linalg.solve(lower, np.hstack([free, _real_columns((outputs - model)[None])]))
-    design, residual = whitened[:, :-1], whitened[:, -1]
-    norms = np.maximum(np.linalg.norm(design, axis=0), 1e-12)
-    scaled = design / norms
-    solver = (
-        np.linalg.solve(scaled.T @ scaled + 1e-10 * np.eye(len(norms)), scaled.T) / norms[:, None]
-    )
-    step = solver @ residual
-    freedom = len(residual) - design.shape[1]
-    chi_square = float(np.sum((residual - design @ step) ** 2))
-    misfit = chi_square / max(freedom, 1)
-    # Residuals beyond chance mean that something unmodelled, such as a reflection, is at work.
-    inflation = misfit if misfit > 1 + 3 * np.sqrt(2 / max(freedom, 1)) else 1.0
-    deviation = float(np.linalg.norm(solver[0]) * np.sqrt(inflation))
-    position += float(np.clip(step[0], -0.1, 0.1))
+    estimate = _descend(aperture, captures, position, element_error, turn_rad)
 
     # At low SNR the likelihood is no parabola, and its own mean and spread are the truer ones.
-    if deviation > _REACH[1] - _REACH[0]:
+    if turn_rad is None and estimate.deviation > _REACH[1] - _REACH[0]:
         offset, spread = _posterior_moments(correlations, exposure)
-        position, deviation = start + offset, max(deviation, spread)
-    return Estimate(position, deviation, chi_square)
+        if spread > estimate.deviation / 2:
+            return estimate._replace(
+                position=start + offset, deviation=max(estimate.deviation, spread)
+            )
+    return estimate
+
+
+def _descend(
+    aperture: Aperture,
+    captures: Captures,
+    position: float,
+    element_error: Floats,
+    turn_rad: float | None,
+) -> Estimate:
+    rough = element_error.any() and power(captures.outputs).sum(axis=1).max() > _ROUGHNESS_SHOWS_SNR
+    flickers, errors = _ROUGH if rough else _SMOOTH
+    floors, turn = np.minimum(errors, _MOST_STATE_ERROR), turn_rad or 0.0
+    for _ in range(_MOST_STEPS):
+        model = _one_path(aperture, captures, position, turn, element_error)
+        prior = np.full((len(errors), model.slopes.shape[2]), _WIDE_PRIOR)
+        prior[:, _TURN] *= turn_rad is not None
+        # A rough bench adds to the element errors that the calibration owns up to.
+        prior[:, _FREE:] = np.sqrt(1 + errors**2 / 2 / max(np.mean(element_error**2), 1e-12))[
+            :, None
+        ]
+        steps = gauss_newton(captures.outputs, model, flickers, floors, prior, aperture.coherent)
+        step = steps.shares @ steps.step
+        shrink = _LONGEST_STEP / max(abs(step[0]), _LONGEST_STEP)
+        position, turn = position + shrink * step[0], turn + shrink * step[_TURN]
+        if abs(step[0]) < _SHORT_STEP or not rough:
+            break
+    deviations = _deviations(steps, captures.outputs.size * 2 - len(captures.outputs) - 2)
+    log_evidence = float(np.logaddexp.reduce(steps.log_evidence))
+    return Estimate(float(position), deviations[0], float(turn), deviations[_TURN], log_evidence)
+
+
+def _one_path(
+    aperture: Aperture, captures: Captures, position: float, turn_rad: float, element_error: Floats
+) -> Linearised:
+    turning = _turning(aperture, turn_rad)
+    nearby = captures.shapes(aperture, position + _DERIVATIVE_STEP * np.arange(-1, 2)) * turning
+    before, shape, after = nearby.swapaxes(0, 1).astype(complex)
+    gain = np.abs(_matched(aperture, shape, captures.outputs)).sum() / power(shape).sum()
+    predicted = gain * shape
+    weights = aperture.realise(captures.beams) * np.sqrt(captures.lengths)[:, None]
+    # [capture, receiver, element]: each element's part in each output.
+    parts = (weights * aperture.model.response(position))[:, None, :] * aperture.unit_mixing
+    parts = gain * parts * turning[:, None]
+    free = [
+        gain * (after - before) / (2 * _DERIVATIVE_STEP),
+        predicted,
+        1j * predicted,
+        1j * predicted * (np.arange(aperture.receivers) == 1),
+    ]
+    errors = _fewest_columns(parts * element_error) if element_error.any() else parts[..., :0]
+    slopes = np.concatenate([np.stack(free, axis=2), errors, 1j * errors], axis=2)
+    return Linearised(predicted, power(parts).sum(axis=2), slopes)
+
+
+def _fewest_columns(errors: Complexes) -> Complexes:
+    """Errors with the same covariance. A few captures cannot tell many elements' errors apart."""
+    flat = errors.reshape(-1, errors.shape[2])
+    if flat.shape[1] <= len(flat):
+        return errors
+    return np.linalg.qr(flat.conj().T)[1].conj().T.reshape(*errors.shape[:2], -1)
+
+
+def _deviations(steps: Steps, freedom: int) -> list[float]:
+    """Of the free parameters, over all hypotheses. Residuals beyond chance widen them."""
+    misfit = steps.chi_square / max(freedom, 1)
+    inflation = np.where(misfit > 1 + 3 * np.sqrt(2 / max(freedom, 1)), misfit, 1)
+    variances = steps.covariance.diagonal(axis1=1, axis2=2) * inflation[:, None]
+    apart = steps.step - steps.shares @ steps.step
+    return np.sqrt(steps.shares @ (variances + apart**2))[:_FREE].tolist()
+
+
+def _turning(aperture: Aperture, turn_rad: float) -> Complexes:
+    return np.exp(1j * turn_rad * (np.arange(aperture.receivers) == 1))
 
 
 def _posterior_moments(correlations: Floats, exposure: Floats) -> tuple[float, float]:
@@ -99,8 +177,3 @@ def _matched(aperture: Aperture, shapes: Complexes, outputs: Complexes) -> Compl
     """Correlations over whatever shares a phase: each capture, or all of them together."""
     per_capture = (shapes.conj() * outputs).sum(axis=-1)
     return per_capture.sum(axis=0, keepdims=True) if aperture.coherent else per_capture
-
-
-def _real_columns(directions: Complexes) -> Floats:
-    flat = directions.reshape(len(directions), -1)
-    return np.hstack([flat.real, flat.imag]).T

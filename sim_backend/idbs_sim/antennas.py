@@ -8,12 +8,14 @@ from idbs_hw.arrays.spec import ArraySpec
 from idbs_hw.calibration import Calibration
 from idbs_hw.errors import InputError
 from idbs_hw.files.response_table import read_response_table
-from idbs_hw.numeric import SPEED_OF_LIGHT_M_S, Complexes, amplitude_from_db, power
+from idbs_hw.numeric import SPEED_OF_LIGHT_M_S, Complexes, Floats, amplitude_from_db, power
 from idbs_sim.scenario import Scenario
 from idbs_sim.scene import Wave
 
 _DEAD_DB = -45
 _BACK_LOBE = 0.03
+_PHASE_STATES = 128
+_STATE_ERROR_DB_PER_DEG = 0.1
 
 
 class Antennas:
@@ -33,6 +35,17 @@ class Antennas:
         errors = _element_errors(scenario, spec)
         self.errors: Complexes = errors / np.sqrt(power(errors).mean())
         self.errors[np.array(scenario.dead, int) - 1] *= amplitude_from_db(_DEAD_DB)
+        rng = np.random.default_rng([scenario.unit, 1000])
+        phase_deg, gain = rng.normal(0, scenario.state_error, (2, spec.elements, _PHASE_STATES))
+        self._state_errors = amplitude_from_db(_STATE_ERROR_DB_PER_DEG * gain) * np.exp(
+            1j * np.radians(phase_deg)
+        )
+        self._coupling = _coupling(scenario.coupling, spec.elements, rng)
+
+    def acting(self, weights: Complexes) -> Complexes:
+        """Latched weights as they really act: each phase state has an error of its own."""
+        states = np.rint(np.angle(weights) / (2 * np.pi) * _PHASE_STATES).astype(int)
+        return weights * self._state_errors[np.arange(len(weights)), states % _PHASE_STATES]
 
     def field(self, wave: Wave) -> Complexes:
         """The wave's complex amplitude behind each element."""
@@ -45,16 +58,34 @@ class Antennas:
     def response(self, angle_deg: float, frequency_hz: float) -> Complexes:
         if self._table:
             return self.errors * self._table.response(self._table.position(angle_deg))
-        delays_s = self._places_m * np.sin(np.radians(angle_deg)) / SPEED_OF_LIGHT_M_S
+        delays_s = self._extra_paths_m(np.radians(angle_deg)) / SPEED_OF_LIGHT_M_S
         # `snr` holds where the source starts, so the pattern is relative to that direction.
         pattern = self._pattern(angle_deg) / self._pattern(self._scenario.angle)
-        return pattern * self.errors * np.exp(-2j * np.pi * frequency_hz * delays_s)
+        incident = pattern * np.exp(-2j * np.pi * frequency_hz * delays_s)
+        return self.errors * (incident if self._coupling is None else self._coupling @ incident)
+
+    def _extra_paths_m(self, angle_rad: float) -> Floats:
+        """How much further the wave travels to each element than to the first."""
+        if (distance_m := self._scenario.distance) is None:
+            return self._places_m * np.sin(angle_rad)
+        along_m = self._places_m - self._places_m.mean() + distance_m * np.sin(angle_rad)
+        paths_m = np.hypot(along_m, distance_m * np.cos(angle_rad))
+        return paths_m - paths_m[0]
 
     def _pattern(self, angle_deg: float) -> float:
         """A patch's amplitude: cos θ in power, down to a back lobe."""
         if not self._scenario.pattern:
             return 1.0
         return float(np.sqrt(max(np.cos(np.radians(angle_deg)), _BACK_LOBE)))
+
+
+def _coupling(level_db: float | None, elements: int, rng: np.random.Generator) -> Complexes | None:
+    """[element, element]. Neighbours couple at `level_db`, and others less, as 1 / distance²."""
+    if level_db is None:
+        return None
+    apart = np.abs(np.subtract.outer(np.arange(elements), np.arange(elements)))
+    turns = np.exp(1j * (rng.uniform(0, 2 * np.pi) - np.pi * apart))
+    return np.where(apart, amplitude_from_db(level_db) * turns / np.maximum(apart, 1) ** 2, 1)
 
 
 def _element_errors(scenario: Scenario, spec: ArraySpec) -> Complexes:

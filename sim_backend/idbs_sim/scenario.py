@@ -13,6 +13,7 @@ from idbs_hw.parsing import parse_pairs
 
 Angle = Annotated[Number, Field(ge=-180, le=180)]
 Decibels = Annotated[Number, Field(ge=-200, le=200)]
+Below = Annotated[Number, Field(ge=-200, le=0)]
 Count = Annotated[int, Field(ge=0, le=1 << 63)]
 Slashes = from_text(lambda text: text.split("/"))
 Colons = from_text(lambda text: text.split(":"))
@@ -21,6 +22,19 @@ _SWITCHES = ("pattern", "quantise", "gain_curve", "random_phase", "dc", "spurs",
 # A source is never quite where it is said to be: an HB100 by far, a crystal-locked pilot less.
 _DEFAULT_OFFSET_HZ = {"tone": 310e3, "pilot": 20e3, "off": 0}
 _DEFAULT_DRIFT_HZ = {"tone": 200, "pilot": 5, "off": 0}
+
+# What `room=lab` turns on. docs/simulator.md says where each value comes from.
+_LAB = {
+    "linewidth": 2e3,
+    "hum": 10e3,
+    "flicker": 0.4,
+    "sidebands": -35,
+    "distance": 1.5,
+    "state_error": 2,
+    "coupling": -25,
+    "image_db": -25,
+    "noise_ahead": 0.9,
+}
 
 
 class Scenario(Strict):
@@ -46,6 +60,18 @@ class Scenario(Strict):
     block_db: Decibels = 60
     follow: Path | None = None
 
+    room: Literal["none", "lab"] = "none"
+    linewidth: Annotated[Hertz, Field(ge=0, le=1e6)] = 0
+    hum: Annotated[Hertz, Field(ge=0, le=1e6)] = 0
+    flicker: Annotated[Number, Field(ge=0, le=20)] = 0
+    sidebands: Below | None = None
+    distance: Annotated[Number, Field(ge=0.1, le=1e9)] | None = None
+    state_error: Annotated[Number, Field(ge=0, le=45)] = 0
+    coupling: Below | None = None
+    image_db: Below = -45
+    noise_ahead: Annotated[Number, Field(ge=0, le=1)] = 0
+    spur: Below | None = None
+
     elements: Annotated[int, Field(ge=2, le=MAX_ELEMENTS)] | None = None
     receivers: Annotated[int, Field(ge=1, le=8)] | None = None
     spacing: Annotated[Number, Field(ge=1, le=1000)] | None = None
@@ -55,6 +81,8 @@ class Scenario(Strict):
     sign: Sign = 1
     dead: Annotated[tuple[Annotated[int, Field(ge=1)], ...], Slashes] = ()
     swap: bool = False
+    turn: Annotated[Number, Field(ge=-360, le=360)] = 0
+    silent: Annotated[int, Field(ge=0, le=7)] | None = None
     level: Annotated[Number, Field(ge=-100, le=150)] = 0
 
     ideal: bool = False
@@ -77,6 +105,7 @@ class Scenario(Strict):
         defaults["drift"] = 0 if ideal else _DEFAULT_DRIFT_HZ.get(source, 0)
         defaults["offset"] = 0 if ideal or "freq" in given else _DEFAULT_OFFSET_HZ.get(source, 0)
         defaults["freq"] = given.get("_nominal_hz", 10.4e9)
+        defaults |= _LAB if given.get("room") == "lab" else {}
         return defaults | {key: value for key, value in given.items() if key != "_nominal_hz"}
 
     def hardware_name(self, scheme: str, board: str) -> str:

@@ -25,6 +25,8 @@ class Wave:
     frequency_hz: float
     paths: list[tuple[float, complex]]
     waveform: Complexes | None = None
+    linewidth_hz: float = 0.0
+    sidebands_db: float | None = None
 
 
 class Scene:
@@ -32,6 +34,7 @@ class Scene:
 
     def __init__(self, scenario: Scenario, rng: np.random.Generator) -> None:
         self.scenario = scenario
+        self._rng = rng
         self.captures = 0
         self.angle_deg = scenario.angle
         self.blocked = False
@@ -72,13 +75,31 @@ class Scene:
         waves = []
         if scenario.source != "off":
             waveform = _ZADOFF_CHU if scenario.source == "pilot" else None
-            waves.append(Wave(self.frequency_hz, self.source_paths(), waveform))
+            waves.append(self._emit(self.frequency_hz, self.source_paths(), waveform))
         if scenario.interferer is not None:
             amplitude = complex(amplitude_from_db(scenario.snr + scenario.interferer_db))
             frequency_hz = scenario.freq + scenario.interferer_offset
-            waves.append(Wave(frequency_hz, [(scenario.interferer, amplitude)]))
+            waves.append(self._emit(frequency_hz, [(scenario.interferer, amplitude)]))
         self.captures += 1
         return waves
+
+    def _emit(
+        self,
+        frequency_hz: float,
+        paths: list[tuple[float, complex]],
+        waveform: Complexes | None = None,
+    ) -> Wave:
+        """One capture's worth of a cheap oscillator. The pilot's is a crystal, and only fades."""
+        scenario = self.scenario
+        if scenario.flicker:
+            fade = float(amplitude_from_db(self._rng.normal(0, scenario.flicker)))
+            paths = [(angle_deg, fade * amplitude) for angle_deg, amplitude in paths]
+        if waveform is not None:
+            return Wave(frequency_hz, paths, waveform)
+        if scenario.hum:
+            # A capture is far shorter than a mains cycle, and falls anywhere in it.
+            frequency_hz += scenario.hum * np.sin(2 * np.pi * self._rng.random())
+        return Wave(frequency_hz, paths, None, scenario.linewidth, scenario.sidebands)
 
     def _moving_angle_deg(self) -> float:
         """Back and forth between ±swing."""

@@ -50,6 +50,9 @@ class _Gs232:
     def __init__(self, motor: _Motor, model_b: bool) -> None:
         self._motor, self._model_b = motor, model_b
 
+    def boot(self) -> str:
+        return ""
+
     def answer(self, command: str, alarmed: bool) -> str:
         azimuth = round(self._motor.position)
         if command in ("C", "C2"):
@@ -75,29 +78,40 @@ class _Grbl:
     line_end = "\r\n"
     instant = "?!~\x18"
 
-    def __init__(self, motor: _Motor) -> None:
-        self._motor = motor
-        self._reports = 0
+    def __init__(self, motor: _Motor, homing: bool) -> None:
+        self._motor, self._homing = motor, homing
+        self._reports, self._origin, self._locked = 0, 0.0, homing
+
+    def boot(self) -> str:
+        """It takes wherever it is for its origin. With homing enabled it starts locked."""
+        self._motor.halt()
+        self._reports, self._origin, self._locked = 0, self._motor.position, self._homing
+        return _GRBL_BANNER
 
     def answer(self, command: str, alarmed: bool) -> str:
         if command == "?":
-            return self._report(alarmed)
+            return self._report(alarmed or self._locked)
         if command in ("!", "\x18"):
             self._motor.halt()
             self._reports = 0
             return "" if command == "!" else _GRBL_BANNER
         if command == "~":
             return ""
-        if alarmed:
+        if command == "$H" and not self._homing:
+            return "error:5\r\n"
+        if alarmed or (self._locked and command not in ("$X", "$H")):
             return "error:9\r\n"
-        if command not in ("$X", "$H") and not (
-            line := _GRBL_LINE.fullmatch(command.replace(" ", ""))
-        ):
-            return "error:20\r\n"
+        self._locked = False
         if command == "$H":
             self._motor.go(0)
-        elif command != "$X" and line and line[1]:
-            self._motor.go(float(line[1]))
+            self._origin = 0
+            while self._motor.position:
+                time.sleep(0.01)
+        elif command != "$X":
+            if not (line := _GRBL_LINE.fullmatch(command.replace(" ", ""))):
+                return "error:20\r\n"
+            if line[1]:
+                self._motor.go(self._origin + float(line[1]))
         return "ok\r\n"
 
     def _report(self, alarmed: bool) -> str:
@@ -105,13 +119,16 @@ class _Grbl:
         state = "Alarm" if alarmed else "Idle" if position == self._motor.target else "Run"
         offset = "" if self._reports % 10 else f"|WCO:{_GRBL_WORK_OFFSET:.3f},0.000,0.000"
         self._reports += 1
-        return f"<{state}|MPos:{position + _GRBL_WORK_OFFSET:.3f},0.000,0.000|FS:0,0{offset}>\r\n"
+        machine = position - self._origin + _GRBL_WORK_OFFSET
+        return f"<{state}|MPos:{machine:.3f},0.000,0.000|FS:0,0{offset}>\r\n"
 
 
 class TurntableEmulator:
     """Serves on `port` until closed, and keeps its angle in `position_file` for a twin to follow.
 
     `fault` (`silent`, `garbled` or `alarm`) sets in at the move after `fault_after` good ones.
+    With `boot_s` it is an Arduino, which reboots when its port opens and is deaf for that long.
+    `homing` gives GRBL a home switch at 0°.
     """
 
     def __init__(
@@ -121,6 +138,8 @@ class TurntableEmulator:
         position_file: Path | None = None,
         fault: str | None = None,
         fault_after: int = 0,
+        boot_s: float | None = None,
+        homing: bool = False,
     ) -> None:
         require_range("The speed", speed_deg_s, 0.01, 1e6)
         if not hasattr(os, "openpty"):
@@ -129,17 +148,21 @@ class TurntableEmulator:
 
         self._motor = _Motor(_Grbl.zero if protocol == "grbl" else _Gs232.zero, speed_deg_s)
         self._controller = (
-            _Grbl(self._motor) if protocol == "grbl" else _Gs232(self._motor, protocol == "gs232b")
+            _Grbl(self._motor, homing)
+            if protocol == "grbl"
+            else _Gs232(self._motor, protocol == "gs232b")
         )
         self._position_file, self._published = position_file, math.nan
         self._fault, self._fault_after = fault, fault_after
         self._faulty = False
         self._publish()
-        # Holding the far end open keeps the terminal alive between clients.
-        self._near, self._far = os.openpty()
-        tty.setraw(self._far)
+        self._boot_s = boot_s
+        self._near, far = os.openpty()
+        tty.setraw(far)
         os.set_blocking(self._near, False)
-        self.port = os.ttyname(self._far)
+        self.port = os.ttyname(far)
+        # With the far end closed, reads fail until a client opens it: that shows the opening.
+        os.close(far)
         self._closing = threading.Event()
         self._thread = threading.Thread(target=self._serve, daemon=True)
         self._thread.start()
@@ -156,7 +179,6 @@ class TurntableEmulator:
         self._closing.set()
         self._thread.join()
         os.close(self._near)
-        os.close(self._far)
 
     def __enter__(self) -> Self:
         return self
@@ -170,12 +192,15 @@ class TurntableEmulator:
             self._published = angle_deg
 
     def _serve(self) -> None:
-        pending = ""
+        pending, is_open = "", False
         while not self._closing.is_set():
             self._publish()
-            if not select.select([self._near], [], [], 0.02)[0]:
-                continue
-            for character in os.read(self._near, 1024).decode("ascii", errors="replace"):
+            received = self._receive()
+            if received is not None and not is_open and self._boot_s is not None:
+                self._reboot(self._boot_s)
+                received = pending = ""
+            is_open = received is not None
+            for character in received or "":
                 if character in self._controller.instant:
                     self._reply_to(character)
                 elif character in self._controller.line_end:
@@ -183,6 +208,28 @@ class TurntableEmulator:
                     pending = ""
                 else:
                     pending = (pending + character)[-_LONGEST_COMMAND:]
+
+    def _receive(self) -> str | None:
+        """None while no client has the port open."""
+        if not select.select([self._near], [], [], 0.02)[0]:
+            return ""
+        try:
+            return os.read(self._near, 1024).decode("ascii", errors="replace") or None
+        except BlockingIOError:
+            return ""
+        except OSError:
+            time.sleep(0.005)
+            return None
+
+    def _reboot(self, boot_s: float) -> None:
+        banner, awake_s = self._controller.boot(), time.monotonic() + boot_s
+        while time.monotonic() < awake_s and not self._closing.is_set():
+            self._receive()
+        self._send(banner.encode())
+
+    def _send(self, reply: bytes) -> None:
+        with contextlib.suppress(OSError):
+            os.write(self._near, reply)
 
     def _reply_to(self, command: str) -> None:
         is_move = command.startswith(("M", "W", "G"))
@@ -196,5 +243,4 @@ class TurntableEmulator:
         if fault == "garbled":
             reply = bytes(byte if byte < 32 else byte ^ 0x55 | 0x80 for byte in reply)
         if fault != "silent":
-            with contextlib.suppress(BlockingIOError):
-                os.write(self._near, reply)
+            self._send(reply)

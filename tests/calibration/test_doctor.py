@@ -1,5 +1,7 @@
 import pytest
 
+from idbs_calibration.array_checks import ArrayChecks
+from idbs_hw.bench.guard import DisturbedError
 from idbs_sim.twin.adar1000 import Adar1000
 
 DOCTOR = "doctor --frequency 10.4GHz --device twin:errors=realistic,seed=1"
@@ -29,7 +31,8 @@ def test_a_healthy_bench_passes_wherever_the_source_is(iio, cli):
         ("radio=1r1t", "receivers", "one receiver", 1),
         ("level=95", "clipping", "clipping", 1),
         ("source=off", "source level", "no source", 1),
-        ("stale=1", "stale buffers", "3 capture(s)", 1),
+        ("stale=1", "stale buffers", "3 capture(s)", 0),
+        ("silent=1", "elements", "receiver 1 is silent", 1),
         ("supply=0.8", "supply rails", "out of range", 1),
         ("temperature=85", "temperature", "85 °C", 0),
         ("firmware=v0.32", "firmware", "v0.32", 0),
@@ -40,7 +43,7 @@ def test_a_healthy_bench_passes_wherever_the_source_is(iio, cli):
 def test_planted_faults_are_named(iio, cli, planted, check, words, status):
     found = troubles(cli(f"{DOCTOR},{planted}", status=status))
     assert words in found[check]
-    assert planted == "stale=1" or set(found) <= {check, "calibration"}
+    assert set(found) - {"tuning voltage"} <= {check, "calibration"}
 
 
 def test_a_stale_calibration_is_named(iio, cli):
@@ -55,3 +58,24 @@ def test_a_stale_calibration_is_named(iio, cli):
 def test_beam_memory_that_does_not_recall_is_found_out(iio, cli, monkeypatch):
     monkeypatch.setattr(Adar1000, "_fetch", lambda self: None)
     assert "beam memory" in troubles(cli(DOCTOR))
+
+
+def test_no_failed_check_hides_a_later_one(iio, cli, monkeypatch):
+    def disturbed(self):
+        raise DisturbedError("The noise floor moved.")
+
+    healthy = [check["name"] for check in cli(DOCTOR)["checks"]]
+    for planted, status in (("source=off", 1), ("level=95", 1), ("swap=1", 1), ("radio=busy", 3)):
+        names = {check["name"] for check in cli(f"{DOCTOR},{planted}", status=status)["checks"]}
+        assert names == set(healthy)
+    monkeypatch.setattr(ArrayChecks, "elements", disturbed)
+    report = cli(DOCTOR, status=1)
+    assert [check["name"] for check in report["checks"]] == healthy
+    assert list(troubles(report)) == ["elements", "calibration"]
+
+
+def test_a_silent_receiver_is_not_four_dead_elements(cli):
+    message = cli("calibrate --device sim:errors=realistic,silent=0,snr=40,seed=1", status=1)[
+        "message"
+    ]
+    assert "receiver 0 is silent" in message and "RX1" in message and "dead" not in message

@@ -1,17 +1,15 @@
 """The driver, through unmodified pyadi-iio, on the twin."""
 
 import errno
-import sys
-import types
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
 import idbs_hw
-from idbs_drivers import adar1000, libiio, radio
+from idbs_drivers import adar1000, radio
 from idbs_drivers.addresses import default_radio, explain, parse_address
-from idbs_hw import BenchSettings, DeviceError, IdbsError, SearchSettings
+from idbs_hw import BenchSettings, IdbsError, SearchSettings
 from idbs_hw.board import Bias, preset
 from support import GIVEN, addresses, align_many, connect, rms, start_twin
 
@@ -43,6 +41,7 @@ def test_the_twin_catches_a_broken_driver(iio, monkeypatch, mistake):
         monkeypatch.setattr(adar1000.Adar1000, "_latch", lambda self: None)
     elif mistake == "four buffers":
         monkeypatch.setattr(radio, "KERNEL_BUFFERS", 4)
+        monkeypatch.setattr(radio.BoardRadio, "renew", lambda self: None)
     else:
         first, second = phaser.chips
         chips = (
@@ -163,6 +162,7 @@ def test_aligning_from_beam_memory_even_with_too_many_beams(iio):
     [
         ("radio=1r1t", "one receiver"),
         ("radio=busy", "another program"),
+        ("radio=dead", "transceiver failed to start"),
         ("missing=rx_load_spi", "no attribute 'rx_load_spi'"),
         ("missing=gain_control_mode", "no attribute 'gain_control_mode'"),
     ],
@@ -208,35 +208,11 @@ def test_the_default_radio(array, expected):
         ("ip:phaser.local", errno.ENXIO, False, "analog.local"),
         ("ip:phaser.local:50901", errno.ECONNREFUSED, True, "--sdr ip:192.168.2.1"),
         ("ip:phaser.local", errno.ETIMEDOUT, True, "timed out"),
+        # As Windows reports them.
+        ("ip:phaser.local:50901", 10061, True, "--sdr ip:192.168.2.1"),
+        ("ip:phaser.local", 10060, True, "timed out"),
+        ("ip:phaser.local", 10054, True, "dropped"),
     ],
 )
 def test_connection_failures_are_explained(uri, code, resolves, words):
     assert words in " ".join(explain(parse_address(uri), True, code, resolves))
-
-
-@pytest.mark.parametrize(
-    ("outcome", "library", "words"),
-    [
-        (AttributeError("undefined symbol: iio_get_backends_count"), None, "C library is missing"),
-        (AttributeError("undefined symbol: iio_get_backends_count"), "libiio.so.1", "1.x"),
-        (FileNotFoundError("libiio.so.1"), "libiio.so.0", "another generation"),
-        (types.SimpleNamespace(Context=object, version=(1, 0, "")), "libiio.so.1", "reads ahead"),
-        (types.SimpleNamespace(read=print), "libiio.so.0", "Another package called iio"),
-    ],
-)
-def test_a_wrong_libiio_is_named(monkeypatch, outcome, library, words):
-    def import_module(_):
-        if isinstance(outcome, Exception):
-            raise outcome
-        return outcome
-
-    monkeypatch.setattr(libiio, "importlib", types.SimpleNamespace(import_module=import_module))
-    monkeypatch.setattr("ctypes.util.find_library", lambda _: library)
-    with pytest.raises(DeviceError, match=words):
-        libiio.load()
-
-
-def test_the_simulator_needs_no_libiio(cli, monkeypatch):
-    monkeypatch.setitem(sys.modules, "iio", None)
-    assert cli("align --device sim:")["status"] == "aligned"
-    assert "bindings" in cli("align --device twin:", status=3)["message"]

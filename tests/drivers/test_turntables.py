@@ -2,12 +2,13 @@ import csv
 import json
 import signal
 import subprocess
+import time
 
 import numpy as np
 import pytest
 
 from idbs_drivers.turntables import open_turntable
-from idbs_hw import DeviceError, InputError
+from idbs_hw import DeviceError, InputError, NoSignalError
 from idbs_sim.turntable import TurntableEmulator
 from support import spawn, wait_until
 
@@ -121,3 +122,48 @@ def test_an_electronic_pattern_matches_the_textbook(cli, tmp_path):
     assert 10 ** (measured_db / 20) == pytest.approx(textbook, abs=0.005)
     assert 10 ** (predicted_db / 20) == pytest.approx(textbook, abs=0.005)
     assert (tmp_path / "p.svg").stat().st_size > 1000
+
+
+def reopened(table, keys=""):
+    # The emulator polls its port, and must see it closed before it can see it open.
+    time.sleep(0.1)
+    return open_turntable(f"grbl:{table.port}{keys}")
+
+
+def test_a_table_that_forgets_its_position_is_brought_back_to_its_start():
+    with TurntableEmulator("grbl", FAST, boot_s=0.1) as table:
+        for _ in range(2):
+            with pytest.raises(NoSignalError), reopened(table) as driver:
+                assert driver.move_to(40) == 40 == table.angle_deg and not driver.warnings
+                raise NoSignalError("Even a run that fails.")
+            assert table.angle_deg == 0
+
+
+def test_after_an_interrupt_it_stays_put_and_the_next_run_is_warned(cli):
+    with TurntableEmulator("grbl", FAST, boot_s=0.1) as table:
+        with pytest.raises(KeyboardInterrupt), reopened(table) as driver:
+            driver.move_to(40)
+            raise KeyboardInterrupt
+        time.sleep(0.1)
+        command = f"evaluate --device sim:seed=1 --angles 0 --turntable grbl:{table.port}"
+        assert "40°, but it now reads 0°" in cli(command)["warnings"][0] and table.angle_deg == 40
+
+
+def test_homing():
+    with TurntableEmulator("grbl", FAST, boot_s=0.1, homing=True) as table:
+        with pytest.raises(DeviceError, match="home=on"):
+            reopened(table)
+        for _ in range(2):
+            with reopened(table, ",home=on,stay=on") as driver:
+                assert table.angle_deg == 0 and driver.move_to(25) == 25
+            assert table.angle_deg == 25
+    with TurntableEmulator("grbl", FAST) as table, pytest.raises(DeviceError, match="cannot home"):
+        reopened(table, ",home=on")
+
+
+@pytest.mark.parametrize("protocol", ["gs232b", "grbl"])
+def test_a_controller_that_reboots_is_waited_for(protocol):
+    with TurntableEmulator(protocol, FAST, boot_s=2.3) as table:
+        time.sleep(0.1)
+        with open_turntable(f"{protocol}:{table.port},timeout=1") as driver:
+            assert driver.move_to(10) == 10 == table.angle_deg

@@ -13,8 +13,10 @@ _DECIMAL = r"(-?[0-9]{1,9}(?:\.[0-9]{1,9})?)"
 _GRBL_STATUS = re.compile(rf"<([A-Za-z]+)(?::[0-9])?\|([MW])Pos:{_DECIMAL},[^>]*>")
 _GRBL_OFFSET = re.compile(rf"\|WCO:{_DECIMAL},")
 _GRBL_RESET, _GRBL_HOLD = b"\x18", b"!"
-_GRBL_BOOT_S = 2.5
-_UNLOCK = "Clear the cause, then home it ($H) or unlock it ($X) from a terminal."
+# An Arduino reboots when its port opens, and its boot loader swallows what is sent meanwhile.
+_GREETINGS, _LEAST_GREETING_S = 3, 2.0
+_LONGEST_HOMING_S = 180
+_UNLOCK = "Clear the cause, and add home=on after its port to home it on connecting."
 
 
 class Status(NamedTuple):
@@ -73,14 +75,26 @@ class Gs232:
 
     def __init__(self, port: SerialPort, timeout_s: float) -> None:
         self._port, self._timeout_s = port, timeout_s
-        port.discard_input()
+        for attempt in range(1, _GREETINGS + 1):
+            port.discard_input()
+            try:
+                self._ask(max(timeout_s, _LEAST_GREETING_S))
+                return
+            except DeviceError:
+                if attempt == _GREETINGS:
+                    raise
+                # What came may be the start of a boot message.
+                time.sleep(_LEAST_GREETING_S / 4)
 
     def start_move(self, position: float) -> None:
         self._port.write(b"M%03d\r" % round(position))
 
     def status(self) -> Status:
+        return self._ask(self._timeout_s)
+
+    def _ask(self, timeout_s: float) -> Status:
         self._port.write(b"C\r")
-        reply = self._port.read_line(time.monotonic() + self._timeout_s)
+        reply = self._port.read_line(time.monotonic() + timeout_s)
         if reply and reply.startswith("?>"):
             raise DeviceError(
                 f"The turntable on {self._port.name} refused a command. Check zero and limits."
@@ -101,14 +115,23 @@ class Grbl:
     def __init__(self, port: SerialPort, timeout_s: float) -> None:
         self._port, self._timeout_s = port, timeout_s
         self._offset = 0.0
-        # Boards that do not restart when the port opens need a reset to show their banner.
         port.discard_input()
-        port.write(_GRBL_RESET)
-        deadline_s, last = time.monotonic() + max(timeout_s, _GRBL_BOOT_S), None
-        while not (line := port.read_line(deadline_s)) or not line.startswith("Grbl"):
-            if line is None:
-                raise _bad_reply(port.name, last)
-            last = line
+        last = None
+        for _ in range(_GREETINGS):
+            # Boards that do not restart when the port opens need a reset to show their banner.
+            port.write(_GRBL_RESET)
+            deadline_s = time.monotonic() + max(timeout_s, _LEAST_GREETING_S)
+            while line := port.read_line(deadline_s):
+                if line.startswith("Grbl"):
+                    return
+                last = line
+        raise _bad_reply(port.name, last)
+
+    def home(self) -> None:
+        """It answers only once the cycle is over."""
+        self._port.write(b"$H\n")
+        if (reply := self._reply(_LONGEST_HOMING_S)) != "ok":
+            raise _bad_reply(self._port.name, reply)
 
     def start_move(self, position: float) -> None:
         self._port.write(b"G90 G0 X%.3f\n" % position)
@@ -129,12 +152,14 @@ class Grbl:
     def stop(self) -> None:
         self._port.write(_GRBL_HOLD)
 
-    def _reply(self) -> str | None:
-        deadline_s = time.monotonic() + self._timeout_s
+    def _reply(self, timeout_s: float | None = None) -> str | None:
+        deadline_s = time.monotonic() + (timeout_s or self._timeout_s)
         while (line := self._port.read_line(deadline_s)) and line.startswith(("[", "Grbl")):
             pass
         if line and (line.startswith("ALARM") or line == "error:9"):
             raise DeviceError(f"The turntable is in alarm ({quoted(line)}). {_UNLOCK}")
+        if line == "error:5":
+            raise DeviceError("The turntable cannot home. Set $22=1 on it, or leave out home=on.")
         if line and line.startswith("error"):
             raise DeviceError(
                 f"The turntable refused a move ({quoted(line)}). Check limits and units_per_degree."

@@ -8,6 +8,7 @@ from typing import Annotated, Self
 from pydantic import Field
 
 from idbs_drivers.serial_port import SerialPort
+from idbs_drivers.turntables.away_note import AwayNote
 from idbs_drivers.turntables.protocols import Controller, Grbl, Gs232
 from idbs_hw.errors import DeviceError, InputError
 from idbs_hw.files.schema import Interval, Number, Strict, validate
@@ -34,23 +35,43 @@ class _Options(Strict):
     units_per_degree: Annotated[Number, Field(ge=1e-4, le=1e4)] = 1
     timeout: Annotated[Number, Field(ge=0.05, le=600)] = 3
     settle: Annotated[Number, Field(ge=0, le=600)] = 0
+    home: bool = False
+    stay: bool = False
 
 
 class Turntable:
-    """Angles are the source's, as the array sees it."""
+    """Angles are the source's, as the array sees it. `warnings` are for the user to see.
+
+    Leaving its `with` block returns it to where it started, since GRBL takes wherever it wakes up
+    for its origin. After an interrupt or a fault of its own it stays put, and the next run is told.
+    """
 
     def __init__(self, protocol: str, url: str, options: _Options) -> None:
         self._options = options
         self._per_degree = options.units_per_degree * (-1 if options.reverse else 1)
         self._travel = None if protocol == "grbl" else _GS232_TRAVEL_DEG
+        if options.home and protocol != "grbl":
+            raise InputError("Only GRBL homes. A GS-232 knows its angle: leave out home=on.")
+        self.warnings: list[str] = []
+        self._is_away, self._may_move = False, True
+        self._note = AwayNote(url) if protocol == "grbl" and not options.home else None
         self._port = SerialPort(url, options.baud, options.timeout)
         try:
             kind = Grbl if protocol == "grbl" else Gs232
             self._controller: Controller = kind(self._port, options.timeout)
-            self._controller.status()
+            if isinstance(self._controller, Grbl) and options.home:
+                self._controller.home()
+            self._start_deg = self._angle_deg(self._controller.status().position)
         except BaseException:
             self._port.close()
             raise
+        left_deg = self._note.take() if self._note else None
+        if left_deg is not None and abs(left_deg - self._start_deg) > options.tolerance:
+            self.warnings.append(
+                f"The last run left the turntable at or on its way to {left_deg:g}°, but it now "
+                f"reads {self._start_deg:g}°. Unless you turned it back, every angle and limit is "
+                "shifted. Add home=on after its port, or turn it back by hand with its power off."
+            )
 
     def require_reachable(self, angle_deg: float) -> None:
         low, high = self._options.limits
@@ -63,28 +84,46 @@ class Turntable:
 
     def move_to(self, angle_deg: float) -> float:
         self.require_reachable(angle_deg)
+        reached_deg = self._go(angle_deg)
+        time.sleep(self._options.settle)
+        return reached_deg
+
+    def _go(self, angle_deg: float) -> float:
+        self._is_away = angle_deg != self._start_deg
+        if self._note and self._is_away:
+            self._note.leave(angle_deg)
         with termination_as_interrupt():
             try:
                 self._controller.start_move(self._reading(angle_deg))
                 reached_deg = self._await_arrival(angle_deg)
             except BaseException:
+                self._may_move = False
                 with uninterrupted(), contextlib.suppress(DeviceError):
                     self._controller.stop()
                 raise
-        time.sleep(self._options.settle)
+        if self._note and not self._is_away:
+            self._note.take()
         return reached_deg
 
     def close(self) -> None:
-        self._port.close()
+        try:
+            if self._is_away and self._may_move and not self._options.stay:
+                self._go(self._start_deg)
+        finally:
+            self._port.close()
 
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, *exception: object) -> None:
+    def __exit__(self, kind: type[BaseException] | None, *details: object) -> None:
+        self._may_move &= kind is None or issubclass(kind, Exception)
         self.close()
 
     def _reading(self, angle_deg: float) -> float:
         return self._options.zero + angle_deg * self._per_degree
+
+    def _angle_deg(self, reading: float) -> float:
+        return (reading - self._options.zero) / self._per_degree + 0.0
 
     def _await_arrival(self, target_deg: float) -> float:
         """A move may take any time, as long as the table keeps getting nearer."""
@@ -92,7 +131,7 @@ class Turntable:
         nearest_deg, previous_deg, progress_s = float("inf"), None, time.monotonic()
         while True:
             status = self._controller.status()
-            angle_deg = (status.position - options.zero) / self._per_degree
+            angle_deg = self._angle_deg(status.position)
             distance_deg = abs(angle_deg - target_deg)
             at_rest = angle_deg == previous_deg if status.moving is None else not status.moving
             if distance_deg < nearest_deg:

@@ -1,6 +1,7 @@
 """An AD9361 as a Pluto shows it: the control device, and the receive and transmit cores."""
 
 import errno
+import re
 from collections import deque
 from collections.abc import Callable
 from typing import NamedTuple
@@ -8,11 +9,16 @@ from typing import NamedTuple
 import numpy as np
 
 from idbs_hw.numeric import Complexes
+from idbs_sim.twin.fpga import Tdd
 from idbs_sim.twin.iio_model import IioDevice, Key, RefusedError, Stream, decimal, within
 
 # Freezes the signal path as it is now, and returns a function that makes the samples.
 Snapshot = Callable[[], Callable[[int], Complexes]]
 
+_FILTER_SETTINGS = (
+    (re.compile(r"^RRX(?: +[0-9]+){5} +([0-9]+)", re.MULTILINE), "sampling_frequency"),
+    (re.compile(r"^BWRX +([0-9]+)", re.MULTILINE), "rf_bandwidth"),
+)
 _DDS_NAMES = [f"TX{tx}_{part}_F{tone}" for tx in (1, 2) for part in "IQ" for tone in (1, 2)]
 
 
@@ -21,22 +27,46 @@ class Phy(IioDevice):
 
     def __init__(self, channels: int) -> None:
         super().__init__("ad9361-phy")
+        self._channels = channels
+        self._filter = ""
+        self._boot()
+        modes = ("frequency-division-duplex-mode-enable", "ensm-enable-txnrx-control-enable")
+        self.add("DEBUG", "", {f"adi,{name}": 0 for name in modes})
+
+    def _boot(self) -> None:
         shared = {"sampling_frequency": 30_720_000, "rf_bandwidth": 18_000_000}
-        for channel in (f"voltage{index}" for index in range(channels)):
-            self.add("INPUT", channel, shared | {"hardwaregain": "71.000000 dB"})
+        tracking = {
+            f"{name}_tracking_en": 1 for name in ("quadrature", "bb_dc_offset", "rf_dc_offset")
+        }
+        for channel in (f"voltage{index}" for index in range(self._channels)):
+            self.add("INPUT", channel, shared | tracking | {"hardwaregain": "71.000000 dB"})
             self.add("INPUT", channel, {"gain_control_mode": "slow_attack"})
-            self.add("INPUT", channel, {"quadrature_tracking_en": 1, "bb_dc_offset_tracking_en": 1})
+            self.add("INPUT", channel, {"rf_port_select": "A_BALANCED"})
             self.add("OUTPUT", channel, shared | {"hardwaregain": "-10.000000 dB"})
+            self.add("OUTPUT", channel, {"rf_port_select": "A"})
         for channel, alias in (("altvoltage0", "RX_LO"), ("altvoltage1", "TX_LO")):
-            self.add("OUTPUT", channel, {"frequency": 2_400_000_000, "powerdown": 0})
+            self.add("OUTPUT", channel, {"frequency": 2_400_000_000, "powerdown": 0, "external": 0})
             self.channels["OUTPUT", channel] = alias, None
         self.add("INPUT", "out", {"voltage_filter_fir_en": 0})
         rates = "BBPLL:983040000 DAC:122880000 T2:122880000 T1:61440000 TF:30720000 TXSAMP:30720000"
         self.add("", "", {"filter_fir_config": "FIR Rx: 0,0 Tx: 0,0", "tx_path_rates": rates})
         self.add("", "", {"ensm_mode": "fdd"})
-        self.add("DEBUG", "", {"initialize": 0, "loopback": 0})
-        modes = ("frequency-division-duplex-mode-enable", "ensm-enable-txnrx-control-enable")
-        self.add("DEBUG", "", {f"adi,{name}": 0 for name in modes})
+        self.add("DEBUG", "", {"initialize": 0, "loopback": 0, "bist_prbs": 0, "bist_tone": 0})
+
+    @property
+    def sample_rate_hz(self) -> float:
+        return self.number("INPUT", "voltage0", "sampling_frequency") or 30.72e6
+
+    def is_live(self, kind: str) -> bool:
+        """Whether the receive (INPUT) or transmit (OUTPUT) side reaches its connector."""
+        lo, port = ("altvoltage0", "A_BALANCED") if kind == "INPUT" else ("altvoltage1", "A")
+        needed = {
+            Key("", "", "ensm_mode"): "fdd",
+            Key(kind, "voltage0", "rf_port_select"): port,
+            **{Key("OUTPUT", lo, name): "0" for name in ("powerdown", "external")},
+            **{Key("DEBUG", "", name): "0" for name in ("loopback", "bist_prbs", "bist_tone")},
+        }
+        return all(self.values.get(key, value) == value for key, value in needed.items())
 
     def store(self, key: Key, text: str) -> str:
         if key.name == "hardwaregain" and key.kind == "OUTPUT":
@@ -51,24 +81,61 @@ class Phy(IioDevice):
         elif key.name == "frequency":
             within(text, 70e6, 6e9)
         elif key.name in ("sampling_frequency", "rf_bandwidth"):
-            within(text, 200e3, 61.44e6)
-            for other in self.values:
-                if other.name == key.name and (other.kind == key.kind or "sampling" in key.name):
-                    self.values[other] = text
+            self._share(key.kind, key.name, text)
         elif key.name == "filter_fir_config":
+            self._filter = text
             return "FIR Rx: 128,2 Tx: 128,2"
+        elif key.name == "voltage_filter_fir_en" and decimal(text):
+            # A filter file may bring its own clocks and bandwidth, which apply from now.
+            for pattern, name in _FILTER_SETTINGS:
+                if match := pattern.search(self._filter):
+                    self._share("INPUT", name, match[1])
+        elif key.name == "bist_tone":
+            return text.partition(" ")[0]
+        elif key.name == "initialize" and text == "1":
+            self._boot()
         return super().store(key, text)
+
+    def _share(self, kind: str, name: str, text: str) -> None:
+        """A bandwidth is common to one side's channels, and the sample rate to both sides."""
+        within(text, 200e3, 61.44e6)
+        for key in self.values:
+            if key.name == name and (key.kind == kind or "sampling" in name):
+                self.values[key] = text
 
 
 class _Core(IioDevice):
-    """A streaming core. Only one client can hold its buffer."""
+    """A streaming core, which may change the rate by 8. Only one client can hold its buffer."""
 
-    def __init__(self, name: str, kind: str, channels: int, sample_format: str) -> None:
+    def __init__(self, name: str, kind: str, phy: Phy, channels: int, sample_format: str) -> None:
         super().__init__(name)
         self.held = False
         self.parts = 2 * channels
+        self._phy, self._factor = phy, 1
         for index in range(self.parts):
             self.channels[kind, f"voltage{index}"] = None, sample_format
+            self.add(kind, f"voltage{index}", {"calibscale": "1.000000", "calibphase": "0.000000"})
+        self.add(kind, "voltage0", {"sampling_frequency": 0, "sampling_frequency_available": 0})
+
+    @property
+    def sample_rate_hz(self) -> float:
+        return self._phy.sample_rate_hz / self._factor
+
+    def read(self, key: Key) -> str:
+        stored, full_hz = super().read(key), self._phy.sample_rate_hz
+        if key.name == "sampling_frequency_available":
+            return f"{full_hz:.0f} {full_hz / 8:.0f} "
+        return f"{self.sample_rate_hz:.0f}" if key.name == "sampling_frequency" else stored
+
+    def store(self, key: Key, text: str) -> str:
+        if key.name == "sampling_frequency":
+            factor = self._phy.sample_rate_hz / within(text, 1, 1e9)
+            if round(factor) not in (1, 8):
+                raise RefusedError
+            self._factor = round(factor)
+        elif key.name == "calibscale":
+            within(text, -2, 2)
+        return super().store(key, text)
 
     def claim(self, mask: int) -> list[int]:
         """Take the buffer, and list the enabled I and Q channels."""
@@ -81,9 +148,11 @@ class _Core(IioDevice):
 
 
 class ReceiveCore(_Core):
-    def __init__(self, channels: int, snapshot: Snapshot) -> None:
-        super().__init__("cf-ad9361-lpc", "INPUT", channels, "le:S12/16>>0")
-        self.snapshot = snapshot
+    """`lag` is how many reads late each capture comes, until its buffer is made anew."""
+
+    def __init__(self, phy: Phy, tdd: Tdd, channels: int, snapshot: Snapshot, lag: int) -> None:
+        super().__init__("cf-ad9361-lpc", "INPUT", phy, channels, "le:S12/16>>0")
+        self.tdd, self.snapshot, self.lag = tdd, snapshot, lag
 
     def open(self, samples: int, mask: int, cyclic: bool) -> Stream:
         return _ReceiveStream(self, samples, mask)
@@ -95,18 +164,24 @@ class _ReceiveStream:
     def __init__(self, core: ReceiveCore, samples: int, mask: int) -> None:
         self._core, self._samples, self.mask = core, samples, mask
         self._enabled = core.claim(mask)
-        self._filled = deque([core.snapshot()] * core.kernel_buffers)
+        self._filled = deque([core.snapshot()] * (core.kernel_buffers + core.lag))
+        self._gated = not core.tdd.lets_receive
         self._client_has_one = False
 
     def read(self, size: int) -> bytes:
         if size > 2 * len(self._enabled) * self._samples:
             raise RefusedError
+        if self._gated:
+            raise RefusedError(110)  # ETIMEDOUT
         if self._client_has_one:
             self._filled.append(self._core.snapshot())
         self._client_has_one = True
         iq = self._filled.popleft()(self._samples)
         parts = np.stack([iq.real, iq.imag], axis=1).reshape(-1, self._samples)
-        counts = np.clip(np.rint(parts[self._enabled]), -2048, 2047).astype("<i2")
+        scales = [
+            [self._core.number("INPUT", f"voltage{n}", "calibscale") or 1] for n in self._enabled
+        ]
+        counts = np.clip(np.rint(parts[self._enabled] * scales), -2048, 2047).astype("<i2")
         return counts.T.tobytes()[:size]
 
     def write(self, data: bytes) -> None:
@@ -126,8 +201,9 @@ class Baseband(NamedTuple):
 class TransmitCore(_Core):
     """Sends a cyclic buffer while there is one. Otherwise it falls back to its DDS tones."""
 
-    def __init__(self, channels: int) -> None:
-        super().__init__("cf-ad9361-dds-core-lpc", "OUTPUT", channels, "le:S16/16>>0")
+    def __init__(self, phy: Phy, tdd: Tdd, channels: int) -> None:
+        super().__init__("cf-ad9361-dds-core-lpc", "OUTPUT", phy, channels, "le:S16/16>>0")
+        self._tdd = tdd
         self.cyclic: dict[int, Complexes] = {}
         for index, alias in enumerate(_DDS_NAMES[: 4 * channels]):
             scale = "0.250000" if alias.endswith("F1") else "0.000000"
@@ -142,8 +218,12 @@ class TransmitCore(_Core):
         return f"{decimal(text):.6f}" if key.name == "scale" else super().store(key, text)
 
     def output(self, channel: int) -> Baseband | None:
+        if not self._phy.is_live("OUTPUT"):
+            return None
         if self.held:
-            return Baseband(self.cyclic[channel]) if channel in self.cyclic else None
+            if channel not in self.cyclic or not self._tdd.lets_transmit:
+                return None
+            return Baseband(np.repeat(self.cyclic[channel], self._factor))
         in_phase, quadrature = f"altvoltage{4 * channel}", f"altvoltage{4 * channel + 2}"
         if not (scale := self.number("OUTPUT", in_phase, "scale")):
             return None

@@ -1,6 +1,7 @@
 """One twinned board and its radio: two IIO contexts, and the physics that joins them."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,17 +10,29 @@ from idbs_hw.numeric import Complexes, Floats, amplitude_from_db
 from idbs_sim.antennas import Antennas
 from idbs_sim.front_end import FrontEnd, Tuning
 from idbs_sim.scene import Scene, Wave
-from idbs_sim.twin import board_parts
+from idbs_sim.twin import board_parts, fpga
 from idbs_sim.twin.ad9361 import Phy, ReceiveCore, TransmitCore
 from idbs_sim.twin.adar1000 import Adar1000
 from idbs_sim.twin.iio_model import Context, IioDevice, Key
+from idbs_sim.twin.leftovers import leave
 from idbs_sim.twin.scenario import TwinScenario
 from idbs_sim.twin.wiring import Wiring
 
 # `snr` holds for a peer that sends a quarter of full scale at -40 dB of gain.
 _REFERENCE_TRANSMIT_DB = -52
 _MUTED_BELOW_DB = -85
-_AGC_GAIN_DB = 45
+_AGC_GAIN_DB = 35
+# How one owner's kit went deaf past its ceiling (livethisdream/phaser).
+_PAST_CEILING_HZ, _PAST_CEILING_DB = (0, 5e6, 15e6, 20e6, 40e6), (0, -4, -34, -72, -140)
+_CABLE_SPEED_CM_S = 2e10
+
+
+class Conversion(NamedTuple):
+    """The radio's frequency, the antenna's, and the amplitude that gets from one to the other."""
+
+    if_hz: float
+    antenna_hz: float
+    gain: float
 
 
 class Station:
@@ -28,7 +41,7 @@ class Station:
     def __init__(self, scenario: TwinScenario, wiring: Wiring, rng: np.random.Generator) -> None:
         if scenario.elements or scenario.receivers or scenario.spacing:
             raise InputError("A twin's array comes from --board. Give a preset or a board file.")
-        self.wiring, self.peer = wiring, self
+        self.wiring, self.peer, self._scenario = wiring, self, scenario
         self.captures = 0
         self.scene = Scene(scenario, rng)
         self.antennas = Antennas(scenario, wiring.spec)
@@ -42,18 +55,23 @@ class Station:
         self.pll, self.gpio = board_parts.adf4159(), board_parts.Gpio(wiring.pins)
         parts: list[IioDevice] = [self.gpio] if wiring.pins else []
         if wiring.has_monitor:
-            parts.append(board_parts.ad7291(scenario.supply, scenario.temperature))
+            parts.append(
+                board_parts.Ad7291(scenario.supply, scenario.temperature, self._locked_lo_hz)
+            )
         if wiring.lo_hz is None:
             parts.append(self.pll)
         self.array_context = Context({"hw_carrier": "idbs-hw twin"}, [*parts, *self.chips.values()])
 
-        self.phy, self.transmit_core = Phy(self._channels), TransmitCore(self._channels)
-        self.receive_core = ReceiveCore(self._channels, self._snapshot)
+        self.phy, tdd = Phy(self._channels), fpga.Tdd()
+        self.transmit_core = TransmitCore(self.phy, tdd, self._channels)
+        self.receive_core = ReceiveCore(self.phy, tdd, self._channels, self._snapshot, scenario.lag)
         self.receive_core.held = scenario.radio == "busy"
+        parts = [self.phy, self.transmit_core, self.receive_core, tdd, fpga.gpio()]
         self.radio_context = Context(
             {"hw_model": "idbs-hw twin of a PlutoSDR Rev.C", "fw_version": scenario.firmware},
-            [self.phy, self.transmit_core, self.receive_core],
+            [*([] if scenario.radio == "dead" else parts), fpga.xadc()],
         )
+        leave(scenario.left, (self.array_context, self.radio_context))
         for device in self.devices:
             for key in [key for key in device.values if key.name in scenario.missing]:
                 del device.values[key]
@@ -88,17 +106,28 @@ class Station:
             gain_db = np.clip(self.phy.number("INPUT", channel, "hardwaregain") + step_db, -3, 71)
             self.phy.add("INPUT", channel, {"hardwaregain": f"{gain_db:.6f} dB"})
 
-    def _antenna_hz(self, radio_hz: float) -> float | None:
-        """The frequency that mixes to `radio_hz`, or None while there is no steady LO."""
-        lo_hz = self.wiring.lo_hz
-        if lo_hz is None:
-            ramping = self.pll.values.get(Key("OUTPUT", "altvoltage0", "ramp_mode"), "disabled")
-            if self.pll.number("OUTPUT", "altvoltage0", "powerdown") or ramping != "disabled":
-                return None
-            lo_hz = self.wiring.pll_divider * self.pll.number("OUTPUT", "altvoltage0", "frequency")
-        if not self.gpio.is_at(self.wiring.lo_pins):
+    def _lo_hz(self) -> float | None:
+        """None while there is no steady LO."""
+        if self.wiring.lo_hz is not None:
+            return self.wiring.lo_hz
+        ramping = self.pll.values.get(Key("OUTPUT", "altvoltage0", "ramp_mode"), "disabled")
+        if self.pll.number("OUTPUT", "altvoltage0", "powerdown") or ramping != "disabled":
             return None
-        return lo_hz - radio_hz if self.wiring.high_side_lo else lo_hz + radio_hz
+        return self.wiring.pll_divider * self.pll.number("OUTPUT", "altvoltage0", "frequency")
+
+    def _locked_lo_hz(self) -> float | None:
+        lo_hz = self._lo_hz()
+        return lo_hz if lo_hz and lo_hz <= self._scenario.lo_ceiling else None
+
+    def mix(self, kind: str, offset_hz: float = 0.0) -> Conversion:
+        """Of the receive (INPUT) or the transmit (OUTPUT) side."""
+        radio_lo = "altvoltage0" if kind == "INPUT" else "altvoltage1"
+        if_hz, lo_hz = self.phy.number("OUTPUT", radio_lo, "frequency") + offset_hz, self._lo_hz()
+        if lo_hz is None or not (self.gpio.is_at(self.wiring.lo_pins) and self.phy.is_live(kind)):
+            return Conversion(if_hz, 0.0, 0.0)
+        excess_hz = max(if_hz - self._scenario.if_ceiling, lo_hz - self._scenario.lo_ceiling)
+        gain = float(amplitude_from_db(np.interp(excess_hz, _PAST_CEILING_HZ, _PAST_CEILING_DB)))
+        return Conversion(if_hz, lo_hz + (-if_hz if self.wiring.high_side_lo else if_hz), gain)
 
     def _receive_gains_db(self) -> Floats:
         gains_db = np.full(2, float(_AGC_GAIN_DB))
@@ -109,12 +138,15 @@ class Station:
         return gains_db
 
     def _snapshot(self) -> Callable[[int], Complexes]:
-        centre_hz = self._antenna_hz(self.phy.number("OUTPUT", "altvoltage0", "frequency"))
+        if_hz, centre_hz, gain = self.mix("INPUT")
+        delays_s = np.array([0, self._scenario.cable / _CABLE_SPEED_CM_S])
         tuning = Tuning(
-            centre_hz or 0.0,
-            self.phy.number("INPUT", "voltage0", "sampling_frequency") or 30.72e6,
+            centre_hz,
+            self.receive_core.sample_rate_hz,
             self.phy.number("INPUT", "voltage0", "rf_bandwidth") or 18e6,
             self._receive_gains_db(),
+            gain * np.exp(2j * np.pi * if_hz * delays_s),
+            tracks_dc=bool(self.phy.number("INPUT", "voltage0", "bb_dc_offset_tracking_en")),
         )
         weights = self.weights()
 
@@ -138,10 +170,8 @@ class Station:
         baseband = peer.transmit_core.output(channel)
         if baseband is None:
             return []
-        radio_hz = peer.phy.number("OUTPUT", "altvoltage1", "frequency") + baseband.offset_hz
-        if (frequency_hz := peer._antenna_hz(radio_hz)) is None:
-            return []
-        level = float(amplitude_from_db(peer._transmit_gain_db(channel) - _REFERENCE_TRANSMIT_DB))
+        _, frequency_hz, level = peer.mix("OUTPUT", baseband.offset_hz)
+        level *= float(amplitude_from_db(peer._transmit_gain_db(channel) - _REFERENCE_TRANSMIT_DB))
         paths = []
         for (arrival_deg, amplitude), (departure_deg, _) in zip(
             self.scene.source_paths(), peer.scene.source_paths(), strict=True
@@ -154,5 +184,7 @@ class Station:
         """The transmitted amplitude towards an angle. The power is split among the elements."""
         if not self.wiring.transmits_through_array:
             return 1
-        field = self.weights("OUTPUT") @ self.antennas.response(angle_deg, frequency_hz)
+        field = self.antennas.acting(self.weights("OUTPUT")) @ self.antennas.response(
+            angle_deg, frequency_hz
+        )
         return complex(field / np.sqrt(len(self.wiring.elements)))

@@ -158,6 +158,20 @@ def test_what_the_first_release_stored_still_works(cli):
     assert load_board(STORED / "board.yaml").array_spec.receiver_of_element == (1,) * 4 + (0,) * 4
 
 
+def test_what_the_second_release_stored_still_works(iio, cli):
+    stored = STORED.with_name("v2")
+    assert cli("align --device", f"replay:{stored / 'run'}")["angle_deg"] == pytest.approx(
+        20, abs=0.1
+    )
+    with idbs_hw.open_device("twin:errors=realistic,cable=10,angle=20,seed=1") as device:
+        device.memory.folder.mkdir(parents=True)
+        for name in ("calibration.yaml", "source.json"):
+            (device.memory.folder / name).write_bytes((stored / name).read_bytes())
+        found = idbs_hw.align(device)
+    assert found.angle_deg == pytest.approx(20, abs=0.5) and not found.warnings
+    assert found.captures <= 13
+
+
 @pytest.mark.parametrize("name", preset_names())
 def test_board_files_as_people_type_and_save_them(tmp_path, name):
     text, path = preset_path(name).read_text(), tmp_path / "b.yaml"

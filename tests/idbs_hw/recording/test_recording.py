@@ -123,3 +123,80 @@ def test_show_a_result(cli, tmp_path):
     )
     assert cli("show result.json --plot b.png") == result == cli("show run")["result"]
     assert (tmp_path / "a.png").read_bytes() == (tmp_path / "b.png").read_bytes()
+
+
+def as_another_release_measured(name, outcomes=True):
+    """The same recording, but that its second capture went through another beam."""
+    path = Path(f"{name}.sigmf-meta")
+    metadata = json.loads(path.read_text())
+    segment = metadata["captures"][1]
+    segment["idbs:phases_deg"][0] += 90
+    if not outcomes:
+        del metadata["global"]["idbs:outcomes"]
+    path.write_text(json.dumps(metadata))
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "align",
+        "calibrate --no-store",
+        "track --updates 5",
+        "pattern --angles 0:40:10",
+        "evaluate --angles -20:20:20",
+        "compare --algorithms idbs,sweep:8",
+        "doctor",
+    ],
+)
+def test_a_recording_outlives_the_procedure_that_made_it(cli, command):
+    first = cli(f"{command} --device sim:angle=20,seed=1 --frequency 10.4GHz --record run")
+    as_another_release_measured("run")
+    again = cli(f"{command.split()[0]} --device replay:run")
+    if command == "doctor":
+        [notice] = [check for check in again["checks"] if check not in first["checks"]]
+        assert (
+            "not recomputed" in notice["remedy"]
+            and len(again["checks"]) == len(first["checks"]) + 1
+        )
+    else:
+        assert essence(again) == essence(first) and "not recomputed" in again["warnings"][-1]
+        assert again.get("evidence", "replay") == "replay"
+
+
+def test_a_failure_is_a_result_too(cli):
+    cli("align --device sim:source=off,seed=1 --frequency 10.4GHz --record run", status=4)
+    as_another_release_measured("run")
+    message = cli("align --device replay:run", status=4)["message"]
+    assert "No source" in message and "not recomputed" in message
+
+
+def test_an_older_recording_without_a_result_does_not_blame_the_options(cli):
+    cli("calibrate --no-store --device sim:seed=1 --frequency 10.4GHz --record run")
+    assert "`calibrate`" in cli("track --device replay:run", status=2)["message"]
+    as_another_release_measured("run", outcomes=False)
+    message = cli("calibrate --device replay:run", status=2)["message"]
+    assert "holds no result" in message and "option" not in message
+
+
+def test_each_run_of_a_recording_keeps_its_own_result():
+    with idbs_hw.open_device("sim:seed=1") as device, idbs_hw.record(device, "run") as recorded:
+        for angle_deg in (10, -30):
+            device.scene.move_to(angle_deg)
+            idbs_hw.align(recorded, GIVEN)
+    as_another_release_measured("run")
+    with idbs_hw.open_device("replay:run") as device:
+        first, second = idbs_hw.align(device), idbs_hw.align(device)
+    assert (first.angle_deg, second.angle_deg) == pytest.approx((10, -30), abs=1)
+    assert ["not recomputed" in " ".join(each.warnings) for each in (first, second)] == [
+        True,
+        False,
+    ]
+
+
+def test_a_run_that_fell_back_and_worked_around_stale_captures_replays(iio, cli):
+    first = cli(
+        "align --device twin:lag=1,lo_ceiling=12.2GHz,seed=1 --frequency 10.4GHz --record run"
+    )
+    again = cli("align --device replay:run")
+    assert essence(again) == essence(first) and first["if_hz"] == 1.6e9
+    assert "recomputed" not in " ".join(again["warnings"])

@@ -1,0 +1,1 @@
+"""Each element's complex signal, from captures through known weights. Pure computation."""

@@ -1,0 +1,82 @@
+"""A receiver whose phase has turned since the calibration."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import idbs_hw
+from idbs_calibration import calibrate
+from idbs_hw import SearchSettings
+from support import GIVEN, beam_loss_db
+
+
+def runs(keys, count, turned):
+    """(error, warned, captures) of both searches. Each board is calibrated with no echo."""
+    rng, found = np.random.default_rng(10), []
+    for unit in range(5000, 5000 + count // 10):
+        board = f"sim:errors=realistic,unit={unit},sign={(-1) ** unit},{keys}"
+        with idbs_hw.open_device(f"{board.split(',paths')[0]},seed={unit}") as device:
+            bench = replace(GIVEN, calibration=calibrate(device, GIVEN).calibration)
+        for index in range(10):
+            # Small turns are the hard ones, so half are drawn from those.
+            angle_deg, turn_deg = rng.uniform(-55, 55), rng.uniform(-1, 1) * (50, 180)[index // 5]
+            scene = f"angle={angle_deg},turn={turn_deg * turned},seed={rng.integers(1 << 30)}"
+            with idbs_hw.open_device(f"{board},{scene}") as device:
+                search = SearchSettings(("idbs", "posterior")[index % 2])
+                result = idbs_hw.align(device, bench, search)
+            found.append((result.angle_deg - angle_deg, bool(result.warnings), result.captures))
+    return np.array(found).T
+
+
+@pytest.mark.parametrize("keys", ["snr=30", "snr=30,room=lab", "snr=75,room=lab"])
+def test_no_turn_is_silently_wrong(figure, keys):
+    errors_deg, warned, _ = runs(keys, figure.size(20, 2000), turned=True)
+    silent_deg = np.abs(errors_deg[warned == 0]).max(initial=0)
+    figure(worst_silent_deg=silent_deg, worst_deg=np.abs(errors_deg).max(), warned=warned.mean())
+    assert silent_deg < 3 and np.median(np.abs(errors_deg)) < 0.5
+
+
+@pytest.mark.parametrize("keys", ["snr=30", "snr=45,room=lab", "snr=45,paths=40:-6"])
+def test_a_sound_board_is_left_alone(figure, keys):
+    _, warned, captures = runs(keys, figure.size(20, 2000), turned=False)
+    figure(warned=warned.mean(), captures=captures.mean())
+    assert warned.mean() < 0.01
+
+
+@pytest.mark.parametrize("turn_deg", [45, 90, 180])
+@pytest.mark.parametrize("algorithm", ["idbs", "posterior"])
+def test_a_moved_cable_is_corrected_and_named(iio, cli, turn_deg, algorithm):
+    kit = "twin:errors=realistic,snr=30,seed=1"
+    cli("calibrate --frequency 10.4GHz --device", kit)
+    with idbs_hw.open_device(f"{kit},angle=20,turn={turn_deg}") as device:
+        found = idbs_hw.align(device, search=SearchSettings(algorithm))
+    [warning] = found.warnings
+    assert abs(int(warning.split("by about ")[1].split("°")[0]) - turn_deg) <= 3
+    assert "idbs-hw calibrate" in warning and found.angle_deg == pytest.approx(20, abs=0.5)
+    assert algorithm == "idbs" or found.interval_deg[0] < 20 < found.interval_deg[1]
+
+
+def test_the_corrected_beam_has_its_full_level_and_tracking_is_right_too():
+    with idbs_hw.open_device("sim:snr=30,seed=1") as device:
+        bench = replace(GIVEN, calibration=calibrate(device, GIVEN).calibration)
+    with idbs_hw.open_device("sim:snr=30,angle=-30,turn=120,seed=1") as device:
+        idbs_hw.align(device, bench)
+        assert beam_loss_db(device) < 0.05
+        updates = idbs_hw.track(device, bench)
+        assert "turned" in next(updates).warnings[0]
+        assert next(updates).angle_deg == pytest.approx(-30, abs=0.7)
+
+
+def test_a_moving_source_is_no_turn():
+    with idbs_hw.open_device("sim:snr=40,seed=1") as device:
+        bench = replace(GIVEN, calibration=calibrate(device, GIVEN).calibration)
+    for seed in range(10):
+        with idbs_hw.open_device(f"sim:snr=40,speed={0.1 + seed / 10},seed={seed}") as device:
+            warnings = next(idbs_hw.track(device, bench)).warnings
+        assert not any("turned" in warning for warning in warnings)
+
+
+def test_without_a_calibration_it_warns_at_no_cost(cli):
+    found = cli("align --device sim:turn=90,snr=30,seed=1 --frequency 10.4GHz --calibration none")
+    assert "no calibration" in found["warnings"][0] and found["captures"] == 13
