@@ -13,7 +13,9 @@ if TYPE_CHECKING:
     from idbs_hw.backends import open_device
     from idbs_hw.bench.align import align
     from idbs_hw.bench.result import Alignment
+    from idbs_hw.bench.scan import scan
     from idbs_hw.bench.settings import BenchSettings
+    from idbs_hw.bench.steer import steer
     from idbs_hw.bench.track import track
     from idbs_hw.bench.transmit import transmit
     from idbs_hw.calibration import Calibration
@@ -37,6 +39,8 @@ __all__ = [
     "open_device",
     "record",
     "register_search",
+    "scan",
+    "steer",
     "track",
     "transmit",
 ]
@@ -51,6 +55,8 @@ _MODULE_OF = {
     "open_device": "backends",
     "record": "recording.writer",
     "register_search": "search.registry",
+    "scan": "bench.scan",
+    "steer": "bench.steer",
     "track": "bench.track",
     "transmit": "bench.transmit",
 }

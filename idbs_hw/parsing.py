@@ -65,6 +65,12 @@ def parse_steps(text: str) -> list[float]:
     return [round(first + index * step, 9) for index in range(int(intervals + 1e-9) + 1)]
 
 
+def parse_list(text: str) -> tuple[float, ...]:
+    """Numbers with commas between. With slashes or semicolons between, commas are decimal."""
+    separator = "[/;]" if re.search("[/;]", text) else r",|\s+"
+    return tuple(parse_number(part) for part in re.split(separator, text) if part.strip())
+
+
 def parse_pairs(text: str) -> dict[str, str]:
     """`key=value,key=value`. A comma before a digit is a decimal comma."""
     pairs: dict[str, str] = {}

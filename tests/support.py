@@ -130,3 +130,23 @@ def board_file(path, chips, receivers):
         lines.append(f"  - {{label: chip{chip}, elements: {elements}, receiver: {receiver}}}")
     path.write_text("\n".join(lines) + "\n")
     return path
+
+
+def true_gain_db(device, result, angle_deg, frequency_hz=10.4e9):
+    """The latched beam's gain towards an angle, against perfect phases there, by planted truth."""
+    response = device.antennas.response(angle_deg, frequency_hz)
+    shares = np.array(result.receiver_weights) @ device.array.spec.feeds
+    output = (device.antennas.acting(latched_weights(device)) * shares) @ response
+    return 20 * np.log10(abs(output) / (shares @ np.abs(response)))
+
+
+def owners_board(scheme, unit, keys):
+    return f"{scheme}:errors=realistic,unit={unit},sign={(-1) ** unit},seed={unit},{keys}"
+
+
+def apart(rng, least_deg=20):
+    """Two angles within ±55°."""
+    while True:
+        first, second = rng.uniform(-55, 55, 2)
+        if abs(first - second) >= least_deg:
+            return first, second

@@ -65,7 +65,7 @@ def calibrate(
     rig, reporter = runner.rig, runner.reporter
     meter, measured = runner.steadily(lambda meter: measure_and_check(rig, meter, reporter))
     return CalibrationReport(
-        describe(rig, meter, measured.wavefront, angle_deg),
+        _describe(rig, meter, measured.wavefront, angle_deg),
         reporter.progress.captures,
         measured.check_error,
         measured.problems,
@@ -75,11 +75,11 @@ def calibrate(
 
 def measure_and_check(rig: Rig, meter: Meter, reporter: Reporter) -> Measured:
     reporter.announce("calibrating")
-    sounding = Sounding(meter, rig.steering)
-    wavefront = sounding.measure_batch()
+    sounding = Sounding(meter, rig.steering, rig.phase_sign)
+    [wavefront] = sounding.measure_batch()
     while sounding.batches < _MOST_BATCHES and not _is_final(rig, sounding, wavefront):
-        wavefront = sounding.measure_batch()
-    moved = sounding.has_moved()
+        [wavefront] = sounding.measure_batch()
+    moved = sounding.has_moved(wavefront)
     if wavefront.fits and not moved:
         sounding.require_unbroken(wavefront)
     check_error = sounding.check(wavefront, np.exp(-1j * np.angle(wavefront.field)))
@@ -126,7 +126,7 @@ def _worst_deg(wavefront: Wavefront) -> float:
     return float(np.degrees(wavefront.phase_deviation_rad * matters).max())
 
 
-def describe(rig: Rig, meter: Meter, wavefront: Wavefront, angle_deg: float) -> Calibration:
+def _describe(rig: Rig, meter: Meter, wavefront: Wavefront, angle_deg: float) -> Calibration:
     """The calibration that makes this wavefront a plane wave from `angle_deg`."""
     spec, model, alive = rig.spec, rig.model(meter.frequency_hz), _alive(wavefront)
     errors = wavefront.field / model.response(model.position(angle_deg))

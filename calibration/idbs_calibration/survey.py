@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -12,10 +13,11 @@ from idbs_hw.bench.pointing import Pointer
 from idbs_hw.bench.progress import Observer
 from idbs_hw.bench.runner import Runner
 from idbs_hw.bench.settings import BenchSettings
+from idbs_hw.bench.shaping import Shaper
 from idbs_hw.device import Device, Positioner
 from idbs_hw.errors import InputError, NoSignalError
 from idbs_hw.limits import require_range
-from idbs_hw.numeric import power, to_db
+from idbs_hw.numeric import Complexes, power, to_db
 from idbs_hw.recording.outcomes import kept_each
 from idbs_hw.search.base import SearchSettings
 from idbs_hw.search.idbs import Idbs
@@ -23,10 +25,14 @@ from idbs_hw.search.idbs import Idbs
 
 @dataclass(frozen=True)
 class Survey:
-    """`steer_deg` fixes the beam and turns the array. Without it, a pattern steps the beam."""
+    """`steer_deg` fixes the beam and turns the array. Without it, a pattern steps the beam.
+
+    A pattern's beam has the `taper`, and any nulls that the bench settings give.
+    """
 
     angles_deg: tuple[float, ...] = ()
     steer_deg: float | None = None
+    taper: str = "uniform"
 
 
 @dataclass(frozen=True)
@@ -64,12 +70,14 @@ def measure_pattern(
     angles_deg = survey.angles_deg or tuple(np.arange(-90.0, 91.0, 2.0))
     runner = Runner(device, bench, observer, warnings)
     rig, reporter = runner.rig, runner.reporter
+    # A bad taper or null is refused before anything moves.
+    Shaper(rig, rig.aperture(runner.acquirer.likeliest_hz), survey.taper)
     positioner = None
     if survey.steer_deg is None:
         require_range("The widest angle", max(map(abs, angles_deg)), 0, 90)
     else:
         require_range("The steering angle", survey.steer_deg, -90, 90)
-        positioner = _positioner(device, (survey.steer_deg, *angles_deg))
+        positioner = require_positioner(device, (survey.steer_deg, *angles_deg))
         positioner.move_to(survey.steer_deg)
 
     def locate(meter: Meter) -> float:
@@ -83,16 +91,24 @@ def measure_pattern(
     aperture = rig.aperture(meter.frequency_hz, meter.noise)
     reporter.announce("measuring the pattern")
 
-    def levels(beam_position: float, source_position: float) -> tuple[float, float]:
-        beam = aperture.model.steer(beam_position)
-        predicted = aperture.combine(aperture.outputs(beam[None], [source_position]))
-        return float(power(aperture.combine(meter.measure(beam)))), float(power(predicted)[0, 0])
+    shaper, model = Shaper(rig, aperture, survey.taper), aperture.model
+    # A shaped beam is for the plain sum of the receivers.
+    combiner = aperture.combiner if shaper.is_plain else np.sqrt(meter.noise / meter.noise.sum())
+    beam_at = lru_cache(maxsize=1)(shaper.beam)
 
-    peak_snr, peak_gain = levels(fixed, fixed)
+    def levels(beam: Complexes, source_position: float) -> tuple[float, float]:
+        predicted = aperture.outputs(beam[None], [source_position])[0, 0]
+        return float(power(meter.measure(beam) @ combiner)), float(power(predicted @ combiner))
+
+    # With a null on the source there is no peak to compare with, so a pencil beam's stands in.
+    lost = shaper.null_angles_deg and shaper.costs_too_much(fixed)
+    peak_snr, peak_gain = levels(model.steer(fixed) if lost else beam_at(fixed), fixed)
     for angle_deg in angles_deg:
         reached_deg = positioner.move_to(angle_deg) if positioner else angle_deg
         position = float(aperture.model.position(reached_deg))
-        snr, gain = levels(fixed, position) if positioner else levels(position, fixed)
+        snr, gain = (
+            levels(beam_at(fixed), position) if positioner else levels(beam_at(position), fixed)
+        )
         levels_db = np.maximum(to_db([snr / peak_snr, gain / peak_gain, snr]), -80)
         yield PatternPoint(float(reached_deg), *levels_db.round(2).tolist())
 
@@ -108,7 +124,7 @@ def evaluate(
 ) -> Iterator[EvaluationPoint]:
     """Align with the source at each angle in turn, and report the error and the cost."""
     angles_deg = device.journal.settle("survey", survey).angles_deg or tuple(range(-50, 51, 10))
-    positioner, bench = _positioner(device, angles_deg), bench or BenchSettings()
+    positioner, bench = require_positioner(device, angles_deg), bench or BenchSettings()
     warnings = [] if warnings is None else warnings
     for angle_deg in angles_deg:
         true_deg = float(positioner.move_to(angle_deg))
@@ -126,7 +142,7 @@ def evaluate(
         )
 
 
-def _positioner(device: Device, angles_deg: tuple[float, ...]) -> Positioner:
+def require_positioner(device: Device, angles_deg: tuple[float, ...]) -> Positioner:
     """Every angle is checked before anything moves."""
     if device.positioner is None:
         raise InputError(

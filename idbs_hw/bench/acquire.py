@@ -10,7 +10,14 @@ from idbs_hw.bench.pilot_finder import PilotFinder
 from idbs_hw.bench.progress import Reporter
 from idbs_hw.bench.receiver import START_GAIN_DB, Receiver
 from idbs_hw.bench.rig import Rig
-from idbs_hw.bench.tone_finder import FREQUENCY_TOLERANCE_HZ, SCAN_PASSES, ToneFinder, is_within
+from idbs_hw.bench.sightings import distinct_emitters
+from idbs_hw.bench.tone_finder import (
+    FREQUENCY_TOLERANCE_HZ,
+    RESTING_PLACES,
+    SCAN_PASSES,
+    ToneFinder,
+    is_within,
+)
 from idbs_hw.errors import InputError, NoSignalError
 from idbs_hw.memory import LastSource
 
@@ -22,7 +29,12 @@ class Acquirer:
     """
 
     def __init__(
-        self, rig: Rig, receiver: Receiver, reporter: Reporter, compares_ifs: bool
+        self,
+        rig: Rig,
+        receiver: Receiver,
+        reporter: Reporter,
+        compares_ifs: bool,
+        names_others: bool,
     ) -> None:
         self._rig, self._receiver, self._reporter = rig, receiver, reporter
         self._device, self._settings = device, settings = rig.device, rig.settings
@@ -34,6 +46,10 @@ class Acquirer:
         gains_db = rig.calibration and rig.calibration.radio_gain_db, self._last.gain_db
         receiver.set_gain(next((db for db in gains_db if isinstance(db, float)), START_GAIN_DB))
         self._compares_ifs = compares_ifs
+        # Whoever asks to reject the others, and has said which is the source, knows of them.
+        self._names_others = names_others and not (
+            settings.nulls == "auto" and settings.frequency_hz
+        )
         self._proven_if_hz = None if compares_ifs else self._last.if_hz
 
     def find(self, known_hz: float | None) -> Lock:
@@ -52,8 +68,10 @@ class Acquirer:
         lock = self._at_best_if(lock, scanned)
         others_hz = self._others_hz(lock, scanned)
         self._remember(lock, others_hz)
-        self._reporter.warn(*advice.calibration_warnings(self._rig, lock))
-        if others_hz and is_first:
+        self._reporter.warn(
+            *advice.calibration_warnings(self._rig, lock.frequency_hz, lock.tuning.if_hz)
+        )
+        if others_hz and is_first and self._names_others:
             self._reporter.warn(advice.other_sources_warning(lock, others_hz))
         return lock
 
@@ -65,6 +83,24 @@ class Acquirer:
         if lock is None:
             self._receiver.take_up(tuning)
         return lock
+
+    @property
+    def likeliest_hz(self) -> float:
+        """The source's frequency, as far as it is known without listening."""
+        calibration = self._rig.calibration
+        known_hz = self._settings.frequency_hz or self._hint_hz()
+        return known_hz or (calibration.carrier_hz if calibration else self._device.carrier_hz)
+
+    def listen_at(self, frequency_hz: float) -> None:
+        """Tune as a lock on a source there would, without looking for one."""
+        self._receiver.want_if(next(iter(self._preferred_ifs_hz()), None))
+        self._receiver.tune(frequency_hz - RESTING_PLACES[0] * self._receiver.radio.bandwidth_hz)
+
+    def sweep_band(self) -> list[float]:
+        """The frequencies of what two passes hear at the present IF, strongest first."""
+        self._reporter.announce("scanning the band")
+        passes = [self._tones.sweep(self._device.band_hz, scan_pass) for scan_pass in (0, 1)]
+        return [each.frequency_hz for each in distinct_emitters([*passes[0], *passes[1]])]
 
     def try_if(self, lock: Lock, if_hz: float) -> Lock | None:
         """The source as heard at another IF. The receiver is left as it was."""

@@ -12,19 +12,19 @@ from idbs_hw.numeric import Bools
 _MOST_NAMED = 5
 
 
-def calibration_warnings(rig: Rig, lock: Lock) -> Iterator[str]:
-    """`settings.calibration` is still "stored" only where none was found."""
+def calibration_warnings(rig: Rig, frequency_hz: float, used_hz: float | None) -> Iterator[str]:
+    """`used_hz` is the IF. `settings.calibration` is still "stored" only where none was found."""
     calibration, remedy = rig.calibration, rig.device.how_to_calibrate
     if rig.settings.calibration == "stored":
         yield f"No calibration is stored, so the angle may be degrees off. {remedy}"
     if calibration is None:
         return
-    if not calibration.holds_at(lock.frequency_hz):
+    if not calibration.holds_at(frequency_hz):
         yield (
             f"The calibration was made at another carrier, {calibration.carrier_hz / 1e9:.3f} GHz, "
-            f"and the source is at {lock.frequency_hz / 1e9:.3f} GHz. {remedy}"
+            f"and the source is at {frequency_hz / 1e9:.3f} GHz. {remedy}"
         )
-    made_hz, used_hz = rig.calibration_if_hz, lock.tuning.if_hz
+    made_hz = rig.calibration_if_hz
     if made_hz and used_hz and made_hz != used_hz:
         why = "as asked" if rig.settings.if_hz else "as the source cannot be heard well there"
         yield (

@@ -15,11 +15,11 @@ from idbs_hw.bench.settings import BenchSettings
 from idbs_hw.device import Device
 from idbs_hw.errors import InputError
 from idbs_hw.limits import require_range
-from idbs_hw.numeric import Complexes, power, to_db
+from idbs_hw.numeric import Complexes, amplitude_from_db, power, to_db
 from idbs_hw.parsing import quoted
 from idbs_hw.recording.outcomes import kept
 from idbs_hw.search.base import SearchSettings
-from idbs_hw.search.registry import find_search
+from idbs_hw.search.registry import WAVEFRONT, find_search
 
 USUAL_SEARCHES = ("posterior", "idbs", "hierarchical", "otss", "sweep:8", "sweep:16", "sweep")
 
@@ -69,13 +69,16 @@ def compare(
 
     results = [[run(entrant) for _ in range(contest.repeats)] for entrant in entrants]
 
-    def beam_of(meter: Meter, result: Alignment) -> Complexes:
-        model = judge.rig.model(meter.frequency_hz)
-        return model.steer(model.position(result.angle_deg))
+    def beam_of(result: Alignment) -> Complexes:
+        """What was latched, as ideal weights."""
+        loaded = amplitude_from_db(result.gains_db or 0) * np.exp(
+            1j * np.radians(result.phases_deg)
+        )
+        return loaded / judge.rig.steering.trim
 
     def level_db(meter: Meter, result: Alignment) -> float:
         samples = max(LONG_SAMPLES // 4, meter.samples)
-        outputs = meter.measure(beam_of(meter, result), samples)
+        outputs = meter.measure(beam_of(result), samples)
         snr = power(judge.rig.aperture(meter.frequency_hz, meter.noise).combine(outputs))
         return float(to_db(snr * meter.samples / samples))
 
@@ -84,7 +87,7 @@ def compare(
         lambda meter: [[level_db(meter, result) for result in runs] for runs in results]
     )
     best = [result for runs in results for result in runs][int(np.argmax(levels_db))]
-    meter.load(beam_of(meter, best))
+    meter.load(beam_of(best))
     standings = [
         Standing(
             name,
@@ -105,7 +108,8 @@ def _mean(values: Sequence[float]) -> float:
 
 def _settings_of(name: str) -> SearchSettings:
     algorithm, colon, beams = name.partition(":")
-    find_search(algorithm)
+    if algorithm != WAVEFRONT:
+        find_search(algorithm)
     if colon and not (beams.isascii() and beams.isdigit() and len(beams) < 9):
         raise InputError(f"{quoted(name)} is not a search. Write a beam count like sweep:16.")
     return SearchSettings(algorithm=algorithm, beams=int(beams) if colon else None)

@@ -6,6 +6,7 @@ from idbs_hw.bench.guard import DisturbedError, FloorGuard
 from idbs_hw.bench.lock import Lock
 from idbs_hw.bench.receiver import Receiver, clipped
 from idbs_hw.numeric import Complexes, Floats
+from idbs_hw.pilots.base import MatchedFilter
 from idbs_hw.search.interval import Captures
 
 CLEARLY_HEARD_SNR = 16.0
@@ -16,7 +17,8 @@ _RETUNE_DRIFT_HZ = 60e3
 class Meter:
     """Gives each receiver's matched-filter output through a beam, in units of its noise.
 
-    `samples` is the usual length of a capture.
+    `samples` is the usual length of a capture. `companions` are filters for other emitters in the
+    same captures, and `companion_snrs` how well a listening beam hears each on one receiver.
     """
 
     def __init__(
@@ -24,10 +26,14 @@ class Meter:
     ) -> None:
         self.spec, self.samples = receiver.spec, samples
         self._receiver, self._checks_floor = receiver, checks_floor
+        self.companions: list[MatchedFilter] = []
+        self.companion_snrs: list[float] = []
+        self._centre_hz = lock.tuning.centre_hz
         self.adopt(lock)
 
     def adopt(self, lock: Lock) -> None:
         """Go on with a new lock on the same source."""
+        self._shift_companions(lock.tuning.centre_hz)
         self.lock, self._filter = lock, lock.filter
         self._lock_is_unspent = True
         self._resting_offset_hz = lock.filter.offset_hz
@@ -36,6 +42,11 @@ class Meter:
     @property
     def frequency_hz(self) -> float:
         return self._receiver.centre_hz + self._filter.offset_hz
+
+    @property
+    def frequencies_hz(self) -> list[float]:
+        """The source's, and then the companions'."""
+        return [self.frequency_hz, *(self._centre_hz + each.offset_hz for each in self.companions)]
 
     @property
     def noise(self) -> Floats:
@@ -58,7 +69,16 @@ class Meter:
         self._receiver.load(weights)
 
     def measure(self, weights: Complexes, samples: int | None = None) -> Complexes:
-        """A capture that clips, or whose noise floor has moved, is thrown away and taken again."""
+        return self.filter(self._capture(weights, samples))
+
+    def measure_all(self, weights: Complexes, samples: int | None = None) -> Complexes:
+        """[emitter, receiver]: the source first, and then the companions."""
+        iq = self._capture(weights, samples)
+        others = [companion.apply(iq) for companion in self.companions]
+        return np.array([self.filter(iq), *others])
+
+    def _capture(self, weights: Complexes, samples: int | None) -> Complexes:
+        """One that clips, or whose noise floor has moved, is thrown away and taken again."""
         samples = samples or self.samples
         for attempt in range(_ATTEMPTS):
             if attempt:
@@ -67,7 +87,7 @@ class Meter:
             if not (
                 clipped(iq) or (self._guard and self._guard.moved(iq, self._receiver.weight_power))
             ):
-                return self.filter(iq)
+                return iq
         if clipped(iq):
             self._receiver.back_off(weights, samples)
             raise DisturbedError("The receiver clipped. Keep the source's level steady.")
@@ -84,7 +104,17 @@ class Meter:
         outputs = self._filter.apply(iq)
         if abs(self._filter.offset_hz - self._resting_offset_hz) > _RETUNE_DRIFT_HZ:
             # The tuning moves with the source, so that it stays clear of DC and spurs.
-            source_hz = self.frequency_hz
-            self._receiver.tune(source_hz - self._resting_offset_hz)
-            self._filter.offset_hz = source_hz - self._receiver.centre_hz
+            self.rest_at(self._resting_offset_hz)
         return outputs
+
+    def rest_at(self, offset_hz: float) -> None:
+        """Retune, so that the source is this far from the centre."""
+        source_hz, self._resting_offset_hz = self.frequency_hz, offset_hz
+        self._receiver.tune(source_hz - offset_hz)
+        self._filter.offset_hz = source_hz - self._receiver.centre_hz
+        self._shift_companions(self._receiver.centre_hz)
+
+    def _shift_companions(self, centre_hz: float) -> None:
+        for companion in self.companions:
+            companion.offset_hz += self._centre_hz - centre_hz
+        self._centre_hz = centre_hz

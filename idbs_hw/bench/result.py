@@ -4,15 +4,20 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, Literal, Self
 
+import numpy as np
 from pydantic import BaseModel, ConfigDict, model_serializer
 
+from idbs_hw.arrays.models import ArrayModel
+from idbs_hw.arrays.spec import ArraySpec
 from idbs_hw.errors import InputError
 from idbs_hw.files.disk import write_atomically
 from idbs_hw.files.json_file import read_json
 from idbs_hw.files.schema import validate
+from idbs_hw.numeric import Complexes, power, to_db
 
 FORMAT, VERSION = "idbs-alignment", 1
-_OPTIONAL = ("if_hz",)
+_OPTIONAL = ("if_hz", "gains_db", "nulls")
+_PATTERN_POINTS = 181
 
 
 class _Frozen(BaseModel):
@@ -25,6 +30,14 @@ class ProbeResult(_Frozen):
     beam: int
     angle_deg: float | None
     snr_db: float
+
+
+class Null(_Frozen):
+    """`depth_db` is how far the gain there was measured to be under the source's."""
+
+    angle_deg: float
+    frequency_hz: float | None = None
+    depth_db: float | None = None
 
 
 class Alignment(_Frozen):
@@ -58,6 +71,8 @@ class Alignment(_Frozen):
     format: str = FORMAT
     version: int = VERSION
     if_hz: float | None = None
+    gains_db: tuple[float, ...] | None = None
+    nulls: tuple[Null, ...] | None = None
 
     @model_serializer(mode="wrap")
     def _without_unused(self, dump: Callable[[Self], dict[str, Any]]) -> Any:
@@ -82,3 +97,15 @@ class Alignment(_Frozen):
         if str(data.get("version")) != str(VERSION):
             raise InputError(f"{path} is from a later release. Upgrade idbs-hw.")
         return validate(cls, data, lambda _: str(path))
+
+
+def latched(spec: ArraySpec, command: Complexes) -> tuple[tuple[float, ...], tuple[float, ...]]:
+    """The phases in degrees and the gains in dB that the array takes up for these weights."""
+    gains_db = to_db(power(spec.realise(command))).round(2) + 0.0
+    return tuple(spec.phases_deg(command).tolist()), tuple(gains_db.tolist())
+
+
+def pattern_db(model: ArrayModel, weights: Complexes) -> tuple[float, ...]:
+    """The gain of these weights at even steps across the model's field."""
+    responses = model.response(model.position(np.linspace(*model.field_deg, _PATTERN_POINTS)))
+    return tuple(np.maximum(to_db(power(responses @ weights)), -60).round(1).tolist())

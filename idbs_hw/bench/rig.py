@@ -31,6 +31,7 @@ class Rig:
         self.calibration = (
             settings.calibration if isinstance(settings.calibration, Calibration) else None
         )
+        self.phase_sign: int | None = self.calibration.phase_sign if self.calibration else None
         self.steering = Steering(self.spec, self.calibration, settings.equalise)
         mixer = device.mixer
         if settings.if_hz:
@@ -54,14 +55,13 @@ class Rig:
         """The array as a search sees it. Without each receiver's `noise` it is a preview."""
         model, settings = self.model(frequency_hz), self.settings
         noise = np.ones(self.spec.receivers) if noise is None else noise
-        sign = self.calibration and self.calibration.phase_sign
         return Aperture(
             model,
             settings.sector_deg or model.field_deg,
             mixing=self.spec.feeds * self.steering.gains / np.sqrt(noise / noise.max())[:, None],
             coherent=self.device.radio.coherent and not settings.pilot,
             realise=self.steering.acting,
-            phase_signs=(sign,) if isinstance(sign, int) else (1, -1),
+            phase_signs=(self.phase_sign,) if self.phase_sign else (1, -1),
             phase_only=True,
             longest_probe=max(1, LONG_SAMPLES // 2 // settings.samples),
         )

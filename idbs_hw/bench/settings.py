@@ -19,6 +19,7 @@ class BenchSettings:
     `calibration` is the device's stored one, a given one, or None. `response` is a measured
     table to use in place of the uniform array. `budget` bounds the search's own captures.
     `if_hz` fixes the IF, which is otherwise the calibration's, or chosen by what is heard.
+    `nulls` are angles to reject, or "auto" for the other emitters in the capture band.
     """
 
     frequency_hz: float | None = None
@@ -32,6 +33,7 @@ class BenchSettings:
     pilot: bool = False
     beam_memory: bool = False
     if_hz: float | None = None
+    nulls: tuple[float, ...] | Literal["auto"] = ()
 
     def __post_init__(self) -> None:
         limits.require_range("samples", self.samples, limits.MIN_SAMPLES, limits.MAX_SAMPLES)
@@ -48,6 +50,11 @@ class BenchSettings:
                 f"The pilot repeats every {PERIOD} samples. "
                 f"Give a multiple of that for samples, from {4 * PERIOD} up."
             )
+        if isinstance(self.nulls, str) and self.nulls != "auto":
+            raise InputError('For nulls, give angles in degrees, or "auto".')
+        if self.nulls != "auto":
+            object.__setattr__(self, "nulls", tuple(map(float, self.nulls)))
+            limits.require_range("The number of nulls", len(self.nulls), 0, limits.MAX_NULLS)
         if not isinstance(self.calibration, Calibration | None) and self.calibration != "stored":
             raise InputError('For calibration, give Calibration.load(FILE), "stored" or None.')
 

@@ -9,7 +9,7 @@ from idbs_hw.pilots.spectrum import Peak
 # Sidebands are about 35 dB under their carrier on real kits, so a source must be nearer than this.
 CREDIBLE_SHARE = 10 ** (-25 / 10)
 _SIDEBAND_REACH_HZ = 2e6
-_SAME_SOURCE_HZ = 250e3
+SAME_SOURCE_HZ = 250e3
 # An IQ image is 20 dB down at the worst.
 _IMAGE_SHARE = 10 ** (-12 / 10)
 _CLEAR_SNR = 30
@@ -31,7 +31,7 @@ class Sighting:
     @property
     def is_image(self) -> bool:
         return any(
-            abs(other.offset_hz + self.peak.offset_hz) < _SAME_SOURCE_HZ / 2
+            abs(other.offset_hz + self.peak.offset_hz) < SAME_SOURCE_HZ / 2
             and self.peak.power < _IMAGE_SHARE * other.power
             for other in self.company
         )
@@ -39,6 +39,17 @@ class Sighting:
     def may_be_sideband_of(self, other: "Sighting") -> bool:
         near = abs(self.frequency_hz - other.frequency_hz) < _SIDEBAND_REACH_HZ
         return near and self.level < CREDIBLE_SHARE * other.level
+
+
+def sightings_of(
+    peaks: list[Peak], centre_hz: float, bandwidth_hz: float, scale: float, gain_db: float
+) -> list[Sighting]:
+    """Those of one capture's peaks that are in the usable band. `scale` takes their gain out."""
+    return [
+        Sighting(centre_hz + peak.offset_hz, peak, peak.power * scale, gain_db, peaks)
+        for peak in peaks
+        if abs(peak.offset_hz) <= bandwidth_hz / 2
+    ]
 
 
 def without_spurs(sightings: list[Sighting]) -> list[Sighting]:
@@ -63,14 +74,25 @@ def in_order(sightings: list[Sighting], wanted_hz: float | None, reach_hz: float
     return sorted(sightings, key=rank)
 
 
-def other_sources(chosen: Sighting, sightings: list[Sighting]) -> list[Sighting]:
-    """Those that could have been taken for the source, strongest first and each once."""
-    found = [chosen]
-    least = CREDIBLE_SHARE * max(sighting.level for sighting in (chosen, *sightings))
+def distinct_emitters(sightings: list[Sighting]) -> list[Sighting]:
+    """Strongest first and each once, without images and sidebands."""
+    found: list[Sighting] = []
     for sighting in sorted(sightings, key=lambda sighting: -sighting.level):
-        new = all(
-            abs(sighting.frequency_hz - each.frequency_hz) > _SAME_SOURCE_HZ for each in found
+        known = any(
+            abs(sighting.frequency_hz - each.frequency_hz) < SAME_SOURCE_HZ
+            or sighting.may_be_sideband_of(each)
+            for each in found
         )
-        if new and sighting.level > least and sighting.peak.snr > _CLEAR_SNR:
-            found += [] if sighting.is_image else [sighting]
-    return found[1:]
+        if sighting.peak.snr > _CLEAR_SNR and not (known or sighting.is_image):
+            found.append(sighting)
+    return found
+
+
+def other_sources(chosen: Sighting, sightings: list[Sighting]) -> list[Sighting]:
+    """Those that could have been taken for the source."""
+    least = CREDIBLE_SHARE * max(sighting.level for sighting in (chosen, *sightings))
+    return [
+        each
+        for each in distinct_emitters(sightings)
+        if each.level > least and abs(each.frequency_hz - chosen.frequency_hz) > SAME_SOURCE_HZ
+    ]

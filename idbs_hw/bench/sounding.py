@@ -1,12 +1,16 @@
-"""Measuring a wavefront: a few coded captures give each element's complex signal."""
+"""Measuring wavefronts: a few coded captures give each element's signal, for every tone at once."""
+
+from collections.abc import Callable
+from itertools import compress
 
 import numpy as np
 
 from idbs_hw.bench.guard import DisturbedError
 from idbs_hw.bench.lock import LONG_SAMPLES
 from idbs_hw.bench.meter import CLEARLY_HEARD_SNR, Meter
+from idbs_hw.bench.progress import Probe
 from idbs_hw.bench.steering import Steering
-from idbs_hw.numeric import Complexes, power
+from idbs_hw.numeric import Complexes, Floats, power
 from idbs_hw.wavefront.codes import codes
 from idbs_hw.wavefront.solve import Wavefront, solve
 
@@ -19,50 +23,87 @@ _MOST_DRIFT_RAD = 0.04
 
 
 class Sounding:
-    """The coded captures of one source. Samples cost less than requests, so they may be long.
+    """Coded captures of a meter's source and companions. Samples cost less than requests, so the
+    captures may be long. The checks are all of the source.
 
     A wavefront is as ideal weights see it: with the steering's calibration applied.
     """
 
-    def __init__(self, meter: Meter, steering: Steering, phase_sign: int | None = None) -> None:
+    def __init__(
+        self,
+        meter: Meter,
+        steering: Steering,
+        phase_sign: int | None = None,
+        on_probe: Callable[[Probe], None] = lambda _: None,
+    ) -> None:
         self._meter, self._steering, self._phase_sign = meter, steering, phase_sign
+        self._on_probe = on_probe
         self._beams: list[Complexes] = []
-        self._outputs: list[Complexes] = []
-        self.batches = 0
+        self._all_outputs: list[Complexes] = []
+        self.batches, self.likelier_sign = 0, phase_sign or 1
         lock = meter.lock
         heard = max(power(lock.outputs).mean() - 1, 1) * meter.samples / lock.iq.shape[-1]
-        length = 2 ** np.ceil(np.log2(max(_WANTED_SNR / heard, 1)))
+        length = 2 ** np.ceil(np.log2(max(_WANTED_SNR / min([heard, *meter.companion_snrs]), 1)))
         self._samples = max(meter.samples, min(int(meter.samples * length), LONG_SAMPLES))
         self._scale = float(np.sqrt(self._samples / meter.samples))
 
-    def measure_batch(self) -> Wavefront:
-        """Take another batch of codes, and fit all of them so far."""
+    @property
+    def frequencies_hz(self) -> list[float]:
+        return self._meter.frequencies_hz
+
+    @property
+    def noise(self) -> Floats:
+        return self._meter.noise
+
+    @property
+    def _outputs(self) -> Complexes:
+        """[capture, receiver], of the source."""
+        return np.array(self._all_outputs)[:, 0]
+
+    def measure_batch(self) -> list[Wavefront]:
+        """Take another batch of codes, and fit all of them so far. The source comes first."""
         for beam in codes(self._meter.spec, self.batches):
+            outputs = self._meter.measure_all(beam, self._samples)
+            snr = float(power(outputs[0]).sum()) / self._scale**2
+            self._on_probe(Probe(len(self._beams), np.nan, outputs[0], snr))
             self._beams.append(beam)
-            self._outputs.append(self._meter.measure(beam, self._samples))
+            self._all_outputs.append(outputs)
         self.batches += 1
         weights = self._steering.acting(np.array(self._beams)) * self._scale
-        return solve(weights, self._meter.spec.feeds, np.array(self._outputs), self._phase_sign)
+        feeds, (own, *others) = self._meter.spec.feeds, np.swapaxes(self._all_outputs, 0, 1)
+        source = solve(weights, feeds, own, self._phase_sign)
+        # The sign is the hardware's, and so the same for every emitter.
+        signed = source if source.phase_sign or not others else solve(weights, feeds, others[0])
+        self.likelier_sign = signed.fitted_sign
+        return [source, *(solve(weights, feeds, each, self.likelier_sign) for each in others)]
+
+    def keep(self, wanted: list[bool]) -> None:
+        """Have the meter drop some companions. `wanted` starts with the source, which stays."""
+        self._meter.companions = list(compress(self._meter.companions, wanted[1:]))
+        self._all_outputs = [outputs[wanted] for outputs in self._all_outputs]
 
     def is_noise_limited(self, wavefront: Wavefront) -> bool:
         """Whether noise, more than the bench's roughness, is what is left in each capture."""
         roughness = wavefront.floor + wavefront.flicker * (self._meter.spec.receivers == 1)
-        return bool(roughness**2 * power(np.array(self._outputs)).mean() < 1)
+        return bool(roughness**2 * power(self._outputs).mean() < 1)
 
     def require_unbroken(self, wavefront: Wavefront) -> None:
         """Raise DisturbedError if the source was gone in a capture that should have been strong."""
         expected = power(self._predict(wavefront, np.array(self._beams))).sum(axis=1)
         strong = expected > max(np.median(expected), CLEARLY_HEARD_SNR / _VANISHED_SHARE) / 2
-        if np.any(
-            strong & (power(np.array(self._outputs)).sum(axis=1) < _VANISHED_SHARE * expected)
-        ):
+        if np.any(strong & (power(self._outputs).sum(axis=1) < _VANISHED_SHARE * expected)):
             raise _went_away()
 
-    def has_moved(self) -> bool:
+    def has_moved(self, wavefront: Wavefront) -> bool:
         """Repeat an early code. Its phase states are the same, so only the scene can change the
-        ratio between two receivers. One receiver has no such ratio, and takes no capture."""
+        ratio between two receivers. One receiver has only levels, and repeats three."""
         if self._meter.spec.receivers == 1:
-            return False
+            early = np.abs(self._outputs[:3, 0])
+            late = np.abs([self._meter.measure(beam, self._samples)[0] for beam in self._beams[:3]])
+            steady = _MOST_DRIFT_RAD * np.sqrt(power(self._outputs).mean()) + 4
+            return bool(
+                np.any(np.abs(late - early) > steady + 2.5 * wavefront.flicker * (late + early))
+            )
         index = int(np.abs(self._outputs[:3]).min(axis=1).argmax())
         before, now = self._outputs[index], self._meter.measure(self._beams[index], self._samples)
         if power(now).sum() < min(CLEARLY_HEARD_SNR, power(before).sum() / 16):
@@ -80,10 +121,7 @@ class Sounding:
         if fresh_size**2 < min(CLEARLY_HEARD_SNR, size**2 / 16):
             raise _went_away()
         if len(fresh) > 1:
-            signs = [wavefront.phase_sign] if wavefront.phase_sign else [1, -1]
-            error = min(
-                _apart_rad(fresh if sign > 0 else fresh.conj(), predicted) for sign in signs
-            )
+            error = _apart_rad(fresh if wavefront.fitted_sign > 0 else fresh.conj(), predicted)
         else:
             error = abs(np.log(fresh_size / size)) - 4 * wavefront.flicker
         return max(0.0, float(error - 3 / size - wavefront.floor))

@@ -35,33 +35,34 @@ def array_model(spec: ArraySpec, carrier_hz: float, measured: ArrayModel | None)
 class Steering:
     """Corrects phases. It turns gains down only to `equalise`, since that costs SNR.
 
-    `gains` is each element's amplitude under a weight of 1, as far as it is known.
+    `gains` is each element's amplitude under a weight of 1, as far as it is known. `trim` is the
+    factor from an ideal weight to the one that is loaded.
     """
 
     def __init__(self, spec: ArraySpec, calibration: Calibration | None, equalise: bool) -> None:
         self._spec = spec
-        self._trim = np.ones(spec.elements, complex)
+        self.trim = np.ones(spec.elements, complex)
         self.gains = np.ones(spec.elements)
         if calibration is None:
             return
         self.gains = calibration.amplitudes(spec)
-        self._trim = calibration.corrections()
+        self.trim = calibration.corrections()
         if equalise:
             alive = np.delete(self.gains, np.array(calibration.dead_elements, int) - 1)
             lowest_setting = spec.gain_curve.amplitude(np.array(0)) if spec.gain_curve else 0
             turned_down = np.clip(alive.min() / self.gains, lowest_setting, 1)
-            self._trim *= turned_down
+            self.trim *= turned_down
             self.gains = self.gains * turned_down
 
     def turn_receiver(self, receiver: int, phase_rad: float) -> None:
         """Add this to the phase of each of its elements, from now on."""
-        self._trim = self._trim * np.exp(1j * phase_rad * self._spec.feeds[receiver])
+        self.trim = self.trim * np.exp(1j * phase_rad * self._spec.feeds[receiver])
 
     def command(self, weights: Complexes) -> Complexes:
         """What to load for these ideal weights."""
-        trimmed = weights * self._trim
+        trimmed = weights * self.trim
         return trimmed / np.maximum(np.abs(trimmed).max(axis=-1, keepdims=True), 1)
 
     def acting(self, weights: Complexes) -> Complexes:
         """The ideal weights that the array really forms when asked for these."""
-        return self._spec.realise(self.command(weights)) / self._trim
+        return self._spec.realise(self.command(weights)) / self.trim

@@ -8,7 +8,7 @@ import numpy as np
 from idbs_hw.arrays.wide_beams import listening_beams
 from idbs_hw.bench.lock import FALSE_ALARM, LONG_SAMPLES, Heard, Lock, listening_plan, lock_on
 from idbs_hw.bench.receiver import Receiver
-from idbs_hw.bench.sightings import Sighting, in_order, other_sources, without_spurs
+from idbs_hw.bench.sightings import Sighting, in_order, other_sources, sightings_of, without_spurs
 from idbs_hw.numeric import Complexes, to_db
 from idbs_hw.pilots import spectrum
 from idbs_hw.pilots.tone import ToneFilter
@@ -21,7 +21,7 @@ _LEAST_CONFIRMING_SNR, _MARGINAL_SNR = 18, 45
 _CANDIDATES = 6
 _CONFIRMATIONS_PER_PASS = 3
 # Where the tone may rest, as fractions of the usable band: clear of DC and of the filter's edge.
-_RESTING_PLACES = (0.147, 0.109, 0.187, 0.223, 0.077, 0.263)
+RESTING_PLACES = (0.147, 0.109, 0.187, 0.223, 0.077, 0.263)
 
 
 class ToneFinder:
@@ -49,24 +49,27 @@ class ToneFinder:
     def across(
         self, band_hz: tuple[float, float], scan_pass: int, wanted_hz: float | None
     ) -> Lock | None:
-        """Step through a band, and lock on a source at `wanted_hz` or else on the strongest.
+        """Step through a band, and lock on a source at `wanted_hz` or else on the strongest."""
+        sightings, (beam, length) = self.sweep(band_hz, scan_pass), self._pass(scan_pass)
+        return self._confirm(sightings, wanted_hz, beam, length, may_be_spurs=False)
 
-        Each pass has longer captures than the last, and other beams and tunings.
-        """
-        (low, high), length = band_hz, _SCAN_SAMPLES[scan_pass]
-        beam = listening_beams(self._receiver.spec)[scan_pass % 2]
+    def sweep(self, band_hz: tuple[float, float], scan_pass: int) -> list[Sighting]:
+        """Each pass has longer captures than the last, and other beams and tunings."""
+        (low, high), (beam, length) = band_hz, self._pass(scan_pass)
         if scan_pass:
             # A stale radio would show the source at the next step's frequency.
             self._receiver.freshness.doubt()
         step_hz = 0.99 * self._radio.bandwidth_hz
         first_hz = low + step_hz * (0.5 - scan_pass / 4)
         steps = math.ceil((high - first_hz) / step_hz + 0.5)
-        sightings = [
-            sighting
-            for index in range(steps)
-            for sighting in self._look(beam, length, first_hz + index * step_hz, band_hz, steps)
+        centres_hz = first_hz + step_hz * np.arange(steps)
+        looks = [
+            self._look(beam, length, centre_hz, band_hz, steps) for centre_hz in centres_hz.tolist()
         ]
-        return self._confirm(without_spurs(sightings), wanted_hz, beam, length, may_be_spurs=False)
+        return without_spurs([sighting for look in looks for sighting in look])
+
+    def _pass(self, scan_pass: int) -> tuple[Complexes, int]:
+        return listening_beams(self._receiver.spec)[scan_pass % 2], _SCAN_SAMPLES[scan_pass]
 
     def again(self, lock: Lock, iq: Complexes) -> Lock | None:
         """A lock on the same source from another capture, at the same tuning and beam."""
@@ -89,12 +92,8 @@ class ToneFinder:
         peaks = self._peaks(iq, searched_hz)
         gain_db = receiver.suitable_gain_db(iq) if peaks else receiver.gain_db
         scale = 10 ** (-receiver.gain_db / 10)
-        return [
-            Sighting(receiver.centre_hz + peak.offset_hz, peak, peak.power * scale, gain_db, peaks)
-            for peak in peaks
-            if abs(peak.offset_hz) <= self._radio.bandwidth_hz / 2
-            and is_within(band_hz, receiver.centre_hz + peak.offset_hz)
-        ]
+        seen = sightings_of(peaks, receiver.centre_hz, self._radio.bandwidth_hz, scale, gain_db)
+        return [sighting for sighting in seen if is_within(band_hz, sighting.frequency_hz)]
 
     def _peaks(self, iq: Complexes, searched_hz: float) -> list[spectrum.Peak]:
         cells = searched_hz / self._radio.sample_rate_hz * iq.shape[-1]
@@ -150,7 +149,7 @@ class ToneFinder:
             )
 
         plans = []
-        for place in _RESTING_PLACES:
+        for place in RESTING_PLACES:
             centre_hz = waiting[0].frequency_hz - place * width_hz
             tested = [each for each in waiting if testable(each, centre_hz)]
             untested = [each for each in waiting if each not in tested]

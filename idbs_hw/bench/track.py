@@ -9,8 +9,10 @@ import numpy as np
 from idbs_hw.arrays.wide_beams import listening_beams
 from idbs_hw.bench.guard import DisturbedError
 from idbs_hw.bench.meter import Meter
+from idbs_hw.bench.null_holder import NullHolder, hold_nulls
 from idbs_hw.bench.pointing import Pointer, Pointing
 from idbs_hw.bench.progress import Observer
+from idbs_hw.bench.result import Null
 from idbs_hw.bench.runner import Runner
 from idbs_hw.bench.settings import BenchSettings
 from idbs_hw.device import Device
@@ -35,7 +37,7 @@ _FALSE_ALARM = 1e-4
 class TrackUpdate:
     """`state` is `locked` or `blocked`. While blocked, the angle is where the source last was.
 
-    `captures` counts all of them so far.
+    `captures` counts all of them so far. `nulls` are as they were when the beam last moved.
     """
 
     update: int
@@ -45,6 +47,7 @@ class TrackUpdate:
     frequency_hz: float
     captures: int
     warnings: tuple[str, ...] = ()
+    nulls: tuple[Null, ...] = ()
 
 
 @kept_each(TrackUpdate)
@@ -70,6 +73,7 @@ def track(
             frequency_hz=round(tracker.meter.frequency_hz),
             captures=runner.receiver.captures,
             warnings=tuple(runner.reporter.warnings[warned:]),
+            nulls=tracker.nulls,
         )
         warned = len(runner.reporter.warnings)
 
@@ -81,8 +85,20 @@ class _Tracker:
         self._runner, self._settings = runner, settings
         self._pointer = Pointer(runner.rig, runner.reporter)
         self._sign: int | None = None
-        self.meter, found = runner.steadily(lambda meter: self._search(meter, None))
+        self._holder: NullHolder | None = None
+        self.meter, found = runner.steadily(self._start)
         self._lock_on(found)
+
+    def _start(self, meter: Meter) -> Pointing:
+        rig, reporter = self._runner.rig, self._runner.reporter
+        found = self._search(meter, None)
+        if rig.settings.nulls:
+            self._holder = hold_nulls(rig, meter, self._runner.receiver, reporter, found.aperture)
+        return found
+
+    @property
+    def nulls(self) -> tuple[Null, ...]:
+        return self._holder.nulls if self._holder and self.locked else ()
 
     @property
     def angle_deg(self) -> float:
@@ -113,6 +129,8 @@ class _Tracker:
         self._covariance = np.diag([0.2, 4 * self._step]) ** 2
         self.snr = self._level = found.snr
         self.locked, self._misses = True, 0
+        if self._holder:
+            self.meter.load(self._holder.beam_for(found.position))
 
     def _lose(self) -> None:
         self.locked = False
@@ -137,6 +155,8 @@ class _Tracker:
         # Two receivers give the angle from one capture. One receiver compares the beam's flanks.
         monopulse = aperture.receivers > 1 and self._sign is not None
         beams = aperture.model.steer(state[0] + (np.zeros(1) if monopulse else _FLANKS))
+        if self._holder:
+            beams = self._holder.beams_around(np.zeros(1) if monopulse else _FLANKS)
         outputs = np.array([self.meter.measure(beam) for beam in beams])
         on_beam_share = 1 if monopulse else 2 * np.sinc(_FLANKS[1]) ** 2
         self.snr = float(power(outputs).sum() - outputs.size) / on_beam_share
@@ -153,7 +173,9 @@ class _Tracker:
         self._covariance = covariance - np.outer(gain, covariance[0])
         self._level += 0.1 * (self.snr - self._level)
         self._misses = 0
-        if not monopulse:
+        if self._holder:
+            self.meter.load(self._holder.beam_for(self._state[0]))
+        elif not monopulse:
             self.meter.load(aperture.model.steer(self._state[0]))
 
     def _estimate(self, beams: Complexes, outputs: Complexes, near: float) -> tuple[float, float]:

@@ -10,7 +10,7 @@ from idbs_hw.numeric import power
 from idbs_hw.search.interval import Captures
 from idbs_hw.search.turn import Turn, can_show, find_turn
 from idbs_hw.wavefront.codes import codes
-from idbs_hw.wavefront.paths import resolve
+from idbs_hw.wavefront.paths import TURN_LOG_ODDS, resolve
 from idbs_hw.wavefront.solve import solve
 
 # With a source this strong a turn can be ruled out, so even slight odds of one are followed up.
@@ -18,8 +18,6 @@ _STRONG_SNR = 2000
 _SLIGHT_LOG_ODDS, _GOOD_LOG_ODDS = np.log(0.01), np.log(3)
 _SURE_DEVIATIONS = 3.5
 _LEAST_TURN_DEG = 10
-# Beside an echo a turn must be a thousand times likelier than none, as the two look much alike.
-_TURN_BESIDE_ECHO_LOG_ODDS = 7
 _FIRST_CODES, _MOST_CAPTURES = 3, 40
 
 
@@ -79,7 +77,7 @@ class TurnCheck:
         if len(turned.positions) == 1 and turned.score > straight.score:
             return turn.degrees if _is_sure(turn) else None
         turned_deg = float(np.degrees(turned.turn_rad))
-        is_likely = turned.score > straight.score + _TURN_BESIDE_ECHO_LOG_ODDS
+        is_likely = turned.score > straight.score + TURN_LOG_ODDS
         return turned_deg if is_likely and abs(turned_deg) > _LEAST_TURN_DEG else None
 
     def _let_stand(self, turn: Turn, position: float) -> None:

@@ -15,9 +15,11 @@ from idbs_hw.cli.options import (
     Budget,
     Csv,
     DeviceOptions,
+    Nulls,
     Plot,
     SearchOptions,
     Tolerance,
+    nulls_of,
     wait_for,
     writable,
 )
@@ -25,7 +27,7 @@ from idbs_hw.cli.rows import save_plot, save_rows
 from idbs_hw.errors import InputError
 
 if TYPE_CHECKING:
-    from idbs_hw.bench.result import Alignment
+    from idbs_hw.bench.result import Alignment, Null
 
 _STOP_WORDS = {
     "one_beam": "one beam was left",
@@ -42,8 +44,7 @@ def describe(result: "Alignment") -> str:
     if result.interval_deg:
         interval = " (95%: {:+.2f}° to {:+.2f}°)".format(*result.interval_deg)
     lines = [
-        f"Aligned at {result.angle_deg:+.1f}°{interval}, "
-        f"{output.EVIDENCE.get(result.evidence, result.evidence)}.",
+        f"Aligned at {result.angle_deg:+.1f}°{interval}, {output.evidence(result.evidence)}.",
         f"  Source  {result.frequency_hz / 1e9:.6f} GHz, SNR {result.snr_db:.1f} dB in the beam",
         f"  Cost    {result.captures} captures ({result.search_captures} in the search), "
         f"{result.elapsed_s:.2f} s",
@@ -52,7 +53,17 @@ def describe(result: "Alignment") -> str:
     if len(result.receiver_weights) > 1:
         terms = (f"{weight:.2f} × rx{n}" for n, weight in enumerate(result.receiver_weights))
         lines.append(f"  Beam    {' + '.join(terms)}")
+    lines += map(describe_null, result.nulls or ())
     return "\n".join(lines)
+
+
+def describe_null(null: "Null") -> str:
+    if null.depth_db is None or null.frequency_hz is None:
+        return f"  Null    {null.angle_deg:+.1f}°, from the model"
+    return (
+        f"  Null    {null.angle_deg:+.1f}°, {null.frequency_hz / 1e9:.6f} GHz: "
+        f"measured {null.depth_db:.0f} dB under the source's gain"
+    )
 
 
 def align(
@@ -61,6 +72,7 @@ def align(
     beam: BeamOptions,
     bench: BenchOptions,
     budget: Budget = None,
+    null: Nulls = None,
     save: Annotated[
         Path | None,
         Option("--output", metavar="FILE", callback=writable, help="Save the result as JSON."),
@@ -72,10 +84,11 @@ def align(
     \b
     idbs-hw align --device ip:phaser.local
     idbs-hw align --device sim:angle=20,snr=10 --algorithm posterior --plot beam.png
+    idbs-hw align --device sim:angle=20,snr=35,interferer=-30 --frequency 10.4GHz --null auto
     """
     from idbs_hw.cli import views
 
-    settings = where.settings(bench, beam, budget=budget), search.settings()
+    settings = where.settings(bench, beam, budget=budget, nulls=nulls_of(null)), search.settings()
     with where.open(bench) as device, views.beams(keep=True) as observer:
         # SciPy loads only now, so that a mistake in the options is reported at once.
         from idbs_hw.bench.align import align
@@ -101,6 +114,7 @@ def track(
         bool, Option("--jsonl", help="Stream a line of JSON for each update.")
     ] = False,
     tolerance_db: Tolerance = 0.35,
+    null: Nulls = None,
 ) -> None:
     """Hold a moving source, and find it again after a blockage.
 
@@ -114,7 +128,10 @@ def track(
 
     if jsonl and output.as_json():
         raise InputError("--jsonl streams many objects and --json prints one. Choose one of them.")
-    settings = where.settings(bench, beam), SearchSettings("posterior", tolerance_db=tolerance_db)
+    settings = (
+        where.settings(bench, beam, nulls=nulls_of(null)),
+        SearchSettings("posterior", tolerance_db=tolerance_db),
+    )
     summary: dict[str, Any] = {"status": "tracked", "updates": 0, "blocked_updates": 0}
     warnings: list[str] = []
     with where.open(bench) as device, views.live(views.draw_track, keep=True) as show:
@@ -123,11 +140,12 @@ def track(
                 summary["updates"] += 1
                 summary["blocked_updates"] += update.state == "blocked"
                 summary |= {"angle_deg": update.angle_deg, "captures": update.captures}
+                summary |= {"nulls": output.plain_data(update)["nulls"]} if null else {}
                 warnings += update.warnings
                 for warning in update.warnings:
                     output.note(f"Warning: {warning}")
                 if jsonl:
-                    print(json.dumps(asdict(update)), flush=True)
+                    print(json.dumps(output.plain_data(update)), flush=True)
                 else:
                     show(update)
                 wait_for(interval)
@@ -167,7 +185,7 @@ def compare(
     with where.open(bench) as device, views.beams() as observer:
         found = compare(device, Contest(names, repeats), settings, observer)
     rows = [asdict(standing) for standing in found.standings]
-    title = f"Searches compared, {output.EVIDENCE.get(device.evidence, device.evidence)}"
+    title = f"Searches compared, {output.evidence(device.evidence)}"
     columns = (
         *(
             ("search", "Search", ""),

@@ -1,6 +1,7 @@
 """doctor and calibrate."""
 
 import platform
+import shlex
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -10,14 +11,23 @@ from typer import Option
 from idbs_hw import __version__
 from idbs_hw.cli import output
 from idbs_hw.cli.options import (
+    Angles,
     BenchOptions,
     DeviceOptions,
+    TurntableName,
     writable,
 )
 from idbs_hw.errors import Check, DeviceError, IdbsError, InputError
+from idbs_hw.parsing import parse_steps
 
 if TYPE_CHECKING:
     from idbs_hw.calibration import Calibration
+
+_ECHO_ADVICE = (
+    "\nAn echo during calibration bends every later angle. To check for one, move the source "
+    "aside\nand run `idbs-hw doctor`. If it objects, clear away metal and raise the source off the "
+    "table."
+)
 
 
 def doctor(where: DeviceOptions, bench: BenchOptions) -> int:
@@ -76,10 +86,17 @@ def calibrate(
     to_adi: Annotated[
         Path | None, Option(metavar="DIR", help="Write ADI's pickles as well.")
     ] = None,
+    turntable: TurntableName = None,
+    angles: Angles = None,
+    response: Annotated[
+        Path | None,
+        Option(metavar="FILE", callback=writable, help="With --turntable: write the table here."),
+    ] = None,
 ) -> None:
     """Measure each element's phase and gain, and store them.
 
-    With --calibration FILE nothing is measured: that file is stored or converted.
+    With --calibration FILE nothing is measured: that file is stored or converted. With --turntable
+    it also measures a response table over --angles, for the other commands' --response.
 
     \b
     idbs-hw calibrate --device ip:phaser.local
@@ -102,12 +119,23 @@ def calibrate(
     if given and not (where.device or save or to_adi):
         raise InputError("Say where it goes: --device to store it, --output FILE or --to-adi DIR.")
 
-    captures, paths = 0, [save] if save else []
-    with nullcontext() if given and not where.device else where.open(bench) as device:
+    turning = bool(turntable or angles or response)
+    if turning and (given or angle):
+        raise InputError("A turntable gives the angles itself. Leave out --angle and any file.")
+
+    captures, paths, turned = 0, [save] if save else [], None
+    opened = nullcontext() if given and not where.device else where.open(bench, turntable, warnings)
+    with opened as device:
         if given is None:
             assert device is not None
             with views.beams() as observer:
-                report = kit.calibrate(device, settings, angle, observer)
+                report: kit.CalibrationReport
+                if turning:
+                    survey = kit.Survey(tuple(parse_steps(angles)) if angles else ())
+                    report = turned = kit.calibrate_over_angles(device, survey, settings, observer)
+                    response = response or _beside(save or device.memory.calibration_path)
+                else:
+                    report = kit.calibrate(device, settings, angle, observer)
             if report.problems and not force:
                 raise IdbsError(
                     " ".join(["Nothing was saved.", *report.problems, *report.warnings])
@@ -118,13 +146,28 @@ def calibrate(
             given.require_fits(device.array.spec)
             if store and device.memory.calibration_path:
                 paths.append(device.memory.calibration_path)
+    # The table goes first: it took longest, and suits any calibration of this board.
+    tables = [response] if turned and turned.rows and response else []
+    if turned and tables:
+        turned.save_response(tables[0])
     kit.store(given, *paths, force=force)
+    paths += tables
     if to_adi:
         warnings += kit.export_adi(given, to_adi, bench.overwrite)
         paths.append(to_adi)
     result = {"status": "calibrated", "captures": captures, "source_hz": given.carrier_hz}
     result |= given.model_dump(mode="json") | {"files": list(map(str, paths)), "warnings": warnings}
-    output.emit(result, _describe_calibration(given, captures, paths))
+    text = _describe_calibration(given, captures, paths)
+    if tables:
+        result["response"] = str(tables[0])
+        text += f"\nTo use the table, pass --response {shlex.quote(str(tables[0]))}"
+    if turned and turned.fault:
+        raise DeviceError(f"{turned.fault} The angles measured so far are kept in {response}.")
+    output.emit(result, text + _ECHO_ADVICE * bool(captures))
+
+
+def _beside(calibration_path: Path | None) -> Path | None:
+    return calibration_path and calibration_path.with_name(f"{calibration_path.stem}-response.csv")
 
 
 def _describe_calibration(calibration: "Calibration", captures: int, paths: list[Path]) -> str:

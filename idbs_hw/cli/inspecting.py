@@ -52,7 +52,7 @@ def _show_recording(recording: "Recording", path: Path, plot: Path | None) -> No
         ],
         "result": result and result.model_dump(mode="json"),
     }
-    title = f"{len(segments)} captures, {output.EVIDENCE.get(hardware.evidence, hardware.evidence)}"
+    title = f"{len(segments)} captures, {output.evidence(hardware.evidence)}"
     lines = [
         f"A recording of {title}{'' if recording.complete else ', cut short'}.",
         f"  Board   {hardware.board}: {hardware.spec.elements} elements, "

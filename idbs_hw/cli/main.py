@@ -15,6 +15,7 @@ from idbs_hw.cli import (
     inspecting,
     linking,
     output,
+    shaping,
     studies,
     surveying,
 )
@@ -26,6 +27,8 @@ INTERRUPTED = 130
 _COMMANDS = (
     aligning.align,
     aligning.track,
+    shaping.scan,
+    shaping.steer,
     aligning.compare,
     calibrating.doctor,
     calibrating.calibrate,

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 from typer import Option
 
 from idbs_hw.errors import InputError
-from idbs_hw.parsing import parse_frequency_hz, parse_interval
+from idbs_hw.parsing import parse_frequency_hz, parse_interval, parse_list
 
 if TYPE_CHECKING:
     from idbs_hw.bench.settings import BenchSettings
@@ -50,12 +50,31 @@ Budget = Annotated[
     int | None,
     Option(metavar="N", help="The most captures that the search may take. Set-up comes on top."),
 ]
+Nulls = Annotated[
+    str | None,
+    Option("--null", metavar="ANGLES", help="Reject these, as -30,45. auto: the other emitters."),
+]
+FixedNulls = Annotated[
+    str | None, Option("--null", metavar="ANGLES", help="Reject these directions, as -30,45.")
+]
+Taper = Annotated[
+    str, Option(metavar="NAME", help="uniform, hann, blackman, taylor[:DB] or chebyshev[:DB].")
+]
+Angles = Annotated[str | None, Option(metavar="FIRST:LAST:STEP", help="The angles, in degrees.")]
+TurntableName = Annotated[
+    str | None,
+    Option(metavar="PROTOCOL:PORT", help="gs232a, gs232b or grbl, as in gs232b:/dev/ttyUSB0."),
+]
 Tolerance = Annotated[
     float, Option(metavar="DB", help="posterior: stop when the expected loss is below this.")
 ]
 Duration = Annotated[
     float | None, Option(min=0, max=1e7, metavar="S", help="Stop after this, not at Ctrl-C.")
 ]
+
+
+def nulls_of(text: str | None) -> tuple[float, ...] | Literal["auto"]:
+    return "auto" if text and text.strip().lower() == "auto" else parse_list(text or "")
 
 
 def wait_for(duration_s: float | None) -> None:
@@ -182,7 +201,7 @@ class BeamOptions:
 
 @dataclass
 class SearchOptions:
-    algorithm: Annotated[str, Option(metavar="NAME", help=ALGORITHMS)] = "idbs"
+    algorithm: Annotated[str, Option(metavar="NAME", help=f"wavefront, {ALGORITHMS}")] = "idbs"
     alpha: Annotated[
         float, Option(metavar="A", help="idbs: how sure it must be to drop a beam.")
     ] = 0.97

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-EVIDENCE = {
+_EVIDENCE = {
     "simulated": "simulated",
     "twin": "on the twin",
     "board": "on the board",
@@ -29,6 +29,19 @@ def begin(as_json: bool) -> None:
 
 def as_json() -> bool:
     return _run.as_json
+
+
+def evidence(kind: str) -> str:
+    """How a result came about, in words."""
+    return _EVIDENCE.get(kind, kind)
+
+
+def plain_data(result: Any) -> dict[str, Any]:
+    """A result of the Python API as JSON data."""
+    from pydantic_core import to_jsonable_python
+
+    data: dict[str, Any] = to_jsonable_python(result)
+    return data
 
 
 def printable(text: str) -> str:

@@ -11,23 +11,22 @@ from typer import Option
 
 from idbs_hw.cli import output
 from idbs_hw.cli.options import (
+    Angles,
     BeamOptions,
     BenchOptions,
     Budget,
     Csv,
     DeviceOptions,
+    FixedNulls,
     Plot,
     SearchOptions,
+    Taper,
+    TurntableName,
+    nulls_of,
 )
 from idbs_hw.cli.rows import save_plot, save_rows
 from idbs_hw.errors import IdbsError
 from idbs_hw.parsing import parse_steps
-
-Angles = Annotated[str | None, Option(metavar="FIRST:LAST:STEP", help="The angles, in degrees.")]
-TurntableName = Annotated[
-    str | None,
-    Option(metavar="PROTOCOL:PORT", help="gs232a, gs232b or grbl, as in gs232b:/dev/ttyUSB0."),
-]
 
 
 @contextmanager
@@ -50,7 +49,7 @@ def _keeping_points(csv: Path | None, plot: Path | None, figure: str) -> Iterato
     finally:
         save_rows(points, csv)
         if points:
-            title = f"{figure.capitalize()}, {output.EVIDENCE.get(result['evidence'], '')}"
+            title = f"{figure.capitalize()}, {output.evidence(result['evidence'])}"
             save_plot(plot, lambda figures: getattr(figures, figure)(points, title))
 
 
@@ -73,6 +72,8 @@ def pattern(
     steer: Annotated[
         float | None, Option(metavar="DEG", help="Fix the beam here while the array turns.")
     ] = None,
+    taper: Taper = "uniform",
+    null: FixedNulls = None,
     csv: Csv = None,
     plot: Plot = None,
 ) -> None:
@@ -87,9 +88,9 @@ def pattern(
     from idbs_hw.cli import views
 
     survey = Survey(
-        tuple(parse_steps(angles)) if angles else (), steer or 0.0 if turntable else steer
+        tuple(parse_steps(angles)) if angles else (), steer or 0.0 if turntable else steer, taper
     )
-    settings = where.settings(bench, beam)
+    settings = where.settings(bench, beam, nulls=nulls_of(null))
     with (
         _keeping_points(csv, plot, "pattern") as result,
         where.open(bench, turntable, result["warnings"]) as device,

@@ -5,10 +5,13 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from idbs_hw.bench.result import Alignment
+from idbs_hw.bench.result import Alignment, Null
+from idbs_hw.bench.scan import Scan
+from idbs_hw.bench.steer import Steered
 from idbs_hw.numeric import Floats
 from idbs_hw.plots.canvas import new_figure, plain
 
@@ -34,9 +37,8 @@ def alignment(result: Alignment) -> Figure:
     title = "The search (bars are wide beams)" if wide.any() else "The search"
     search.set(xlabel="Beam angle (°)", ylabel="Capture", title=title, xlim=result.field_deg)
 
-    pattern.plot(np.linspace(*result.field_deg, len(result.pattern_db)), result.pattern_db)
-    pattern.set(xlabel="Angle (°)", ylabel="Gain (dB)", title="The chosen beam, as predicted")
-    pattern.set(xlim=result.field_deg, ylim=(-40, 2))
+    _draw_pattern(pattern, result.field_deg, result.pattern_db, result.nulls or ())
+    pattern.set_title("The chosen beam, as predicted")
     for axes in (search, pattern):
         axes.axvline(result.angle_deg, color="C3", ls="--", lw=1)
     figure.suptitle(
@@ -45,6 +47,67 @@ def alignment(result: Alignment) -> Figure:
             f"SNR {result.snr_db:.1f} dB ({result.evidence})"
         )
     )
+    return figure
+
+
+def _draw_pattern(
+    axes: Axes, field_deg: tuple[float, float], gains_db: Sequence[float], nulls: Sequence[Null]
+) -> None:
+    axes.plot(np.linspace(*field_deg, len(gains_db)), gains_db)
+    axes.set(
+        xlabel="Angle (°)", ylabel="Gain (dB)", xlim=field_deg, ylim=(-50 if nulls else -40, 2)
+    )
+    for null in nulls:
+        depth = "" if null.depth_db is None else f", {null.depth_db:.0f} dB deep"
+        axes.axvline(
+            null.angle_deg, color="C2", ls=":", label=f"null at {null.angle_deg:+.0f}°{depth}"
+        )
+    if nulls:
+        axes.legend(loc="lower right")
+
+
+def steered(result: Steered, title: str) -> Figure:
+    figure, (gains, pattern) = new_figure(1, 2)
+    numbers = np.arange(1, len(result.gains_db) + 1)
+    gains.bar(numbers, 10 ** (np.array(result.gains_db) / 20))
+    gains.set(xlabel="Element", ylabel="Amplitude", title="As latched")
+    gains.xaxis.set_major_locator(MaxNLocator(integer=True))
+    _draw_pattern(pattern, result.field_deg, result.pattern_db, result.nulls)
+    pattern.axvline(result.angle_deg, color="C3", ls="--", lw=1)
+    pattern.set(title="The beam, as predicted", ylim=(-50, 2))
+    figure.suptitle(plain(title))
+    return figure
+
+
+def scan(found: Scan, title: str) -> Figure:
+    figure, (band, angles) = new_figure(1, 2)
+    for index, emitter in enumerate(found.emitters):
+        colour, ghz = f"C{index % 10}", emitter.frequency_hz / 1e9
+        band.vlines(ghz, 0, emitter.snr_db, color=colour)
+        band.plot(ghz, emitter.snr_db, "o", color=colour)
+        steps_deg = np.linspace(*found.field_deg, len(emitter.pattern_db))
+        angles.plot(steps_deg, np.add(emitter.pattern_db, emitter.snr_db), color=colour, alpha=0.4)
+        # The paths' powers add up to the emitter's.
+        shares = 10 ** (np.array([path.level_db for path in emitter.paths]) / 10)
+        for path, snr_db in zip(
+            emitter.paths, emitter.snr_db + 10 * np.log10(shares / shares.sum()), strict=True
+        ):
+            angles.plot(path.angle_deg, snr_db, "o", color=colour)
+            label = f"{path.angle_deg:+.1f}°"
+            angles.annotate(
+                label, (path.angle_deg, snr_db), (0, 6), textcoords="offset points", ha="center"
+            )
+    top_db = found.emitters[0].snr_db + 7
+    band.set(xlabel="Frequency (GHz)", ylabel="SNR (dB)", title="Emitters", ylim=(0, top_db))
+    band.ticklabel_format(useOffset=False)
+    band.margins(x=0.3)
+    band.xaxis.set_major_locator(MaxNLocator(5))
+    bottom_db = found.emitters[-1].snr_db - 30
+    angles.set(
+        xlabel="Angle (°)", ylabel="SNR (dB)", xlim=found.field_deg, ylim=(bottom_db, top_db)
+    )
+    angles.set_title("Paths, and what a pencil beam would hear")
+    figure.suptitle(plain(title))
     return figure
 
 

@@ -16,7 +16,11 @@ from idbs_hw.recording.reader import Recording, read_recording
 
 # Another machine may round a weight to the next state, or a tuning to the next kilohertz.
 _WEIGHT_TOLERANCE, _TUNING_TOLERANCE_HZ = 0.06, 2e3
-_COMMANDS = {"examine": "doctor", "measure_pattern": "pattern"}
+_COMMANDS = {
+    "examine": "doctor",
+    "measure_pattern": "pattern",
+    "calibrate_over_angles": "calibrate --angles",
+}
 
 
 class EndOfRecordingError(DeviceError):

@@ -14,6 +14,9 @@ from idbs_hw.search.posterior import Posterior
 
 SearchFactory: TypeAlias = Callable[[Aperture, SearchSettings], Search]
 
+# `align` knows this one too. It gives weights and not a direction, and so is no Search.
+WAVEFRONT = "wavefront"
+
 _FACTORIES: dict[str, SearchFactory] = {
     "idbs": Idbs,
     "posterior": Posterior,
@@ -32,9 +35,11 @@ def register_search(name: str, factory: SearchFactory) -> None:
 def find_search(name: str) -> SearchFactory:
     if name in _FACTORIES:
         return _FACTORIES[name]
+    if name == WAVEFRONT:
+        raise InputError(f"{WAVEFRONT} works in align, evaluate and compare. Choose another here.")
     plugins = entry_points(group="idbs_hw.searches")
     if name not in plugins.names:
-        known = ", ".join([*_FACTORIES, *sorted(plugins.names)])
+        known = ", ".join([*_FACTORIES, WAVEFRONT, *sorted(plugins.names)])
         raise InputError(f"There is no algorithm {quoted(name)}. Choose from {known}.")
     factory: SearchFactory = plugins[name].load()
     return factory

@@ -13,6 +13,8 @@ from idbs_hw.numeric import Complexes, Floats, power
 from idbs_hw.wavefront.solve import Wavefront
 
 MOST_PATHS = 4
+# Beside echoes a turn must be a thousand times likelier than none, as the two look much alike.
+TURN_LOG_ODDS = 7
 _FALSE_PATH_CHANCE = 0.003
 _DIRECTIONS_PER_BEAM = 8
 # The peak of noise over a continuum of directions is that of about three independent tries a beam.

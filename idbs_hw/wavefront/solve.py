@@ -31,7 +31,8 @@ class Wavefront:
 
     `covariance` is that of its real parts and then its imaginary parts, less the common gain.
     `flicker` and `floor` are the likeliest relative errors of a capture and of a phase state.
-    `phase_sign` is the sign with which a commanded phase shows, or None where it does not.
+    `phase_sign` is the sign with which a commanded phase shows, or None where that is not sure;
+    `fitted_sign` is the one that the field was fitted with.
     """
 
     field: Complexes
@@ -39,12 +40,18 @@ class Wavefront:
     flicker: float
     floor: float
     phase_sign: int | None
+    fitted_sign: int
     log_evidence: float
 
     @property
     def fits(self) -> bool:
         """Whether it explains the captures, with errors that a real bench might have."""
         return self.floor <= _MOST_FLOOR and self.flicker <= _MOST_FLICKER
+
+    @property
+    def rms_deviation_rad(self) -> float:
+        """Over the elements, each as far as its strength makes it matter."""
+        return float(np.sqrt(np.trace(self.covariance) / 2 / power(self.field).sum()))
 
     @cached_property
     def phase_deviation_rad(self) -> Floats:
@@ -129,6 +136,7 @@ def _polish(
         float(steps.shares @ flickers),
         float(steps.shares @ floors),
         sign,
+        sign or 1,
         float(np.logaddexp.reduce(steps.log_evidence)),
     )
 

@@ -52,7 +52,7 @@ def test_an_owners_board_on_the_twin(iio, figure, sign):
         worst_board_deg=max(boards_deg),
         stated_deg=rms(stated_deg),
     )
-    assert max(captures) <= 32 and max(boards_deg) <= 1.5
+    assert max(captures) <= 15 and max(boards_deg) <= 1
     assert 0.5 < rms(stated_deg) / rms(boards_deg) < 2
 
 
@@ -107,7 +107,7 @@ def test_calibrate_then_align_on_other_boards(iio, cli, tmp_path, figure, chips,
 def test_it_takes_more_captures_at_low_snr():
     with idbs_hw.open_device("sim:errors=realistic,snr=8,seed=1") as device:
         report = calibrate(device, GIVEN)
-        assert report.captures > 50 and rms(residuals_deg(device, report.calibration)) < 1.5
+        assert report.captures > 25 and rms(residuals_deg(device, report.calibration)) < 1.5
 
 
 def test_align_warns_of_a_missing_or_stale_calibration(cli):

@@ -1,0 +1,103 @@
+"""scan and steer."""
+
+from typing import Annotated
+
+from typer import Option
+
+from idbs_hw.cli import output
+from idbs_hw.cli.aligning import describe_null
+from idbs_hw.cli.options import (
+    BeamOptions,
+    BenchOptions,
+    Csv,
+    DeviceOptions,
+    FixedNulls,
+    Plot,
+    Taper,
+    nulls_of,
+)
+from idbs_hw.cli.rows import save_plot, save_rows
+from idbs_hw.errors import InputError
+from idbs_hw.parsing import parse_list
+
+
+def scan(
+    where: DeviceOptions, beam: BeamOptions, bench: BenchOptions, csv: Csv = None, plot: Plot = None
+) -> None:
+    """List every emitter, and the paths by which each arrives.
+
+    With --frequency it listens to the capture band around that, and otherwise to the whole band.
+
+    \b
+    idbs-hw scan --device sim:angle=20,snr=45,paths=-35:-9,interferer=50 --plot scan.png
+    """
+    from idbs_hw.bench.scan import scan
+    from idbs_hw.cli import views
+
+    settings = where.settings(bench, beam)
+    with where.open(bench) as device, views.beams() as observer:
+        found = scan(device, settings, observer)
+    rows = [
+        {
+            "emitter": number,
+            "frequency_hz": emitter.frequency_hz,
+            "snr_db": emitter.snr_db,
+            **vars(path),
+        }
+        for number, emitter in enumerate(found.emitters, 1)
+        for path in emitter.paths
+    ]
+    columns = (
+        *(
+            ("emitter", "Emitter", "d"),
+            ("ghz", "Frequency (GHz)", ".6f"),
+            ("snr_db", "SNR (dB)", ".1f"),
+        ),
+        *(("angle_deg", "Path (°)", "+.1f"), ("deviation_deg", "± (°)", ".1f")),
+        ("level_db", "Level (dB)", ".1f"),
+    )
+    title = f"{len(found.emitters)} emitter(s) in {found.captures} captures"
+    title += f", {output.evidence(found.evidence)}"
+    table = output.table([row | {"ghz": row["frequency_hz"] / 1e9} for row in rows], columns)
+    output.emit({"status": "scanned", **output.plain_data(found)}, f"{title}\n{table}")
+    save_rows(rows, csv)
+    save_plot(plot, lambda figures: figures.scan(found, title))
+
+
+def steer(
+    where: DeviceOptions,
+    beam: BeamOptions,
+    bench: BenchOptions,
+    angle: Annotated[float, Option(metavar="DEG", help="Where to point.")] = 0.0,
+    taper: Taper = "uniform",
+    null: FixedNulls = None,
+    off: Annotated[str | None, Option(metavar="ELEMENTS", help="Switch these off, as 1,8.")] = None,
+    plot: Plot = None,
+) -> None:
+    """Point the beam by hand, with a taper and nulls. It needs no source.
+
+    \b
+    idbs-hw steer --device sim: --angle 20 --taper taylor --null -30 --plot beam.png
+    """
+    from idbs_hw.bench.steer import steer
+
+    elements = parse_list(off or "")
+    if not all(number.is_integer() for number in elements):
+        raise InputError("--off takes the numbers of elements, from 1. Write it like 1,8.")
+    settings = where.settings(bench, beam, nulls=nulls_of(null))
+    with where.open(bench) as device:
+        result = steer(device, angle, settings, taper, tuple(map(int, elements)))
+    rows = [
+        {"n": number, "phase": phase_deg, "gain": gain_db}
+        for number, (phase_deg, gain_db) in enumerate(
+            zip(result.phases_deg, result.gains_db, strict=True), 1
+        )
+    ]
+    title = (
+        f"Steered to {result.angle_deg:+.1f}° at {result.frequency_hz / 1e9:.4f} GHz with a "
+        f"{result.taper} taper, {output.evidence(result.evidence)}"
+    )
+    columns = ("n", "Element", "d"), ("phase", "Phase (°)", ".1f"), ("gain", "Gain (dB)", ".1f")
+    lines = [f"{title}.", *map(describe_null, result.nulls), output.table(rows, columns)]
+    output.emit({"status": "steered", **output.plain_data(result)}, "\n".join(lines))
+    save_plot(plot, lambda figures: figures.steered(result, title))
