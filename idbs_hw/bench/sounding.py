@@ -98,12 +98,7 @@ class Sounding:
         """Repeat an early code. Its phase states are the same, so only the scene can change the
         ratio between two receivers. One receiver has only levels, and repeats three."""
         if self._meter.spec.receivers == 1:
-            early = np.abs(self._outputs[:3, 0])
-            late = np.abs([self._meter.measure(beam, self._samples)[0] for beam in self._beams[:3]])
-            steady = _MOST_DRIFT_RAD * np.sqrt(power(self._outputs).mean()) + 4
-            return bool(
-                np.any(np.abs(late - early) > steady + 2.5 * wavefront.flicker * (late + early))
-            )
+            return self._levels_have_changed(wavefront)
         index = int(np.abs(self._outputs[:3]).min(axis=1).argmax())
         before, now = self._outputs[index], self._meter.measure(self._beams[index], self._samples)
         if power(now).sum() < min(CLEARLY_HEARD_SNR, power(before).sum() / 16):
@@ -125,6 +120,16 @@ class Sounding:
         else:
             error = abs(np.log(fresh_size / size)) - 4 * wavefront.flicker
         return max(0.0, float(error - 3 / size - wavefront.floor))
+
+    def _levels_have_changed(self, wavefront: Wavefront) -> bool:
+        """Judged by the fit's median misfit, which a few captures of another scene do not raise."""
+        levels = np.abs(self._outputs[:, 0])
+        expected = np.abs(self._predict(wavefront, np.array(self._beams))[:, 0])
+        scale = expected + np.sqrt(np.mean(levels**2)) / 3
+        deviation = 1.5 * np.median(np.abs(levels - expected) / scale)
+        again = np.abs([self._meter.measure(beam, self._samples)[0] for beam in self._beams[:3]])
+        change = np.abs(again - levels[:3]) / np.maximum(scale[:3], levels[:3])
+        return bool(change.max() > _MOST_DRIFT_RAD + 6 * deviation)
 
     def _predict(self, wavefront: Wavefront, beams: Complexes) -> Complexes:
         weights = self._steering.acting(beams) * self._scale
