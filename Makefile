@@ -1,6 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
-DEBIAN_PACKAGES := libiio0 libiio-utils libhamlib-utils
+DEBIAN_PACKAGES := libiio0 libiio-utils libhamlib-utils chromium
 SUDO := $(if $(filter 0,$(shell id -u)),,sudo)
 
 # The tests start many interpreters, which should not each compile the project again.
@@ -14,6 +14,7 @@ run: .venv/installed
 test: system-packages .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	$(BIN)/biome check --error-on-warnings
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 	$(BIN)/pytest -n auto --dist worksteal
@@ -28,9 +29,9 @@ test: system-packages .venv/installed-dev
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[dev,cluster]'
 	touch $@ .venv/installed
 
-# The twin's and the turntable's tests need real clients. Without apt, those tests skip.
+# The tests of the twin, the turntables and the page need real clients. Without apt, those tests skip.
 system-packages:
-	@if command -v apt-get >/dev/null && ! { command -v iio_info && command -v rotctl; } >/dev/null; then \
+	@if command -v apt-get >/dev/null && ! { command -v iio_info && command -v rotctl && command -v chromium; } >/dev/null; then \
 		$(SUDO) apt-get update -qq && \
 		$(SUDO) env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq $(DEBIAN_PACKAGES); \
 	fi

@@ -9,6 +9,7 @@ import shutil
 import site
 import subprocess
 import sys
+from urllib.request import urlopen
 
 import pytest
 import typer
@@ -17,6 +18,7 @@ import idbs_hw
 from idbs_hw.cli.main import build_app, run
 from idbs_sim.montecarlo.cell import Cell
 from idbs_sim.twin.scenario import TwinScenario
+from live_view import serving
 from support import ROOT
 
 DOCS = ROOT / "docs"
@@ -24,7 +26,7 @@ SCRIPTS = sorted([*ROOT.glob("examples/*.py"), *ROOT.glob("calibration/scripts/*
 
 
 @pytest.mark.parametrize("source", ["wheel", "git"])
-def test_installed_outside_the_checkout(iio, tmp_path, source):
+def test_installed_outside_the_checkout(iio, tmp_path, monkeypatch, source):
     def call(*command, **options):
         return subprocess.run(command, check=True, capture_output=True, text=True, **options).stdout
 
@@ -53,17 +55,14 @@ def test_installed_outside_the_checkout(iio, tmp_path, source):
     shutil.rmtree(copy)
     # -S leaves out the editable install, while the dependencies stay on the path.
     path = os.pathsep.join([str(tmp_path / "site"), *site.getsitepackages()])
-    command = (
-        sys.executable,
-        "-S",
-        "site/bin/idbs-hw",
-        "align",
-        "--device",
-        "twin:angle=20",
-        "--json",
-    )
-    found = json.loads(call(*command, env=os.environ | {"PYTHONPATH": path}))
+    monkeypatch.setenv("PYTHONPATH", path)
+    command = sys.executable, "-S", "site/bin/idbs-hw"
+    found = json.loads(call(*command, "align", "--device", "twin:angle=20", "--json"))
     assert found["angle_deg"] == pytest.approx(20, abs=1.5)
+    with serving("sim:", command=command) as (url, _):
+        for file in (ROOT / "idbs_hw/cli/view/static").iterdir():
+            with urlopen(url + file.name) as response:
+                assert response.read() == file.read_bytes()
 
 
 def test_the_tutorials_commands(iio, capsys):

@@ -7,7 +7,7 @@ from idbs_hw.bench.guard import DisturbedError
 from idbs_hw.bench.lock import LONG_SAMPLES
 from idbs_hw.bench.meter import CLEARLY_HEARD_SNR, Meter
 from idbs_hw.bench.progress import Probe, Reporter
-from idbs_hw.numeric import Complexes, power
+from idbs_hw.numeric import Complexes, Floats, power
 from idbs_hw.search.base import Decisions, Probes, Search, run_one
 
 _MOST_BLIND_CAPTURES = 32
@@ -21,10 +21,14 @@ def run_search(
     progress, angles_deg = reporter.progress, aperture.model.angle_deg(search.positions)
     tried: set[int] = set()
 
+    def show(belief: tuple[Floats, Floats] | None) -> None:
+        progress.belief = belief and (aperture.model.angle_deg(belief[0]), belief[1])
+
     def measure(beam: int, probes: Probes) -> Complexes:
         if probes.survivors is not None:
             progress.dropped = tried.difference(probes.survivors.tolist())
         tried.add(beam)
+        show(probes.belief)
         if progress.probes and meter.blind_captures >= _MOST_BLIND_CAPTURES:
             _refresh_frequency(meter, search.beams, progress.probes)
         outputs = meter.measure(search.beams[beam], probes.length * meter.samples)
@@ -32,7 +36,9 @@ def run_search(
         reporter.add_probe(Probe(beam, float(angles_deg[beam]), outputs, snr, probes.length))
         return outputs
 
-    return run_one(search, budget, measure)
+    decisions = run_one(search, budget, measure)
+    show(decisions.belief)
+    return decisions
 
 
 def _refresh_frequency(meter: Meter, beams: Complexes, probes: list[Probe]) -> None:

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from idbs_hw.numeric import Complexes
+from idbs_hw.numeric import Complexes, Floats
 
 
 class Probe(NamedTuple):
@@ -22,12 +22,16 @@ class Probe(NamedTuple):
 
 @dataclass
 class Progress:
-    """What an observer sees after each capture. `dropped` are the beams out of the running."""
+    """What an observer sees after each capture. `dropped` are the beams out of the running.
+
+    `belief` is angles in degrees and their probabilities, from a search that keeps one.
+    """
 
     stage: str = "connecting"
     captures: int = 0
     probes: list[Probe] = field(default_factory=list)
     dropped: set[int] = field(default_factory=set)
+    belief: tuple[Floats, Floats] | None = None
 
 
 Observer = Callable[[Progress], None]
@@ -45,7 +49,7 @@ class Reporter:
         """`afresh` clears the probes of an earlier search."""
         self.progress.stage = stage
         if afresh:
-            self.progress.probes, self.progress.dropped = [], set()
+            self.progress.probes, self.progress.dropped, self.progress.belief = [], set(), None
         self._show()
 
     def count_capture(self) -> None:

@@ -2,13 +2,12 @@
 
 import itertools
 import json
-from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
-from idbs_hw.cli import output
+from idbs_hw.cli import output, reports
 from idbs_hw.cli.options import (
     BeamOptions,
     BenchOptions,
@@ -184,7 +183,8 @@ def compare(
     settings = where.settings(bench, beam)
     with where.open(bench) as device, views.beams() as observer:
         found = compare(device, Contest(names, repeats), settings, observer)
-    rows = [asdict(standing) for standing in found.standings]
+    result = reports.of_comparison(found, device.evidence)
+    rows = result["searches"]
     title = f"Searches compared, {output.evidence(device.evidence)}"
     columns = (
         *(
@@ -195,7 +195,6 @@ def compare(
         *(("elapsed_s", "Time (s)", ".3f"), ("angle_deg", "Angle (°)", "+.1f")),
         ("level_db", "Level (dB)", ".2f"),
     )
-    result = {"status": "compared", "evidence": device.evidence, "searches": rows}
-    output.emit(result | {"warnings": found.warnings}, f"{title}\n{output.table(rows, columns)}")
+    output.emit(result, f"{title}\n{output.table(rows, columns)}")
     save_rows(rows, csv)
     save_plot(plot, lambda figures: figures.comparison(rows, title))

@@ -1,15 +1,12 @@
 """doctor and calibrate."""
 
-import platform
 import shlex
-from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
-from idbs_hw import __version__
-from idbs_hw.cli import output
+from idbs_hw.cli import output, reports
 from idbs_hw.cli.options import (
     Angles,
     BenchOptions,
@@ -44,26 +41,14 @@ def doctor(where: DeviceOptions, bench: BenchOptions) -> int:
             checks, evidence = list(examine(device, settings, observer)), device.evidence
     except DeviceError as error:
         checks = list(error.checks) or [Check("connection", "fail", str(error))]
-    failed = [check.name for check in checks if check.status == "fail"]
-    warned = sum(check.status == "warn" for check in checks)
-    message = f"Failed: {', '.join(failed)}." if failed else f"No faults, {warned} warning(s)."
+    report = reports.of_doctor(checks, evidence)
     lines = [
         f"{check.status.upper() if check.status in ('warn', 'fail') else check.status:<5}"
         f"{check.name:<25}{check.detail}" + f"\n{'':<30}{check.remedy}" * bool(check.remedy)
         for check in checks
     ]
-    report = {
-        "status": "error" if failed else "healthy",
-        "message": message,
-        "evidence": evidence,
-        "checks": [asdict(check) for check in checks],
-        "software": {
-            "idbs_hw": __version__,
-            "python": platform.python_version(),
-            "platform": platform.platform(),
-        },
-    }
-    output.emit(report, "\n".join([*lines, message]))
+    output.emit(report, "\n".join([*lines, report["message"]]))
+    failed = [check.name for check in checks if check.status == "fail"]
     unreachable = any(name == "libiio" or name.endswith("connection") for name in failed)
     return DeviceError.exit_status if unreachable else int(bool(failed))
 
@@ -155,8 +140,7 @@ def calibrate(
     if to_adi:
         warnings += kit.export_adi(given, to_adi, bench.overwrite)
         paths.append(to_adi)
-    result = {"status": "calibrated", "captures": captures, "source_hz": given.carrier_hz}
-    result |= given.model_dump(mode="json") | {"files": list(map(str, paths)), "warnings": warnings}
+    result = reports.of_calibration(given, captures, warnings) | {"files": list(map(str, paths))}
     text = _describe_calibration(given, captures, paths)
     if tables:
         result["response"] = str(tables[0])
@@ -171,19 +155,9 @@ def _beside(calibration_path: Path | None) -> Path | None:
 
 
 def _describe_calibration(calibration: "Calibration", captures: int, paths: list[Path]) -> str:
-    spreads = calibration.phase_uncertainty_deg
-    rows = [
-        {
-            "n": n + 1,
-            "phase": phase,
-            "spread": spreads and spreads[n],
-            "gain": calibration.gain_db[n],
-        }
-        for n, phase in enumerate(calibration.phase_correction_deg)
-    ]
     columns = (
-        *(("n", "Element", "d"), ("phase", "Correction (°)", "+.1f")),
-        *(("spread", "± (°)", ".1f"), ("gain", "Gain (dB)", "+.1f")),
+        *(("element", "Element", "d"), ("phase_correction_deg", "Correction (°)", "+.1f")),
+        *(("phase_uncertainty_deg", "± (°)", ".1f"), ("gain_db", "Gain (dB)", "+.1f")),
     )
     how = f"in {captures} captures" if captures else f"on {calibration.date}"
     at_if = f" (IF {calibration.if_hz / 1e9:g} GHz)" if calibration.if_hz else ""
@@ -192,7 +166,7 @@ def _describe_calibration(calibration: "Calibration", captures: int, paths: list
     return "\n".join(
         [
             f"Calibrated at {calibration.carrier_hz / 1e9:.6f} GHz{at_if} {how}.",
-            output.table(rows, columns),
+            output.table(reports.element_rows(calibration), columns),
             f"Receivers: {receivers}. Sign of phase: {sign}.",
             *(f"Saved to {path}" for path in paths),
         ]

@@ -18,14 +18,17 @@ from idbs_hw.cli import (
     shaping,
     studies,
     surveying,
+    viewing,
 )
 from idbs_hw.cli.groups import with_groups
+from idbs_hw.cli.help_page import GroupedHelp
 from idbs_hw.errors import IdbsError, InputError
 from idbs_hw.interrupts import termination_as_interrupt
 
 INTERRUPTED = 130
 _COMMANDS = (
     aligning.align,
+    viewing.view,
     aligning.track,
     shaping.scan,
     shaping.steer,
@@ -59,7 +62,7 @@ def _root(
     """Point an SDR phased array at a source, in a handful of captures.
 
     \b
-    Without a board:   idbs-hw align --device sim:angle=20
+    Without a board:   idbs-hw view --device sim:angle=20
     On a new Phaser:   idbs-hw doctor --device ip:phaser.local
                        then calibrate, then align, with the same --device
 
@@ -80,7 +83,7 @@ def build_app(only: str | None = None) -> typer.Typer:
     app.callback()(_root)
     for command in _COMMANDS:
         wanted = only in (None, command.__name__)
-        app.command(command.__name__, help=command.__doc__)(
+        app.command(command.__name__, help=command.__doc__, cls=GroupedHelp)(
             with_groups(command) if wanted else lambda: None
         )
     return app

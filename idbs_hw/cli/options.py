@@ -1,6 +1,7 @@
 """The options that several commands share, and the settings that they turn into."""
 
 import math
+import shlex
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -110,6 +111,16 @@ class DeviceOptions:
     @property
     def frequency_hz(self) -> float | None:
         return None if self.frequency is None else parse_frequency_hz(self.frequency)
+
+    @property
+    def arguments(self) -> str:
+        """The options that choose the device and its calibration, as they would be typed."""
+        calibration = None if self.calibration == "stored" else self.calibration
+        options = {"--device": self.device, "--sdr": self.sdr, "--board": self.board}
+        options |= {"--calibration": calibration, "--if": self.if_hz}
+        return shlex.join(
+            word for name, value in options.items() if value for word in (name, value)
+        )
 
     def settings(self, *groups: "BenchOptions | BeamOptions", **more: Any) -> "BenchSettings":
         from idbs_hw.bench.settings import BenchSettings

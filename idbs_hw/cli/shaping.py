@@ -4,7 +4,7 @@ from typing import Annotated
 
 from typer import Option
 
-from idbs_hw.cli import output
+from idbs_hw.cli import output, reports
 from idbs_hw.cli.aligning import describe_null
 from idbs_hw.cli.options import (
     BeamOptions,
@@ -37,16 +37,7 @@ def scan(
     settings = where.settings(bench, beam)
     with where.open(bench) as device, views.beams() as observer:
         found = scan(device, settings, observer)
-    rows = [
-        {
-            "emitter": number,
-            "frequency_hz": emitter.frequency_hz,
-            "snr_db": emitter.snr_db,
-            **vars(path),
-        }
-        for number, emitter in enumerate(found.emitters, 1)
-        for path in emitter.paths
-    ]
+    rows = reports.path_rows(found)
     columns = (
         *(
             ("emitter", "Emitter", "d"),
@@ -87,17 +78,16 @@ def steer(
     settings = where.settings(bench, beam, nulls=nulls_of(null))
     with where.open(bench) as device:
         result = steer(device, angle, settings, taper, tuple(map(int, elements)))
-    rows = [
-        {"n": number, "phase": phase_deg, "gain": gain_db}
-        for number, (phase_deg, gain_db) in enumerate(
-            zip(result.phases_deg, result.gains_db, strict=True), 1
-        )
-    ]
+    rows = reports.latched_rows(result.phases_deg, result.gains_db)
     title = (
         f"Steered to {result.angle_deg:+.1f}° at {result.frequency_hz / 1e9:.4f} GHz with a "
         f"{result.taper} taper, {output.evidence(result.evidence)}"
     )
-    columns = ("n", "Element", "d"), ("phase", "Phase (°)", ".1f"), ("gain", "Gain (dB)", ".1f")
+    columns = (
+        ("element", "Element", "d"),
+        ("phase_deg", "Phase (°)", ".1f"),
+        ("gain_db", "Gain (dB)", ".1f"),
+    )
     lines = [f"{title}.", *map(describe_null, result.nulls), output.table(rows, columns)]
     output.emit({"status": "steered", **output.plain_data(result)}, "\n".join(lines))
     save_plot(plot, lambda figures: figures.steered(result, title))

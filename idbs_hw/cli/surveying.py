@@ -9,7 +9,7 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from idbs_hw.cli import output
+from idbs_hw.cli import output, reports
 from idbs_hw.cli.options import (
     Angles,
     BeamOptions,
@@ -79,7 +79,8 @@ def pattern(
 ) -> None:
     """Measure a beam pattern, against the predicted one.
 
-    The beam is stepped past the source, or with --turntable the source past the beam.
+    The beam is stepped past the source, or with --turntable the source past the beam. It prints
+    a summary; --csv, --json and --plot give the points.
 
     \b
     idbs-hw pattern --device sim:angle=20 --csv pattern.csv --plot pattern.png
@@ -97,12 +98,14 @@ def pattern(
         views.beams() as observer,
     ):
         result["evidence"] = device.evidence
+        points = []
         for point in measure_pattern(device, survey, settings, observer, result["warnings"]):
+            points.append(point)
             result["points"].append(asdict(point))
-    points = result["points"]
-    result["peak_deg"] = max(points, key=lambda point: point["measured_db"])["angle_deg"]
-    summary = f"{len(points)} points, with the peak at {result['peak_deg']:+.1f}°."
-    output.emit(result, summary if csv else f"{_points_table(points)}\n{summary}")
+    summary, text = reports.pattern_summary(points)
+    output.emit(
+        result | summary, f"{len(points)} points, {output.evidence(device.evidence)}.\n{text}"
+    )
 
 
 def evaluate(

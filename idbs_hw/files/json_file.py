@@ -9,7 +9,7 @@ from idbs_hw.files.disk import read_text
 from idbs_hw.limits import MAX_JSON_BYTES
 
 
-def parse_json(text: str, path: Path) -> dict[str, Any]:
+def parse_json(text: str, path: Path | str) -> dict[str, Any]:
     try:
         data = json.loads(text)
     except json.JSONDecodeError as error:

@@ -191,7 +191,11 @@ def _split(path: Path, number: int, line: str, delimiter: str) -> list[str]:
 
 
 def write_table(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    """Write CSV. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    write_atomically(path, table_text(header, rows))
+
+
+def table_text(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    """CSV. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     for row in (header, *rows):
@@ -199,4 +203,4 @@ def write_table(path: Path, header: Sequence[str], rows: Iterable[Sequence[objec
             f"'{cell}" if isinstance(cell, str) and cell.startswith(tuple("=+-@\t\r")) else cell
             for cell in row
         )
-    write_atomically(path, text.getvalue())
+    return text.getvalue()

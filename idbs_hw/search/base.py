@@ -43,12 +43,14 @@ class Probes(NamedTuple):
 
     `survivors` lists the beams still in the running in a batch of one, for those who watch.
     `length` asks for probes that many times longer, up to the aperture's `longest_probe`.
+    `belief` is positions and their probabilities so far, also for those who watch a batch of one.
     """
 
     trials: Ints
     beams: Ints
     survivors: Ints | None = None
     length: int = 1
+    belief: tuple[Floats, Floats] | None = None
 
 
 class Decisions(NamedTuple):
@@ -61,6 +63,7 @@ class Decisions(NamedTuple):
     pilots: Ints
     stops: Ints
     phase_signs: Ints | None = None
+    belief: tuple[Floats, Floats] | None = None
 
 
 # A search is sent [probes, receivers] matched-filter outputs, scaled to unit noise.

@@ -82,11 +82,13 @@ class Posterior:
         pilots, stops, signs = np.zeros((3, count), int)
         trials = np.arange(count)
         beams = self._choose(np.exp(self._log_prior) @ self._gains.T, evidence.looks)
+        shown = None
         while trials.size:
-            evidence.add(beams, (yield Probes(trials, beams)).astype(np.complex64))
+            evidence.add(beams, (yield Probes(trials, beams, belief=shown)).astype(np.complex64))
             pilots[trials] += 1
             belief = evidence.belief(self._log_prior)
             by_sign = belief.probability.reshape(len(trials), len(self._signs), -1)
+            shown = (self._grid, by_sign[0].sum(axis=0)) if count == 1 else None
             loss_db = by_sign.sum(axis=1) @ self._loss_db.T
             scores = evidence.surprise(belief)
             settled = self._settle(evidence, belief, loss_db, scores)
@@ -99,7 +101,7 @@ class Posterior:
                 signs[trials[done]] = (by_sign[done].sum(axis=2) > _SURE_OF_SIGN) @ self._signs
                 trials, beams = trials[~done], beams[~done]
                 evidence.keep(~done)
-        return Decisions(positions, pilots, stops, signs)
+        return Decisions(positions, pilots, stops, signs, shown)
 
     def _choose(self, scores: Floats, looks: Floats) -> Ints:
         unused_spread = np.isnan(self.positions) & (looks == 0)

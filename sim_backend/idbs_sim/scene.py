@@ -30,14 +30,17 @@ class Wave:
 
 
 class Scene:
-    """`angle_deg` is the truth: where the source was during the latest capture."""
+    """`angle_deg` is the truth: where the source was during the latest capture.
+
+    `is_covered` blocks the direct path by hand.
+    """
 
     def __init__(self, scenario: Scenario, rng: np.random.Generator) -> None:
         self.scenario = scenario
         self._rng = rng
         self.captures = 0
         self.angle_deg = scenario.angle
-        self.blocked = False
+        self.blocked = self.is_covered = False
         self.jump_hz = 0.0
         self._rest_deg = scenario.angle
         self._turned_deg = 0.0
@@ -50,6 +53,13 @@ class Scene:
     def move_to(self, angle_deg: float) -> float:
         self._rest_deg = self.angle_deg = angle_deg
         return angle_deg
+
+    def rearrange(self, **changes: object) -> None:
+        """Change keys of the scene, such as `paths`, even while another thread is capturing."""
+        scenario = self.scenario.model_copy(update=changes)
+        missing = max(0, len(scenario.paths) - len(self._echo_turns))
+        self._echo_turns = np.append(self._echo_turns, np.ones(missing))
+        self.scenario = scenario
 
     @property
     def frequency_hz(self) -> float:
@@ -64,14 +74,14 @@ class Scene:
         direct = amplitude * float(amplitude_from_db(-scenario.block_db * self.blocked))
         echoes = [
             (angle_deg, amplitude * float(amplitude_from_db(level_db)) * turn)
-            for (angle_deg, level_db), turn in zip(scenario.paths, self._echo_turns, strict=True)
+            for (angle_deg, level_db), turn in zip(scenario.paths, self._echo_turns, strict=False)
         ]
         return [(self.angle_deg, direct), *echoes]
 
     def next_waves(self) -> list[Wave]:
         scenario = self.scenario
         self.angle_deg = self._moving_angle_deg() + self._turntable_deg()
-        self.blocked = self._is_blocked()
+        self.blocked = self.is_covered or self._is_blocked()
         waves = []
         if scenario.source != "off":
             waveform = _ZADOFF_CHU if scenario.source == "pilot" else None

@@ -1,4 +1,5 @@
 import io
+import re
 import subprocess
 import sys
 
@@ -123,3 +124,17 @@ def test_help_imports_nothing_heavy():
     assert "--device" in printed and not {"numpy", "pydantic", "rich", "yaml"} & set(
         printed.split()
     )
+
+
+def test_help_puts_everyday_options_first(capsys):
+    assert run(["align", "--help"]) == 0
+    text = capsys.readouterr().out
+    assert text.index("--device ", text.index("Options")) < text.index("--alpha")
+    assert len(re.findall(r"^\w[\w ]*:$", text, re.MULTILINE)) >= 3
+
+
+def test_pattern_prints_a_summary(capsys):
+    assert run(["pattern", "--device", "sim:angle=0,snr=50"]) == 0
+    text = capsys.readouterr().out
+    assert len(text.splitlines()) < 10
+    assert float(re.search(r"Sidelobe +(\S+) dB", text)[1]) == pytest.approx(-12.8, abs=1.5)

@@ -1,0 +1,53 @@
+// The socket to the server. It reconnects by itself, and asks for each frame once the last is drawn.
+
+const RETRY_MS = 1000;
+const LEAST_GAP_MS = 40;
+
+export function connect(onFrame, onLost) {
+  let socket;
+  let waiting = null;
+  let sentAt = -LEAST_GAP_MS;
+
+  function open() {
+    socket = new WebSocket(`ws://${location.host}/socket`);
+    let isFirst = true;
+    socket.onmessage = (event) => {
+      const frame = JSON.parse(event.data);
+      const wasFirst = isFirst;
+      isFirst = false;
+      requestAnimationFrame(() => {
+        send("drawn");
+        onFrame(frame, wasFirst);
+      });
+    };
+    socket.onclose = () => {
+      onLost();
+      setTimeout(open, RETRY_MS);
+    };
+  }
+
+  function send(message) {
+    if (socket.readyState !== WebSocket.OPEN) return;
+    socket.send(typeof message === "string" ? message : JSON.stringify(message));
+  }
+
+  function flush() {
+    if (waiting) send(waiting);
+    waiting = null;
+    sentAt = performance.now();
+  }
+
+  open();
+  return {
+    // Whatever a drag still has waiting goes first, so that the order is kept.
+    send(message) {
+      flush();
+      send(message);
+    },
+    // For drags and sliders, where only the latest value matters.
+    sendLatest(message) {
+      if (!waiting) setTimeout(flush, Math.max(0, sentAt + LEAST_GAP_MS - performance.now()));
+      waiting = message;
+    },
+  };
+}

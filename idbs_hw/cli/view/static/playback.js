@@ -1,0 +1,76 @@
+// A search takes a fraction of a second, so it is played back slowly, and can be stepped through.
+
+import { byId, degrees, setText } from "./dom.js";
+import { drawSearch } from "./scene.js";
+
+const STEP_MS = 450;
+const LONGEST_MS = 7000;
+
+let search = null;
+let count = 0;
+let timer = null;
+let onChange = () => {};
+
+// One past the last step is the answer, which the latched beam shows.
+const end = () => (search?.steps.length ?? -1) + 1;
+export const isMidSearch = () => count < end();
+
+function caption() {
+  if (!isMidSearch())
+    return `${search.algorithm} chose this beam after ${search.steps.length} captures.`;
+  const { angle_deg: angleDeg, snr_db: snrDb, dropped, belief } = search.steps[count - 1];
+  const beam = angleDeg === null ? "a wide beam" : degrees(angleDeg);
+  const outcome = belief
+    ? " Purple is where it believes the source is."
+    : dropped.length
+      ? ` ${dropped.length} beams are out.`
+      : "";
+  return `Capture ${count}: ${beam} hears ${snrDb.toFixed(0)} dB.${outcome}`;
+}
+
+function show(wanted) {
+  count = Math.min(Math.max(wanted, 1), end());
+  byId("playback").hidden = !search;
+  drawSearch(search?.steps ?? [], isMidSearch() ? count : 0);
+  if (search) {
+    Object.assign(byId("step"), { min: 1, max: end(), value: count });
+    setText("step-note", caption());
+  }
+  if (!isMidSearch()) pause();
+  onChange();
+}
+
+function pause() {
+  clearInterval(timer);
+  timer = null;
+  setText("play", isMidSearch() ? "Play" : "Replay");
+}
+
+function play() {
+  show(isMidSearch() ? count : 1);
+  clearInterval(timer);
+  timer = setInterval(() => show(count + 1), Math.min(STEP_MS, LONGEST_MS / end()));
+  setText("play", "Pause");
+}
+
+function stepTo(wanted) {
+  show(wanted);
+  pause();
+}
+
+export const skipToAnswer = () => stepTo(end());
+
+export function setUpPlayback(redraw) {
+  onChange = redraw;
+  byId("play").onclick = () => (timer ? pause() : play());
+  byId("step-back").onclick = () => stepTo(count - 1);
+  byId("step-on").onclick = () => stepTo(count + 1);
+  byId("step").oninput = ({ target }) => stepTo(Number(target.value));
+}
+
+export function takeSearch(next, playsByItself) {
+  if (next?.run === search?.run) return;
+  search = next?.steps.length ? next : null;
+  skipToAnswer();
+  if (search && playsByItself && !matchMedia("(prefers-reduced-motion: reduce)").matches) play();
+}

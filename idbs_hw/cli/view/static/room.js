@@ -1,0 +1,121 @@
+// The controls of a simulated room: markers to drag, or to move with the arrow keys, and switches.
+
+import { byId, degrees, setText, svg } from "./dom.js";
+import { point, RADIUS } from "./polar.js";
+
+const MARKER_RADIUS = RADIUS + 70;
+const WIDEST_DEG = 85;
+const KEY_STEPS_DEG = {
+  ArrowLeft: -1,
+  ArrowDown: -1,
+  ArrowRight: 1,
+  ArrowUp: 1,
+  PageDown: -10,
+  PageUp: 10,
+};
+const FIRST_OFFSETS_DEG = { echo: 35, interferer: 55 };
+
+const markers = {};
+let held = null;
+let truth = null;
+
+function place(name, angleDeg) {
+  const marker = markers[name];
+  marker.style.display = angleDeg === null ? "none" : "";
+  if (angleDeg === null) return;
+  marker.setAttribute("transform", `translate(${point(angleDeg, MARKER_RADIUS)})`);
+  marker.setAttribute("aria-valuenow", angleDeg);
+  marker.setAttribute("aria-valuetext", degrees(angleDeg));
+}
+
+function angleUnder(event) {
+  const { x, y } = new DOMPoint(event.clientX, event.clientY).matrixTransform(
+    byId("scene").getScreenCTM().inverse(),
+  );
+  return (Math.atan2(x, -y) * 180) / Math.PI;
+}
+
+function addMarker(name, link, onSettled) {
+  const limits = { "aria-valuemin": -WIDEST_DEG, "aria-valuemax": WIDEST_DEG };
+  const marker = svg(
+    "g",
+    {
+      id: name,
+      class: `marker ${name}`,
+      tabindex: 0,
+      role: "slider",
+      "aria-label": `Angle of the ${name}`,
+      ...limits,
+    },
+    svg("title", {}, `The ${name}: drag it`),
+    svg("circle", { class: "grip", r: 33 }),
+    svg("circle", { r: 23 }),
+    svg("text", { "aria-hidden": true }, name[0].toUpperCase()),
+  );
+  const moveTo = (wantedDeg) => {
+    const angleDeg = Math.round(10 * Math.min(Math.max(wantedDeg, -WIDEST_DEG), WIDEST_DEG)) / 10;
+    place(name, angleDeg);
+    link.sendLatest({ scene: { [`${name}_deg`]: angleDeg } });
+  };
+  const release = () => {
+    if (held !== name) return;
+    held = null;
+    onSettled();
+  };
+  marker.onpointerdown = (event) => {
+    held = name;
+    marker.setPointerCapture(event.pointerId);
+  };
+  marker.onpointermove = (event) =>
+    marker.hasPointerCapture(event.pointerId) && moveTo(angleUnder(event));
+  marker.onkeydown = (event) => {
+    if (!(event.key in KEY_STEPS_DEG)) return;
+    event.preventDefault();
+    held = name;
+    moveTo(Number(marker.getAttribute("aria-valuenow")) + KEY_STEPS_DEG[event.key]);
+  };
+  marker.onlostpointercapture = marker.onkeyup = marker.onblur = release;
+  markers[name] = byId("scene").appendChild(marker);
+  place(name, null);
+}
+
+// `onSettled` is called when a change to the room is complete.
+export function setUpRoom(link, onSettled) {
+  const change = (scene) => {
+    link.send({ scene });
+    onSettled();
+  };
+  for (const name of ["source", "echo", "interferer"]) addMarker(name, link, onSettled);
+  for (const [name, offsetDeg] of Object.entries(FIRST_OFFSETS_DEG)) {
+    byId(`has-${name}`).onchange = ({ target }) => {
+      const angleDeg = truth.source_deg + (truth.source_deg > 0 ? -offsetDeg : offsetDeg);
+      change({ [`${name}_deg`]: target.checked ? angleDeg : null });
+    };
+  }
+  byId("blocked").onchange = ({ target }) => change({ blocked: target.checked });
+  byId("room-snr").oninput = ({ target }) =>
+    link.sendLatest({ scene: { snr_db: Number(target.value) } });
+  byId("room-snr").onchange = onSettled;
+}
+
+export function drawRoom(scene) {
+  const before = truth;
+  truth = scene;
+  byId("room").hidden = !scene;
+  for (const name of Object.keys(markers)) {
+    if (name !== held) place(name, scene?.[`${name}_deg`] ?? null);
+  }
+  if (!scene) return;
+  // A control is set only when its value changes, or a frame in flight would undo a click.
+  const ifChanged = (key, apply) => scene[key] !== before?.[key] && apply(scene[key]);
+  markers.source.classList.toggle("blocked", scene.blocked);
+  ifChanged("blocked", (checked) => Object.assign(byId("blocked"), { checked }));
+  for (const name of Object.keys(FIRST_OFFSETS_DEG)) {
+    ifChanged(`${name}_deg`, (angleDeg) =>
+      Object.assign(byId(`has-${name}`), { checked: angleDeg !== null }),
+    );
+  }
+  ifChanged("source_deg", (value) => Object.assign(byId("calibration-angle"), { value }));
+  if (document.activeElement !== byId("room-snr")) byId("room-snr").value = scene.snr_db;
+  setText("room-snr-shown", `${scene.snr_db} dB`);
+}

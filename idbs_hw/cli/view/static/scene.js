@@ -1,0 +1,125 @@
+// The polar view: the latched beam, a search's probes, and the paths and nulls that were found.
+
+import { byId, colour, degrees, download, svg } from "./dom.js";
+import { arc, hill, lobes, point, RADIUS, RANGE_DB, radiusOf, ray, wedge } from "./polar.js";
+
+const PROBE_HALF_WIDTH_DEG = 2;
+const BELIEF_HEIGHT = 130;
+
+const layers = Object.fromEntries(
+  ["grid", "probes", "search", "beam", "found"].map((name) => [name, svg("g")]),
+);
+
+function text(angleDeg, radius, words, attributes = {}) {
+  const [x, y] = point(angleDeg, radius);
+  return svg("text", { x, y, ...attributes }, words);
+}
+
+export function setUpScene() {
+  const lines = [];
+  for (let levelDb = 0; levelDb > -RANGE_DB; levelDb -= 10) {
+    lines.push(svg("path", { class: "grid", d: arc(radiusOf(levelDb)) }));
+    lines.push(svg("text", { x: -radiusOf(levelDb), y: 20 }, levelDb ? `−${-levelDb}` : "0 dB"));
+  }
+  for (let angleDeg = -90; angleDeg <= 90; angleDeg += 15) {
+    lines.push(svg("path", { class: "grid", d: ray(angleDeg, 0, RADIUS) }));
+    if (angleDeg % 30 === 0 && Math.abs(angleDeg) < 90) {
+      lines.push(text(angleDeg, RADIUS + 28, angleDeg ? degrees(angleDeg, 0) : "0°"));
+    }
+  }
+  for (let index = -4; index < 4; index++) {
+    lines.push(
+      svg("rect", { class: "element", x: 14 * index + 2, y: 6, width: 10, height: 10, rx: 2 }),
+    );
+  }
+  layers.grid.append(...lines);
+  byId("scene").append(...Object.values(layers));
+  byId("save-scene").onclick = saveScene;
+}
+
+export function drawBeam(beam, reading) {
+  const parts = beam ? [svg("path", { class: "beam", id: "beam", d: lobes(beam) })] : [];
+  if (reading?.interval_deg) {
+    parts.push(svg("path", { class: "interval", d: wedge(...reading.interval_deg, RADIUS) }));
+  }
+  if (reading) parts.push(svg("path", { class: "aim", d: ray(reading.angle_deg, 0, RADIUS) }));
+  for (const { angle_deg: angleDeg, depth_db: depthDb } of reading?.nulls ?? []) {
+    const words = depthDb === null ? "null" : `null, ${Math.round(depthDb)} dB`;
+    parts.push(svg("path", { class: "null", d: ray(angleDeg, 0, RADIUS) }));
+    parts.push(text(angleDeg, RADIUS - 50, words, { class: "label" }));
+  }
+  layers.beam.replaceChildren(...parts);
+}
+
+export function drawPaths(emitters) {
+  const strongestDb = emitters[0]?.snr_db;
+  const parts = emitters.flatMap((emitter, index) =>
+    emitter.paths.flatMap(({ angle_deg: angleDeg, level_db: levelDb }) => {
+      const inner = RADIUS - Math.max(20, radiusOf(emitter.snr_db - strongestDb + levelDb) / 3);
+      const words = `${emitters.length > 1 ? `#${index + 1} ` : ""}${degrees(angleDeg)}`;
+      return [
+        svg("path", { class: "path", d: ray(angleDeg, inner, RADIUS) }),
+        text(angleDeg, inner - 22, words, { class: "label" }),
+      ];
+    }),
+  );
+  layers.found.replaceChildren(...parts);
+}
+
+// Shows a search as it stood after `count` of its steps. With a count of 0 it shows nothing.
+export function drawSearch(steps, count) {
+  const shown = steps.slice(0, count);
+  const now = shown.at(-1);
+  const highestDb = Math.max(...steps.map((step) => step.snr_db));
+  // A beam's wedge is kept from step to step, so that it can fade and return.
+  const latest = new Map(
+    shown.filter((step) => step.angle_deg !== null).map((step) => [step.beam, step]),
+  );
+  for (const node of [...layers.probes.children]) {
+    if (!latest.has(Number(node.dataset.beam))) node.remove();
+  }
+  for (const [beam, { angle_deg: angleDeg, snr_db: snrDb }] of latest) {
+    const node =
+      layers.probes.querySelector(`[data-beam="${beam}"]`) ??
+      layers.probes.appendChild(svg("path", { class: "probe", "data-beam": beam }));
+    const radius = Math.max(radiusOf(snrDb - highestDb), 30);
+    node.setAttribute(
+      "d",
+      wedge(angleDeg - PROBE_HALF_WIDTH_DEG, angleDeg + PROBE_HALF_WIDTH_DEG, radius),
+    );
+    node.classList.toggle("dropped", now.dropped.includes(beam));
+  }
+  const parts = now ? [svg("path", { class: "probing", d: lobes(now) })] : [];
+  if (now?.belief)
+    parts.push(svg("path", { class: "belief", d: hill(...now.belief, BELIEF_HEIGHT) }));
+  layers.search.replaceChildren(...parts);
+}
+
+async function saveScene() {
+  // An image does not see the page's style sheet, so each node takes its style along.
+  const copy = byId("scene").cloneNode(true);
+  const originals = byId("scene").querySelectorAll("*");
+  const styles = /^(fill|stroke|opacity|font|text-anchor|dominant-baseline|paint-order|display)/;
+  copy.querySelectorAll("*").forEach((node, index) => {
+    const computed = getComputedStyle(originals[index]);
+    for (const name of [...computed].filter((each) => styles.test(each))) {
+      node.style.setProperty(name, computed.getPropertyValue(name));
+    }
+  });
+  const { width, height } = copy.viewBox.baseVal;
+  const image = new Image();
+  image.src = `data:image/svg+xml,${encodeURIComponent(new XMLSerializer().serializeToString(copy))}`;
+  await image.decode();
+  const canvas = Object.assign(document.createElement("canvas"), {
+    width: 2 * width,
+    height: 2 * height,
+  });
+  const pen = canvas.getContext("2d");
+  pen.fillStyle = colour("card");
+  pen.fillRect(0, 0, canvas.width, canvas.height);
+  pen.drawImage(image, 0, 0, canvas.width, canvas.height);
+  pen.fillStyle = colour("text");
+  pen.font = "44px system-ui, sans-serif";
+  pen.fillText(`${byId("angle").textContent}  ${byId("evidence").textContent}`, 30, 70);
+  download(canvas.toDataURL(), "idbs-scene.png");
+}
