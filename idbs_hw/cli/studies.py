@@ -10,6 +10,7 @@ from typer import Option
 from idbs_hw.cli import output
 from idbs_hw.cli.options import ALGORITHMS, Csv, Plot, writable
 from idbs_hw.cli.rows import save_plot, save_rows
+from idbs_hw.cli.sweep_options import SweepOptions
 from idbs_hw.errors import InputError
 
 FORMAT, VERSION = "idbs-study", 1
@@ -41,23 +42,6 @@ class CellOptions:
 
     def given(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if value is not None}
-
-
-@dataclass
-class SweepOptions:
-    unit: Annotated[
-        Literal["db", "linear"] | None, Option(help="--sweeps: dB, or linear power.")
-    ] = None
-    missing: Annotated[
-        str | None, Option(metavar="MARK", help="--sweeps: what marks a missing reading.")
-    ] = None
-    header: Annotated[bool | None, Option(help="--sweeps: whether row 1 names the beams.")] = None
-    label_columns: Annotated[
-        int | None, Option(min=0, metavar="N", help="--sweeps: columns before the first beam.")
-    ] = None
-    variable: Annotated[
-        str | None, Option(metavar="NAME", help="--sweeps: which variable of a MAT file.")
-    ] = None
 
 
 @dataclass
