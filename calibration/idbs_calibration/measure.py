@@ -6,9 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from idbs_calibration.movement import Opening, WatchedSounding
 from idbs_hw.bench.advice import silent_receiver
+from idbs_hw.bench.guard import DisturbedError
 from idbs_hw.bench.meter import Meter
-from idbs_hw.bench.progress import Observer, Reporter
+from idbs_hw.bench.progress import Observer
 from idbs_hw.bench.rig import Rig
 from idbs_hw.bench.runner import Runner
 from idbs_hw.bench.settings import BenchSettings
@@ -63,7 +65,7 @@ def calibrate(
     bench = replace(bench or BenchSettings(), calibration=None)
     runner = Runner(device, bench, observer, compares_ifs=True)
     rig, reporter = runner.rig, runner.reporter
-    meter, measured = runner.steadily(lambda meter: measure_and_check(rig, meter, reporter))
+    meter, measured = measure_and_check(runner)
     return CalibrationReport(
         _describe(rig, meter, measured.wavefront, angle_deg),
         reporter.progress.captures,
@@ -73,13 +75,28 @@ def calibrate(
     )
 
 
-def measure_and_check(rig: Rig, meter: Meter, reporter: Reporter) -> Measured:
-    reporter.announce("calibrating")
-    sounding = Sounding(meter, rig.steering, rig.phase_sign)
+def measure_and_check(runner: Runner) -> tuple[Meter, Measured]:
+    """Find the source and measure its wavefront, starting over if that is disturbed."""
+    rig = runner.rig
+    abandoned: list[Opening] = []
+
+    def attempt(meter: Meter) -> Measured:
+        runner.reporter.announce("calibrating")
+        sounding = WatchedSounding(meter, rig.steering, rig.phase_sign)
+        try:
+            return _measure(rig, sounding, abandoned)
+        except DisturbedError:
+            abandoned.append(sounding.opening)
+            raise
+
+    return runner.steadily(attempt)
+
+
+def _measure(rig: Rig, sounding: WatchedSounding, abandoned: list[Opening]) -> Measured:
     [wavefront] = sounding.measure_batch()
     while sounding.batches < _MOST_BATCHES and not _is_final(rig, sounding, wavefront):
         [wavefront] = sounding.measure_batch()
-    moved = sounding.has_moved(wavefront)
+    moved = sounding.has_moved_since_start() or any(map(sounding.has_moved_since, abandoned))
     if wavefront.fits and not moved:
         sounding.require_unbroken(wavefront)
     check_error = sounding.check(wavefront, np.exp(-1j * np.angle(wavefront.field)))

@@ -100,7 +100,7 @@ def _are_enough(angles_deg: tuple[float, ...]) -> bool:
 def _response(runner: Runner) -> Complexes:
     """Each element's signal at a gain of 0 dB, over what the calibration expects of it."""
     rig = runner.rig
-    meter, measured = runner.steadily(lambda meter: measure_and_check(rig, meter, runner.reporter))
+    meter, measured = measure_and_check(runner)
     if measured.problems:
         raise DisturbedError(measured.problems[0])
     scale = np.sqrt(meter.noise) @ rig.spec.feeds / 10 ** (meter.lock.tuning.gain_db / 20)

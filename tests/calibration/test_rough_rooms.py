@@ -67,6 +67,39 @@ def test_a_source_that_vanishes_or_moves_is_refused_or_measured_again(figure, ar
     assert wrong == 0
 
 
+def calibrate_with_a_jump(unit, keys, moment):
+    with idbs_hw.open_device(owners_board("sim", unit, f"snr=45,{keys}")) as device:
+
+        def jump(progress):
+            if progress.captures == moment:
+                device.scene.move_to(6)
+
+        return calibrate(device, GIVEN, observer=jump)
+
+
+@pytest.mark.parametrize(
+    ("array", "unit", "moment"),
+    [
+        ("room=lab", 48, 4),
+        ("room=none", 48, 4),
+        ("room=none", 48, 3),
+        ("elements=8", 4, 8),
+        ("elements=8", 5, 9),
+        ("elements=8", 10, 6),
+    ],
+)
+def test_an_early_jump_is_not_taken_for_a_rough_bench(array, unit, moment):
+    assert "something moved" in calibrate_with_a_jump(unit, array, moment).problems[0]
+
+
+@pytest.mark.parametrize("array", ["room=none", "elements=8"])
+def test_starting_over_does_not_hide_a_move_behind_a_blockage(array):
+    keys = f"{array},block_at=8,block_for=2"
+    still, moved = (calibrate_with_a_jump(1, keys, moment) for moment in (None, 8))
+    assert "started over" in still.warnings[0] and not still.problems
+    assert "something moved" in moved.problems[0]
+
+
 def test_a_turntable_calibration_takes_out_coupling(iio, figure, tmp_path):
     rng, plain, turned = np.random.default_rng(6), Runs(), Runs()
     for unit in range(7500, 7500 + figure.size(1, 20)):
