@@ -43,9 +43,11 @@ def add_companions(receiver: Receiver, meter: Meter, is_pilot: bool) -> None:
         looks.append([each for iq in captures for each in seen_in(iq, receiver.centre_hz)])
     receiver.tune(source_hz - resting_hz)
 
+    # Images go first: an emitter would pass for a spur where its image fell at another tuning.
+    looks = [[each for each in look if not each.is_image] for look in looks]
     spurs = [each for look in looks for each in look if _is_spur(each, looks)]
     spurs_hz = [each.peak.offset_hz for each in spurs]
-    looks = [[each for each in look if not (each in spurs or each.is_image)] for look in looks]
+    looks = [[each for each in look if each not in spurs] for look in looks]
     steady = [each for look in looks for each in look if _looks_with(each, looks) >= 2]
     # The pilot's own lines keep their frequencies too.
     least = 10 * 10 ** (lock.level_db / 10) / len(sequence.LINES) if is_pilot else 0

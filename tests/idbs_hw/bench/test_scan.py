@@ -44,6 +44,20 @@ def test_hardware_error_is_no_path(iio, figure, keys):
     assert np.mean(invented) < 0.02
 
 
+def test_a_source_that_meets_its_own_image_still_owns_its_sidebands(iio):
+    board = owners_board("twin", 9393, "snr=45,room=lab")
+    with idbs_hw.open_device(board) as device:
+        bench = replace(GIVEN, calibration=calibrate(device, GIVEN).calibration)
+    with idbs_hw.open_device(f"{board},angle=25.324732480785713") as device:
+        assert len(idbs_hw.scan(device, bench).emitters) == 1
+
+
+def test_an_emitter_that_meets_its_own_image_is_no_spur(cli):
+    # This one is as far above the centre at one of the census's tunings as below it at the next.
+    device = "sim:snr=40,image_db=-25,interferer=30,interferer_offset=848kHz,seed=1"
+    assert len(cli(f"scan --device {device} --frequency 10.4GHz")["emitters"]) == 2
+
+
 @pytest.mark.parametrize("offset", ["1.2MHz", "-3.1MHz", "7MHz", "-150MHz"])
 @pytest.mark.parametrize("array", ["room=none", "room=lab", "elements=16"])
 def test_every_emitter_is_listed_strongest_first(cli, offset, array):
