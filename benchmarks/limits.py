@@ -13,12 +13,20 @@ FILES = {
     "big.yaml": "#" * 2_000_000,
     "big.csv": "1," * 20_000_000,
     "wide.csv": ("-1," * 5000 + "\n") * 100,
+    "broad.csv": ("-61.25," * 3000 + "-60\n") * 1300,
+    "beams.csv": ("-61.25," * 2048 + "-60\n") * 1900,
+    "long.csv": "-61,-62,-63\n" * 1_400_000,
+    "lines.csv": "1\n" * 16_000_000,
+    "log.csv": "beam,rssi_dbm\n" + "".join(f"{n % 3000},-60\n" for n in range(500_000)),
 }
+RESPONSE = "".join(f"{n / 100 - 40}" + ",0.5,-0.5" * 257 + "\n" for n in range(7000))
 COMMANDS = [
     "align --device sim:elements=100000",
     "align --device sim: --samples 99999999",
     "align --device sim: --budget 99999999",
     "simulate --trials 99999999999",
+    "align --device sim:response=elements.csv",
+    "align --device sim: --response broad.csv",
     *(f"board {name}" if "yaml" in name else f"simulate --sweeps {name}" for name in FILES),
 ]
 
@@ -35,7 +43,7 @@ def fastest_s(command, folder, status):
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
-        for name, text in FILES.items():
+        for name, text in (FILES | {"elements.csv": RESPONSE}).items():
             Path(folder, name).write_text(text)
         baseline_s = fastest_s("board phaser", folder, 0)
         for command in COMMANDS:

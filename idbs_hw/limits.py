@@ -1,5 +1,7 @@
 """Bounds on input, far above real use. They turn a typo into a message instead of a hang."""
 
+from pathlib import Path
+
 from idbs_hw.errors import InputError
 
 MAX_ELEMENTS = 256
@@ -18,6 +20,9 @@ MAX_YAML_NODES = 20_000
 MAX_PICKLE_BYTES = 1 << 16
 MAX_TABLE_BYTES = 32 << 20
 MAX_TABLE_VALUES = 4_000_000
+MAX_TABLE_ROWS = MAX_TABLE_VALUES // 2
+MAX_LABEL_COLUMNS = 64
+MAX_WORKBOOK_BYTES = 128 << 20
 MAX_JSON_BYTES = 512 << 20
 
 
@@ -28,3 +33,15 @@ def require_range(name: str, value: float, lowest: float, highest: float) -> Non
             f"{name} is {value}, which is out of range. "
             f"Give a value from {lowest:.10g} to {highest:.10g}."
         )
+
+
+def require_table_size(
+    path: Path, columns: int, values: int, most_columns: int, rows: int = 0
+) -> None:
+    for noun, size, most in (
+        ("columns", columns, most_columns),
+        ("values", values, MAX_TABLE_VALUES),
+        ("rows", rows, MAX_TABLE_ROWS),
+    ):
+        if size > most:
+            raise InputError(f"{path} is over the limit of {most:,} {noun}. Give a part of it.")

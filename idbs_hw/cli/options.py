@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from typer import Option
 
+from idbs_hw.cli import output
 from idbs_hw.errors import InputError
 from idbs_hw.parsing import parse_frequency_hz, parse_interval, parse_list
 
@@ -206,6 +207,10 @@ class BeamOptions:
 
     def values(self) -> dict[str, Any]:
         sector_deg = None if self.sector is None else parse_interval(self.sector)
+        if self.response is not None:
+            from idbs_hw.files.response_table import response_summary
+
+            output.note(response_summary(self.response))
         same_names = ("response", "equalise", "beam_memory")
         return {"sector_deg": sector_deg} | {name: getattr(self, name) for name in same_names}
 

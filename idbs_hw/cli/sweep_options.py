@@ -19,5 +19,6 @@ class SweepOptions:
         int | None, Option(min=0, metavar="N", help="A table: columns before the first beam.")
     ] = None
     variable: Annotated[
-        str | None, Option(metavar="NAME", help="A table: which variable of a MAT file.")
+        str | None,
+        Option(metavar="NAME", help="A table: which MAT variable, sheet, or log column."),
     ] = None

@@ -15,6 +15,18 @@ _ENCODING_BY_MARK = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_KIND_BY_MARK = {
+    b"PK\x03\x04": "a ZIP archive, such as an .xlsx, .ods or .npz file",
+    b"\xd0\xcf\x11\xe0": "an old Office file, such as .xls",
+    b"\x1f\x8b": "compressed with gzip",
+    b"\x89HDF": "an HDF5 file",
+    b"\x89PNG": "an image",
+    b"\x93NUMPY": "a NumPy .npy file",
+    b"MATLAB 5.0 MAT": "a MATLAB .mat file",
+    b"MATLAB 7.3 MAT": "a MATLAB .mat file",
+    b"%PDF-": "a PDF",
+    b"PAR1\x15": "a Parquet file",
+}
 
 
 def _reason(error: Exception) -> str:
@@ -39,13 +51,17 @@ def read_bytes(path: Path, limit_bytes: int) -> bytes:
 def read_text(path: Path, limit_bytes: int) -> str:
     """The text of a file in any common encoding, with plain line ends and spaces."""
     data = read_bytes(path, limit_bytes)
+    kind = next((kind for mark, kind in _KIND_BY_MARK.items() if data.startswith(mark)), None)
     try:
         text = data.decode(_encoding_of(data))
     except UnicodeDecodeError:
         # Keys, names and numbers are ASCII: a wrong code page only changes comments and titles.
         text = data.decode("cp1252", errors="replace")
-    if "\0" in text:
-        raise InputError(f"{path} is not a text file. Save it as UTF-8 text.")
+    if kind or "\0" in text:
+        raise InputError(
+            f"{path} is not a text file: it is {kind or 'binary'}. Check that it is the right "
+            "one. A table may be CSV, or be named .xlsx, .npy or .mat."
+        )
     text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ")
     return text.replace("\ufeff", "").rstrip("\x1a")
 

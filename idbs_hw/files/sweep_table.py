@@ -1,30 +1,30 @@
 """Reading other people's sweeps: a row for each position, a column for each beam."""
 
-import io
-import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal
 
 import numpy as np
-import scipy
 
 from idbs_hw.errors import InputError
-from idbs_hw.files.disk import read_bytes
+from idbs_hw.files.array_file import ARRAY_SUFFIXES, read_array
+from idbs_hw.files.headings import DECIBELS, LINEAR, WATTS, Heading, counted
+from idbs_hw.files.sweep_columns import beam_columns, counts_evenly
+from idbs_hw.files.sweep_log import find_log, gather
 from idbs_hw.files.table import Table, read_table
-from idbs_hw.limits import MAX_BEAMS, MAX_TABLE_BYTES, MAX_TABLE_VALUES
+from idbs_hw.limits import MAX_BEAMS, MAX_LABEL_COLUMNS
 from idbs_hw.numeric import Complexes, Floats, amplitude_from_db
-from idbs_hw.parsing import parse_number, quoted
+from idbs_hw.parsing import parse_number
 
-_LABEL_HEADING = re.compile(
-    r"|unnamed.*|([xyz#]|pos|position|angle|az|azimuth|el|elevation|pan|tilt|theta|phi|row|index|"
-    r"idx|id|time|timestamp|location|point)([ _(\[][^0-9]*)?"
-)
+_UNIT_NAMES = {"db": "in dB", "linear": "as linear power", "complex": "as complex amplitudes"}
 
 
 @dataclass(frozen=True)
 class SweepFormat:
-    """What a file cannot say for itself. None means: work it out, or ask."""
+    """What a file cannot say for itself. None means: work it out, or ask.
+
+    `variable` names a MAT file's variable, a workbook's sheet, or a log's column of levels.
+    """
 
     unit: Literal["db", "linear"] | None = None
     missing: str | None = None
@@ -51,125 +51,138 @@ class Levels:
     summary: str
 
 
-def read_levels(path: Path, layout: SweepFormat = SweepFormat()) -> Levels:  # noqa: B008
+@dataclass(frozen=True)
+class _Readings:
+    """`values[position, beam]`, the unit that their headings state, and notes for the summary."""
+
+    values: Complexes
+    unit: str | None
+    notes: list[str]
+
+
+def read_levels(path: Path, layout: SweepFormat = SweepFormat()) -> Levels:
     levels_db, _, summary = _read(path, layout)
-    return Levels(levels_db, summary)
+    return Levels(np.where(np.isfinite(levels_db), levels_db, np.nan), summary)
 
 
 def read_sweeps(path: Path, layout: SweepFormat) -> Sweeps:
-    levels_db, phasors, summary = _read(path, layout)
-    amplitudes = np.nan_to_num(amplitude_from_db(levels_db - np.nanmax(levels_db, 1)[:, None]))
-    turned = amplitudes if phasors is None else amplitudes * phasors
+    levels_db, phases_rad, summary = _read(path, layout)
+    best_db = np.nanmax(levels_db, axis=1, keepdims=True)
+    with np.errstate(over="ignore"):
+        amplitudes = np.nan_to_num(amplitude_from_db(levels_db - best_db))
+    fields = amplitudes if phases_rad is None else amplitudes * np.exp(1j * phases_rad)
     missing = int(np.isnan(levels_db).sum())
-    return Sweeps(turned.astype(np.complex64), phasors is not None, missing, summary)
+    return Sweeps(fields.astype(np.complex64), phases_rad is not None, missing, summary)
 
 
-def _read(path: Path, layout: SweepFormat) -> tuple[Floats, Complexes | None, str]:
-    unit = layout.unit
-    if path.suffix.lower() in (".npy", ".mat"):
-        values = _read_binary(path, layout)
-    else:
-        table = read_table(path)
-        values = _read_text(table, layout)
-        if table.columns_headed(re.compile(r".*_dbm?")):
-            unit = unit or "db"
-    if not 2 <= values.shape[1] <= MAX_BEAMS:
+def _read(path: Path, layout: SweepFormat) -> tuple[Floats, Floats | None, str]:
+    """Levels in dB (NaN is missing, -inf is no signal), phases if there are any, and a summary."""
+    read = _read_binary if path.suffix.lower() in ARRAY_SUFFIXES else _read_cells
+    readings = read(path, layout)
+    silent = np.isneginf(readings.values.real)
+    values = np.where(np.isfinite(readings.values), readings.values, np.nan)
+    unit = "complex" if values.imag.any() else _unit(path, readings, layout.unit)
+    with np.errstate(divide="ignore", over="ignore"):
+        decades = np.log10(np.abs(values))
+    levels_db = values.real if unit == "db" else decades * (10 if unit == "linear" else 20)
+    levels_db = np.where(silent, -np.inf, np.minimum(levels_db, np.finfo(float).max))
+    heard = np.isfinite(levels_db).any(axis=1)
+    if not heard.any():
+        raise InputError(f"{path} holds no reading above zero. Check --unit and --missing.")
+    levels_db, notes = levels_db[heard], list(readings.notes)
+    if missing := int(np.isnan(levels_db).sum()):
+        notes.append(f"{counted(missing, 'reading')} missing")
+    if not heard.all():
+        notes.append(f"left out {counted(int((~heard).sum()), 'row')} with no signal")
+    shape = f"{counted(len(levels_db), 'sweep')} of {levels_db.shape[1]} beams"
+    summary = "; ".join([f"Read {shape} from {path.name}, {_UNIT_NAMES[unit]}", *notes]) + "."
+    phases_rad = np.nan_to_num(np.angle(values[heard])) if unit == "complex" else None
+    return levels_db, phases_rad, summary
+
+
+def _unit(path: Path, readings: _Readings, given: str | None) -> str:
+    if given and readings.unit and given != readings.unit:
         raise InputError(
-            f"{path} has {values.shape[1]} beam column(s). Give 2 to {MAX_BEAMS}, with a row for "
-            "each position."
+            f"{path} is headed {_UNIT_NAMES[readings.unit]}. Leave out --unit, or correct the "
+            "headings."
         )
-    values = np.where(np.isfinite(values), values, np.nan)
-    has_phase, negative = bool(values.imag.any()), bool((values.real < 0).any())
-    if not has_phase and unit is None and not negative:
+    unit, negative = given or readings.unit, bool((readings.values.real < 0).any())
+    if unit is None and not negative:
         raise InputError(
             f"{path} is ambiguous: its values could be dB or linear power. "
             "Pass --unit db or --unit linear."
         )
-    if not has_phase and unit == "linear" and negative:
+    if unit == "linear" and (readings.values.real[np.isfinite(readings.values)] < 0).any():
         raise InputError(
             f"{path} has negative powers. Pass --unit db, or name the marker with --missing."
         )
-    levels_db = values.real
-    if has_phase or unit == "linear":
-        levels_db = (20 if has_phase else 10) * np.log10(np.where(values, np.abs(values), np.nan))
-    heard = ~np.isnan(levels_db).all(axis=1)
-    if not heard.any():
-        raise InputError(f"{path} holds no reading above zero. Check --unit and --missing.")
-    phasors = np.exp(1j * np.nan_to_num(np.angle(values[heard]))) if has_phase else None
-    return levels_db[heard], phasors, f"Read {heard.sum()} rows of {values.shape[1]} beams."
+    return unit or "db"
 
 
-def _read_text(table: Table, layout: SweepFormat) -> Complexes:
-    header, rows, lines = table.header, table.rows, table.lines
-    if header is None and layout.header is None and _counts_evenly(rows[0][1:]):
+def _require_beams(path: Path, beams: int) -> None:
+    if not 2 <= beams <= MAX_BEAMS:
         raise InputError(
-            f"{table.path}, line {lines[0]} is ambiguous: it may be readings, or the beams' "
+            f"{path} has {beams} beam column(s). Give 2 to {MAX_BEAMS}, with a row for each "
+            "position."
+        )
+
+
+def _read_cells(path: Path, layout: SweepFormat) -> _Readings:
+    table = _with_header(read_table(path, MAX_BEAMS + MAX_LABEL_COLUMNS, layout.variable), layout)
+    if layout.label_columns is None and (log := find_log(table, layout.variable)):
+        values, note = gather(table, log, layout.missing)
+        _require_beams(path, values.shape[1])
+        notes = [note, *table.left_out([*log.beams, log.level, *log.places])]
+        return _Readings(values, _stated_unit(table, [log.level]), notes)
+    beams = beam_columns(table, layout.label_columns)
+    _require_beams(path, len(beams))
+    notes = ["beams put in the order of their numbers"] * (beams != sorted(beams))
+    values = table.numbers(beams, layout.missing)
+    return _Readings(values, _stated_unit(table, beams), notes + table.left_out(beams))
+
+
+def _with_header(table: Table, layout: SweepFormat) -> Table:
+    """Settle whether a first row of numbers names the beams."""
+    if table.header is not None or layout.header is False:
+        return table
+    first = table.rows[0]
+    corner = Heading.of(first[0])
+    named = len(table.rows) > 1 and bool(corner.words) and corner.is_label
+    if layout.header is None and (named or counts_evenly(first[1:])):
+        raise InputError(
+            f"{table.path}, line {table.lines[0]} is ambiguous: it may be readings, or the beams' "
             "numbers. Pass --header or --no-header."
         )
-    if header is None and layout.header:
-        header, rows, lines = rows[0], rows[1:], lines[1:]
-    if not rows:
+    if not layout.header:
+        return table
+    if len(table.rows) < 2:
         raise InputError(f"{table.path} has only a header. Add a row for each position.")
-    body = Table(table.path, header, rows, lines)
-    labels = _label_columns(body) if layout.label_columns is None else range(layout.label_columns)
-    return body.numbers([n for n in range(len(rows[0])) if n not in labels], layout.missing)
+    # Such numbers may be angles, so they do not reorder the beams.
+    header = [cell if Heading.of(cell).is_label else f"beam {n}" for n, cell in enumerate(first)]
+    header[0] = header[0] if corner.numbers else first[0]
+    return replace(table, header=header, rows=table.rows[1:], lines=table.lines[1:])
 
 
-def _label_columns(table: Table) -> list[int]:
-    labels = table.columns_headed(_LABEL_HEADING) + table.text_columns()
-    first = min(set(range(len(table.rows[0]))).difference(labels), default=0)
-    if first not in labels and _counts_evenly([row[first] for row in table.rows]):
-        raise InputError(
-            f"{table.path}, column {first + 1} is ambiguous: it may be a beam, or the positions. "
-            f"Pass --label-columns {first} or --label-columns {first + 1}."
-        )
-    return labels
+def _stated_unit(table: Table, columns: list[int]) -> str | None:
+    headings = [table.headings[n] for n in columns] if table.header else []
+    in_db = any(heading.units & DECIBELS for heading in headings)
+    linear = any(heading.units & (LINEAR | WATTS) for heading in headings)
+    if in_db and linear:
+        raise InputError(f"{table.path} heads some beams as dB and some as linear. Use one unit.")
+    return "db" if in_db else "linear" if linear else None
 
 
-def _counts_evenly(cells: list[str]) -> bool:
-    try:
-        steps = np.diff([parse_number(cell) for cell in cells])
-    except InputError:
-        return False
-    return len(steps) >= 2 and steps[0] != 0 and bool(np.allclose(steps, steps[0], rtol=0.02))
-
-
-def _read_binary(path: Path, layout: SweepFormat) -> Complexes:
-    data = io.BytesIO(read_bytes(path, MAX_TABLE_BYTES))
-    try:
-        if path.suffix.lower() == ".mat":
-            array = _read_matlab(path, data, layout.variable)
-        else:
-            array = np.load(path, mmap_mode="r", allow_pickle=False)
-        if array.ndim > 2 or array.dtype.kind not in "iufc" or array.size > MAX_TABLE_VALUES:
-            raise ValueError(f"an array of {array.dtype}, {array.shape}")
-        values = np.atleast_2d(array).astype(complex)
-    except InputError:
-        raise
-    except NotImplementedError:
-        raise InputError(f"{path} is a MATLAB v7.3 file. Save it again with -v7.") from None
-    except Exception as error:
-        raise InputError(
-            f"{path} is not a table of up to {MAX_TABLE_VALUES:,} numbers ({quoted(error)}). "
-            "Save one two-dimensional numeric array."
-        ) from None
-    if layout.missing is not None and layout.missing.lower() != "nan":
-        values[values == array.dtype.type(parse_number(layout.missing))] = np.nan
-    return values[int(bool(layout.header)) :, max(layout.label_columns or 0, 0) :]
-
-
-def _read_matlab(path: Path, data: io.BytesIO, variable: str | None) -> Complexes:
-    shapes = {
-        name: shape
-        for name, shape, kind in scipy.io.whosmat(data)
-        if kind in ("double", "single") or "int" in kind
-    }
-    tables = [name for name, shape in shapes.items() if min(shape) > 1] or list(shapes)
-    if variable is None and len(tables) == 1:
-        variable = tables[0]
-    if variable not in shapes:
-        raise InputError(f"{path} holds {quoted(', '.join(shapes))}. Name one with --variable.")
-    # The size is known from the header, before a compressed variable is expanded.
-    if np.prod(shapes[variable], dtype=float) > MAX_TABLE_VALUES:
-        raise ValueError(f"its shape is {shapes[variable]}")
-    return scipy.io.loadmat(data, variable_names=[variable])[variable]
+def _read_binary(path: Path, layout: SweepFormat) -> _Readings:
+    labels = max(layout.label_columns or 0, 0)
+    array = read_array(path, layout.variable)[int(bool(layout.header)) :, labels:]
+    _require_beams(path, array.shape[1])
+    with np.errstate(invalid="ignore", over="ignore"):
+        values = array.astype(complex)
+        if layout.missing is not None and layout.missing.lower() not in ("nan", "-inf"):
+            # A marker such as -99.9 was rounded to the file's own precision.
+            marker = parse_number(layout.missing)
+            rounded = array.dtype.type(marker) if array.dtype.kind in "fc" else marker
+            values[values == rounded] = np.nan
+    return _Readings(
+        values, None, [f"left out the first {counted(labels, 'column')}"] * (labels > 0)
+    )

@@ -6,66 +6,89 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 
 from idbs_hw.errors import InputError
-from idbs_hw.files.disk import read_text, write_atomically
-from idbs_hw.limits import MAX_BEAMS, MAX_TABLE_BYTES, MAX_TABLE_VALUES
+from idbs_hw.files.cells import cell_value, is_missing, is_number, plain_numbers
+from idbs_hw.files.delimited import read_delimited
+from idbs_hw.files.disk import write_atomically
+from idbs_hw.files.headings import Heading, counted, listed
+from idbs_hw.files.workbook import read_workbook
 from idbs_hw.numeric import Complexes
-from idbs_hw.parsing import parse_number, quoted
+from idbs_hw.parsing import quoted
 
-_MISSING = frozenset({"", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--"})
-# A semicolon or a tab wins over a comma, which may be a decimal one.
-_DELIMITERS = "\t;|, "
+WORKBOOK_SUFFIXES = (".xlsx", ".xlsm")
 _MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
-_COMPLEX = re.compile(
-    r"\(?([+-]?[0-9.,]+(?:e[+-]?[0-9]+)?)?([+-]?[0-9.,]+(?:e[+-]?[0-9]+)?)[ij]\)?"
-)
+_NUMBERED_LABEL = re.compile(r"# ?[0-9]+")
+_Rows = list[tuple[int, list[str]]]
 
 
 @dataclass(frozen=True)
 class Table:
-    """Cells as text. `header` is None when the first full row is already numbers."""
+    """Cells as text. `header` is None when the first full row is already numbers.
+
+    `comments` counts the lines among the rows that were skipped for starting with #.
+    """
 
     path: Path
     header: list[str] | None
     rows: list[list[str]]
     lines: list[int]
+    comments: int = 0
 
-    def columns_headed(self, pattern: re.Pattern[str]) -> list[int]:
-        return [n for n, name in enumerate(self.header or []) if pattern.fullmatch(name.lower())]
+    @property
+    def width(self) -> int:
+        return len(self.rows[0])
 
-    def text_columns(self) -> list[int]:
-        """Those with words and no number at all, such as names or remarks."""
-        return [
-            index
-            for index, cells in enumerate(zip(*self.rows, strict=True))
-            if not any(map(is_number, cells))
-            and any(cell.lower() not in _MISSING for cell in cells)
-        ]
+    @cached_property
+    def headings(self) -> list[Heading]:
+        return [Heading.of(text) for text in self.header or []]
+
+    def names(self, columns: Iterable[int]) -> str:
+        return listed((self.header and self.header[n]) or f"column {n + 1}" for n in columns)
+
+    def left_out(self, used: Iterable[int]) -> list[str]:
+        """For a summary: what a reader that `used` these columns has passed over."""
+        unused = sorted(set(range(self.width)).difference(used))
+        notes = [f"left out {self.names(unused)}"] if unused else []
+        return notes + [f"skipped {counted(self.comments, '# line')}"] * bool(self.comments)
+
+    def is_text(self, column: int) -> bool:
+        """Words and no number at all, such as names or remarks."""
+        has_number = any(is_number(row[column]) for row in self.rows)
+        return not has_number and not self.is_empty(column)
+
+    def is_empty(self, column: int) -> bool:
+        return all(is_missing(row[column]) for row in self.rows)
 
     def numbers(self, columns: Sequence[int], missing: str | None = None) -> Complexes:
         """[row, column] as complex numbers, with NaN where a cell is empty or says `missing`."""
         self._refuse_mixed_separators(columns)
-        marker = None if missing is None else _cell_value(missing)
         values = np.empty((len(self.rows), len(columns)), complex)
         for index, row in enumerate(self.rows):
-            for place, column in enumerate(columns):
-                value = _cell_value(row[column])
-                if row[column] == missing or (value is not None and value == marker):
-                    value = complex("nan")
-                if value is None:
-                    raise InputError(
-                        f"{self.path}, line {self.lines[index]}, column {column + 1}: "
-                        f"{quoted(row[column])} is not a number. Correct it, or leave it empty."
-                    )
-                values[index, place] = value
+            values[index] = plain_numbers([row[n] for n in columns]) or [
+                np.nan if row[n] == missing else self._number(index, n) for n in columns
+            ]
+        if missing is not None and (marker := cell_value(missing)) is not None:
+            values[values == marker] = np.nan
         return values
+
+    def _number(self, index: int, column: int) -> complex:
+        if (value := cell_value(self.rows[index][column])) is None:
+            raise InputError(
+                f"{self.path}, line {self.lines[index]}, column {column + 1}: "
+                f"{quoted(self.rows[index][column])} is not a number. Correct it, or leave it "
+                "empty."
+            )
+        return value
 
     def _refuse_mixed_separators(self, columns: Sequence[int]) -> None:
         """`1,234` may be one and a bit, or over a thousand. Only the other cells can tell."""
+        if not any("," in "".join(row) for row in self.rows):
+            return
         cells = [
             (line, row[column])
             for line, row in zip(self.lines, self.rows, strict=True)
@@ -83,111 +106,106 @@ class Table:
                 )
 
 
-def _cell_value(cell: str) -> complex | None:
-    text = cell.lower()
-    if text in _MISSING:
-        return complex("nan")
-    try:
-        if len(text) < 140 and (parts := _COMPLEX.fullmatch(text.replace(" ", ""))):
-            if parts[1] and parts[2][0] not in "+-":
-                return complex(0, parse_number(parts[1] + parts[2]))
-            return complex(parse_number(parts[1] or "0"), parse_number(parts[2]))
-        return complex(parse_number(text))
-    except InputError:
-        return None
-
-
-def is_number(cell: str) -> bool:
-    return cell.lower() not in _MISSING and _cell_value(cell) is not None
-
-
-def read_table(path: Path) -> Table:
-    """Skips titles, comments and empty rows, and finds the delimiter and the header."""
-    lines = read_text(path, MAX_TABLE_BYTES).split("\n")
-    numbered = [
-        (number, line)
-        for number, line in enumerate(lines, 1)
-        if line.strip(_DELIMITERS + '"') and not line.lower().lstrip('"').startswith("sep=")
-    ]
-    data = [line for _, line in numbered if not line.lstrip().startswith("#")]
-    delimiter = _delimiter_of(data[len(data) // 2 :][:20])
-    width = len(_split(path, 1, data[len(data) // 2], delimiter)) if data else 0
-    if width > 2 * MAX_BEAMS or width * len(data) > MAX_TABLE_VALUES:
-        raise InputError(
-            f"{path} is over the limit of {2 * MAX_BEAMS} columns or {MAX_TABLE_VALUES:,} values. "
-            "Give a part of it."
-        )
-    rows = [(number, _split(path, number, line, delimiter)) for number, line in numbered]
-
-    full = max((_used_width(cells) for _, cells in rows[-20:]), default=0)
-    first = next((index for index, (_, cells) in enumerate(rows) if _is_data(cells, full)), None)
-    if first is None:
-        raise InputError(f"{path} holds no rows of numbers. Check that it is the right file.")
-    body = [(number, cells) for number, cells in rows[first:] if not _is_comment(cells)]
+def read_table(path: Path, most_columns: int, sheet: str | None = None) -> Table:
+    """Skips titles, comments and empty rows, and finds the header."""
+    if path.suffix.lower() in WORKBOOK_SUFFIXES:
+        rows, delimiter = read_workbook(path, most_columns, sheet), ""
+    else:
+        rows, delimiter = read_delimited(path, most_columns)
+    # Among rows that start with numbers, #10 is a row put out of use. Otherwise it is a label.
+    if not any(is_number(cells[0]) for _, cells in rows[-1000:]):
+        for _, cells in rows:
+            if _NUMBERED_LABEL.fullmatch(cells[0]):
+                cells[0] = f"No. {cells[0][1:]}"
+    first = _first_data_row(path, rows)
+    body = [row for row in rows[first:] if not _is_comment(row[1])]
     width = max(_used_width(cells) for _, cells in body)
     usual = Counter(len(cells) for _, cells in body).most_common(1)[0][0]
     for number, cells in body:
-        if len(cells) < min(width, usual) or _used_width(cells) > usual:
+        if len(cells) < min(width, usual) or (len(cells) > usual and _used_width(cells) > usual):
             raise InputError(
                 f"{path}, line {number}: {len(cells)} cells, where the other rows have {usual}. "
                 "Look for a cut or extra cell, or a decimal comma in a comma-separated file."
             )
-    # A row of units may stand between the headings and the numbers.
-    if (
-        first > 1
-        and _used_width(rows[first - 2][1]) >= max(3, width)
-        and not _is_comment(rows[first - 2][1])
-    ):
-        first -= 1
-    above = rows[first - 1][1] if first else []
-    header = None
-    if _used_width(above) >= max(2, width - 1):
-        header = [above[0].lstrip("# "), *above[1 : _used_width(above)]]
-        width = max(width, len(header))
-    elif _used_width(above) > 2 and delimiter != " " and not _is_comment(above):
+    header = _header(path, rows[:first], width, spaced=delimiter == " ")
+    width = len(header) if header else width
+    even = [cells if len(cells) == width else (cells + [""] * width)[:width] for _, cells in body]
+    return Table(path, header, even, [number for number, _ in body], len(rows) - first - len(body))
+
+
+def _first_data_row(path: Path, rows: _Rows) -> int:
+    full = max((_used_width(cells) for _, cells in rows[-20:] if not _is_comment(cells)), default=0)
+    first = next((n for n, (_, cells) in enumerate(rows) if _is_data(cells, full)), len(rows))
+    # Rows with few readings look like titles, but they stand under the headings.
+    for index in reversed(range(first)):
+        cells = rows[index][1]
+        if len(cells) < full or _is_comment(cells):
+            break
+        if not any(map(is_number, cells)) and not all(map(is_missing, cells)):
+            first = index + 1 if _used_width(cells) >= max(2, full) else first
+            break
+    if first == len(rows):
+        raise InputError(f"{path} holds no rows of numbers. Check that it is the right file.")
+    return first
+
+
+def _header(path: Path, above: _Rows, width: int, spaced: bool) -> list[str] | None:
+    # Comments may stand between the headings and the numbers, or be the headings.
+    plain = [row for row in above if not _is_comment(row[1])]
+    if plain and _used_width(plain[-1][1]) >= max(2, width):
+        above = plain
+    if not above:
+        return None
+    number, cells = above[-1]
+    is_comment = _is_comment(cells)
+    cells = cells[1:] if spaced and cells[0] == "#" and len(cells) > width else cells
+    if len(above) > 1 and not is_comment and _continues(above[-2][1], cells, width):
+        # A name over several columns, as a merged cell leaves it, holds for each of them.
+        upper = (above[-2][1] + [""] * width)[:width]
+        for column in range(1, width):
+            upper[column] = upper[column] or upper[column - 1]
+        pairs = zip(upper, cells + [""] * width, strict=False)
+        joined = [f"{name} [{unit}]" if name and unit else name or unit for name, unit in pairs]
+        cells = joined + above[-2][1][width:]
+    used = _used_width(cells)
+    if used >= max(2, width - 1) and not (spaced and is_comment and used != width):
+        header = [cells[0].lstrip('#% "'), *cells[1:used]]
+        # A heading short: R leaves out the first cell, and a spreadsheet leaves one empty.
+        gap = [""] * (width - used)
+        return header + gap if len(cells) >= width else gap + header
+    if used > 2 and not spaced and not is_comment:
         raise InputError(
-            f"{path}, line {rows[first - 1][0]}: {_used_width(above)} headings over {width} "
-            "columns. Look for decimal commas in a comma-separated file."
+            f"{path}, line {number}: {used} headings over {width} columns. Head every column, and "
+            "look for decimal commas in a comma-separated file."
         )
-    if header is not None:
-        header = [""] * (width - len(header)) + header
-    cells_by_row = [(cells + [""] * width)[:width] for _, cells in body]
-    return Table(path, header, cells_by_row, [number for number, _ in body])
+    return None
+
+
+def _continues(upper: list[str], lower: list[str], width: int) -> bool:
+    """Whether `lower` holds the units or parts of the headings in `upper`, and not its own."""
+    if _is_comment(upper) or _used_width(upper) < max(3, width - 1):
+        return False
+    return len(set(lower[:width])) < width or sum(not Heading.of(c).words for c in lower[:9]) > 1
 
 
 def _is_comment(cells: list[str]) -> bool:
-    return cells[0].startswith("#") and cells[0].lower() not in _MISSING
+    return cells[0].startswith("#") and not is_missing(cells[0])
 
 
 def _is_data(cells: list[str], full_width: int) -> bool:
     """Mostly numbers, after a first cell that may be a label. A title may hold a number too."""
     if not is_number(cells[0]) and 2 * _used_width(cells) <= full_width + 1:
         return False
-    rest = [cell for cell in cells[1:] if cell.lower() not in _MISSING]
+    rest = [cell for cell in cells[1:] if not is_missing(cell)]
     numbers = sum(map(is_number, rest))
     return not _is_comment(cells) and numbers > 0 and 2 * numbers >= len(rest)
 
 
 def _used_width(cells: list[str]) -> int:
-    return max((index + 1 for index, cell in enumerate(cells) if cell), default=0)
-
-
-def _delimiter_of(sample: list[str]) -> str:
-    for delimiter in _DELIMITERS:
-        if sample and 2 * sum(delimiter in line.strip() for line in sample) > len(sample):
-            # "1,5 2,5" has commas too, but only inside cells that spaces separate.
-            spaced = delimiter == "," and re.search(r"[0-9] +[-+0-9]", sample[0])
-            return " " if spaced and all(map(is_number, sample[0].split())) else delimiter
-    return ","
-
-
-def _split(path: Path, number: int, line: str, delimiter: str) -> list[str]:
-    try:
-        text = line.strip() if delimiter == " " else line
-        cells = next(csv.reader([text], delimiter=delimiter, skipinitialspace=True))
-    except csv.Error as error:
-        raise InputError(f"{path}, line {number}: {error}. Check the quoting.") from None
-    return [cell.strip() for cell in cells] or [""]
+    width = len(cells)
+    while width and not cells[width - 1]:
+        width -= 1
+    return width
 
 
 def write_table(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

@@ -6,8 +6,8 @@ import scipy.io
 
 from idbs_hw import InputError
 from idbs_hw.files.response_table import read_responses
+from idbs_hw.files.sweep_table import SweepFormat, read_sweeps
 from idbs_hw.files.table import write_table
-from idbs_sim.montecarlo.sweep_table import SweepFormat, read_sweeps
 from support import as_people_save
 
 # 64 beams on 8 elements overlap eight times over, so every row has near ties.
