@@ -13,15 +13,20 @@ from idbs_hw.limits import MAX_TABLE_BYTES, require_table_size
 # A semicolon or a tab wins over a comma, which may be a decimal one.
 _DELIMITERS = "\t;|, "
 _BLANK = _DELIMITERS + '"'
-_RULE = re.compile(r"[-=]{4}[-= ]*")
+_RULE = re.compile(r"[-=]{4}[-= ]*|```\w*")
 # CST pads its units with spaces, as in `Phi   [deg.]  Abs(Phi  )[dBi   ]`.
 _HEADING_WITH_UNIT = re.compile(r"(?:\([^()]{0,20}\)|\s{0,20}\[[^\]]{0,20}\]|\S)+")
 _SAMPLE_LINES = 20
+_HEAD_CHARACTERS = 200_000
 
 
-def read_delimited(path: Path, most_columns: int) -> tuple[list[tuple[int, list[str]]], str]:
+def read_delimited(
+    path: Path, most_columns: int, head: bool
+) -> tuple[list[tuple[int, list[str]]], str]:
     """Each line that holds anything, with its number; and the delimiter."""
     text = read_text(path, MAX_TABLE_BYTES)
+    if head:
+        text = text[:_HEAD_CHARACTERS].rpartition("\n")[0]
     require_table_size(path, 0, 0, most_columns, rows=text.count("\n"))
     lines = text.split("\n")
     sample = _sample(lines)

@@ -43,6 +43,8 @@ def require_elements(table: Table, elements: int) -> None:
 
 def read_elements(table: Table, columns: list[int]) -> tuple[Complexes, list[int], str]:
     """[row, element] from among `columns`, those that were used, and their form in words."""
+    labels = sum(table.headings[n].is_label for n in columns) if table.header else 0
+    require_elements(table, (len(columns) - labels) // 2)
     written = ("\n".join([row[n] for n in columns]).lower() for row in table.rows)
     if any(("j" in text or "i" in text) and re.search(r"[0-9] ?[ij]", text) for text in written):
         if table.header:
@@ -52,7 +54,6 @@ def read_elements(table: Table, columns: list[int]) -> tuple[Complexes, list[int
         require_elements(table, len(columns))
         return _finite(table.numbers(columns)), columns, "complex numbers"
     if table.header is None:
-        require_elements(table, len(columns) // 2)
         return paired(str(table.path), table.numbers(columns)), columns, "real and imaginary parts"
     elements = _group(table, columns)
     by_polarisation = defaultdict(list)

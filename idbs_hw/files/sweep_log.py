@@ -68,6 +68,7 @@ def _names_beam(heading: Heading) -> bool:
 
 def gather(table: Table, log: Log, missing: str | None) -> tuple[Complexes, str]:
     """[sweep, beam] with NaN where no row gives it, and a note on how they were gathered."""
+    require_few_beams(table, log)
     beam_of_row, names = _number_beams(table, log)
     rows_by_place = defaultdict(list)
     for index, row in enumerate(table.rows):
@@ -92,12 +93,15 @@ def gather(table: Table, log: Log, missing: str | None) -> tuple[Complexes, str]
     return values, note + (f", for each {table.names(log.places)}" if log.places else "")
 
 
+def require_few_beams(table: Table, log: Log) -> None:
+    if len({tuple(row[n] for n in log.beams) for row in table.rows}) > MAX_BEAMS:
+        raise InputError(f"{table.path} names over {MAX_BEAMS} beams. Give a part of it.")
+
+
 def _number_beams(table: Table, log: Log) -> tuple[list[int], list[str]]:
     """Each row's beam, counted from 0 in the order of their names, and those names."""
     spellings = [tuple(row[n] for n in log.beams) for row in table.rows]
     distinct = dict.fromkeys(spellings)
-    if len(distinct) > MAX_BEAMS:
-        raise InputError(f"{table.path} names over {MAX_BEAMS} beams. Give a part of it.")
     for cells in distinct:
         if any(map(is_missing, cells)):
             line = table.lines[spellings.index(cells)]

@@ -10,8 +10,8 @@ from idbs_hw.errors import InputError
 from idbs_hw.files.array_file import ARRAY_SUFFIXES, read_array
 from idbs_hw.files.headings import DECIBELS, LINEAR, WATTS, Heading, counted
 from idbs_hw.files.sweep_columns import beam_columns, counts_evenly
-from idbs_hw.files.sweep_log import find_log, gather
-from idbs_hw.files.table import Table, read_table
+from idbs_hw.files.sweep_log import find_log, gather, require_few_beams
+from idbs_hw.files.table import Table, read_head, read_table
 from idbs_hw.limits import MAX_BEAMS, MAX_LABEL_COLUMNS
 from idbs_hw.numeric import Complexes, Floats, amplitude_from_db
 from idbs_hw.parsing import parse_number
@@ -128,7 +128,11 @@ def _require_beams(path: Path, beams: int) -> None:
 
 
 def _read_cells(path: Path, layout: SweepFormat) -> _Readings:
-    table = _with_header(read_table(path, MAX_BEAMS + MAX_LABEL_COLUMNS, layout.variable), layout)
+    most_columns = MAX_BEAMS + MAX_LABEL_COLUMNS
+    head = read_head(path, most_columns) if layout.label_columns is None else None
+    if head and (log := find_log(head, layout.variable)):
+        require_few_beams(head, log)
+    table = _with_header(read_table(path, most_columns, layout.variable), layout)
     if layout.label_columns is None and (log := find_log(table, layout.variable)):
         values, note = gather(table, log, layout.missing)
         _require_beams(path, values.shape[1])

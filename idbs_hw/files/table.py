@@ -1,5 +1,6 @@
 """Tables of numbers as spreadsheets and people save them, and as we write them."""
 
+import contextlib
 import csv
 import io
 import re
@@ -23,6 +24,10 @@ from idbs_hw.parsing import quoted
 WORKBOOK_SUFFIXES = (".xlsx", ".xlsm")
 _MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 _NUMBERED_LABEL = re.compile(r"# ?[0-9]+")
+_TOTAL = re.compile(r"(grand )?totals?:?|sum|mean|average|avg|median", re.IGNORECASE)
+# An accountant's negatives are numbers to be corrected, and no labels.
+_BOOKKEEPING = re.compile(r"\([0-9.,]+\)|[0-9.,]+-")
+_LONG_BYTES = 2 << 20
 _Rows = list[tuple[int, list[str]]]
 
 
@@ -30,14 +35,14 @@ _Rows = list[tuple[int, list[str]]]
 class Table:
     """Cells as text. `header` is None when the first full row is already numbers.
 
-    `comments` counts the lines among the rows that were skipped for starting with #.
+    `skipped` counts the comments among the rows, and the totals under them.
     """
 
     path: Path
     header: list[str] | None
     rows: list[list[str]]
     lines: list[int]
-    comments: int = 0
+    skipped: int = 0
 
     @property
     def width(self) -> int:
@@ -54,11 +59,14 @@ class Table:
         """For a summary: what a reader that `used` these columns has passed over."""
         unused = sorted(set(range(self.width)).difference(used))
         notes = [f"left out {self.names(unused)}"] if unused else []
-        return notes + [f"skipped {counted(self.comments, '# line')}"] * bool(self.comments)
+        if self.skipped:
+            notes.append(f"skipped {counted(self.skipped, 'line')} of comments or totals")
+        return notes
 
     def is_text(self, column: int) -> bool:
         """Words and no number at all, such as names or remarks."""
-        has_number = any(is_number(row[column]) for row in self.rows)
+        cells = (row[column] for row in self.rows)
+        has_number = any(is_number(cell) or _BOOKKEEPING.fullmatch(cell) for cell in cells)
         return not has_number and not self.is_empty(column)
 
     def is_empty(self, column: int) -> bool:
@@ -106,12 +114,22 @@ class Table:
                 )
 
 
+def read_head(path: Path, most_columns: int) -> Table | None:
+    """The start of a long text table, which may show that it passes a limit. Otherwise None."""
+    with contextlib.suppress(InputError, OSError, ValueError):
+        if path.suffix.lower() not in WORKBOOK_SUFFIXES and path.stat().st_size > _LONG_BYTES:
+            return _table(path, *read_delimited(path, most_columns, head=True))
+    return None
+
+
 def read_table(path: Path, most_columns: int, sheet: str | None = None) -> Table:
     """Skips titles, comments and empty rows, and finds the header."""
     if path.suffix.lower() in WORKBOOK_SUFFIXES:
-        rows, delimiter = read_workbook(path, most_columns, sheet), ""
-    else:
-        rows, delimiter = read_delimited(path, most_columns)
+        return _table(path, read_workbook(path, most_columns, sheet), "")
+    return _table(path, *read_delimited(path, most_columns, head=False))
+
+
+def _table(path: Path, rows: _Rows, delimiter: str) -> Table:
     # Among rows that start with numbers, #10 is a row put out of use. Otherwise it is a label.
     if not any(is_number(cells[0]) for _, cells in rows[-1000:]):
         for _, cells in rows:
@@ -119,6 +137,8 @@ def read_table(path: Path, most_columns: int, sheet: str | None = None) -> Table
                 cells[0] = f"No. {cells[0][1:]}"
     first = _first_data_row(path, rows)
     body = [row for row in rows[first:] if not _is_comment(row[1])]
+    while len(body) > 1 and _TOTAL.fullmatch(body[-1][1][0]):
+        body.pop()
     width = max(_used_width(cells) for _, cells in body)
     usual = Counter(len(cells) for _, cells in body).most_common(1)[0][0]
     for number, cells in body:
@@ -141,7 +161,8 @@ def _first_data_row(path: Path, rows: _Rows) -> int:
         cells = rows[index][1]
         if len(cells) < full or _is_comment(cells):
             break
-        if not any(map(is_number, cells)) and not all(map(is_missing, cells)):
+        # Dashes alone are a row of units.
+        if not any(map(is_number, cells)) and ("-" in cells or not all(map(is_missing, cells))):
             first = index + 1 if _used_width(cells) >= max(2, full) else first
             break
     if first == len(rows):
