@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from idbs_hw.recording.writer import record
     from idbs_hw.search.base import SearchSettings
     from idbs_hw.search.registry import register_search
+    from idbs_hw.selection.select import select_beam
 
 __version__ = "0.2.0"
 __all__ = [
@@ -40,6 +41,7 @@ __all__ = [
     "record",
     "register_search",
     "scan",
+    "select_beam",
     "steer",
     "track",
     "transmit",
@@ -56,6 +58,7 @@ _MODULE_OF = {
     "record": "recording.writer",
     "register_search": "search.registry",
     "scan": "bench.scan",
+    "select_beam": "selection.select",
     "steer": "bench.steer",
     "track": "bench.track",
     "transmit": "bench.transmit",

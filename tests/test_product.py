@@ -22,7 +22,13 @@ from live_view import serving
 from support import ROOT
 
 DOCS = ROOT / "docs"
-SCRIPTS = sorted([*ROOT.glob("examples/*.py"), *ROOT.glob("calibration/scripts/*.py")])
+SCRIPTS = sorted(
+    [
+        *ROOT.glob("examples/*.py"),
+        *ROOT.glob("examples/select/by_*.py"),
+        *ROOT.glob("calibration/scripts/*.py"),
+    ]
+)
 
 
 @pytest.mark.parametrize("source", ["wheel", "git"])
@@ -87,8 +93,9 @@ def test_the_python_in_the_docs(capsys, monkeypatch, page):
 @pytest.mark.parametrize("script", SCRIPTS, ids=lambda path: path.name)
 def test_examples_and_bench_scripts(iio, capfd, monkeypatch, script):
     monkeypatch.setattr(sys, "argv", [str(script)])
+    monkeypatch.syspath_prepend(script.parent)
     runpy.run_path(str(script), run_name="__main__")
-    assert re.search(r"[0-9]°", capfd.readouterr().out)
+    assert re.search(r"[0-9]°|Beam 1[12] ", capfd.readouterr().out)
 
 
 def test_the_example_grid(cli):

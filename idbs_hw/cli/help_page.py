@@ -15,6 +15,7 @@ _HEADINGS = {
     "The bench": "--sdr --board --calibration --if --rescan --pilot --samples --timeout",
     "Computing": "--workers --scheduler",
 }
+_EVERYDAY_IN = {"select": ("--beams", "--timeout")}
 _HEADING_OF = {option: heading for heading, names in _HEADINGS.items() for option in names.split()}
 
 
@@ -29,6 +30,8 @@ class GroupedHelp(TyperCommand):
                 heading = (
                     "Arguments" if is_argument else _HEADING_OF.get(parameter.opts[0], _EVERYDAY)
                 )
+                if parameter.opts[0] in _EVERYDAY_IN.get(self.name or "", ()):
+                    heading = _EVERYDAY
                 sections[heading].append(record)
         for heading, records in sections.items():
             if records:

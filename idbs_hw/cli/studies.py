@@ -62,7 +62,10 @@ def simulate(
         Path | None, Option(metavar="FILE", help="A YAML grid. Options given here override it.")
     ] = None,
     sweeps: Annotated[
-        Path | None, Option(metavar="FILE", help="Replay measured sweeps: CSV, NPY or MAT.")
+        Path | None, Option(metavar="FILE", help="Replay measured sweeps: CSV, XLSX, NPY or MAT.")
+    ] = None,
+    learned: Annotated[
+        Path | None, Option(metavar="FILE", help="--sweeps: what `select` gains by learning these.")
     ] = None,
     save: Annotated[
         Path | None,
@@ -83,7 +86,11 @@ def simulate(
 
     if grid and sweeps:
         raise InputError("--grid and --sweeps are different studies. Give one of them.")
-    if sweeps:
+    if learned and not sweeps:
+        raise InputError("--learned needs sweeps to be tried on. Give those with --sweeps.")
+    if sweeps and learned:
+        result, text, draw = _replay_selection(sweeps, learned, cell, layout)
+    elif sweeps:
         result, text, draw = _replay_sweeps(sweeps, cell, layout)
     else:
         result, text, draw = _run_cells(grid, cell, compute)
@@ -138,8 +145,8 @@ def _replay_sweeps(
     path: Path, options: CellOptions, layout: SweepOptions
 ) -> tuple[dict[str, Any], str, Any]:
     from idbs_hw.files.schema import validate
+    from idbs_hw.files.sweep_table import SweepFormat, read_sweeps
     from idbs_sim.montecarlo.cell import Cell
-    from idbs_sim.montecarlo.sweep_table import SweepFormat, read_sweeps
 
     if unused := {"scenario", "algorithm", "shift", "tolerance_db"} & options.given().keys():
         raise InputError(
@@ -166,10 +173,43 @@ def _replay_sweeps(
         "status": "simulated",
         **facts,
         "has_phase": sweeps.has_phase,
+        "read": [sweeps.summary],
         **rows[0],
         "cells": rows,
     }
-    text = f"{title}; {sweeps.missing} reading(s) missing\n{output.table(rows, columns)}"
+    text = f"{sweeps.summary}\n{title}\n{output.table(rows, columns)}"
+    return result, text, lambda figures: figures.sweeps(rows, title)
+
+
+def _replay_selection(
+    path: Path, past_path: Path, options: CellOptions, layout: SweepOptions
+) -> tuple[dict[str, Any], str, Any]:
+    from idbs_hw.files.schema import validate
+    from idbs_hw.files.sweep_table import SweepFormat, read_levels
+    from idbs_sim.montecarlo.cell import Cell
+    from idbs_sim.montecarlo.selection_study import replay_selection
+
+    if unused := options.given().keys() - {"snr", "trials", "seed"}:
+        raise InputError(
+            f"--learned takes only --snr, --trials and --seed. Leave out {min(unused)}."
+        )
+    cell = validate(Cell, options.given(), lambda _: "In the options")
+    now, past = (read_levels(each, SweepFormat(**vars(layout))) for each in (path, past_path))
+    positions, beams = now.levels_db.shape
+    trials = options.trials or min(positions, 5000)
+    rows = replay_selection(now.levels_db, past.levels_db, options.snr, trials, cell.seed)
+    title = "The table's own readings"
+    if options.snr is not None:
+        title = f"With noise added, and the best beam at {options.snr:g} dB SNR"
+    columns = (
+        *(("algorithm", "Search", ""), ("pilots_mean", "Probes", ".1f")),
+        *(("within_1db_mean", "Within 1 dB", ".1%"), ("loss_mean_db", "Loss (dB)", ".2f")),
+        *(("loss_p90_db", "90%", ".2f"), ("no_signal_mean", "No signal", ".1%")),
+    )
+    read = [now.summary, past.summary]
+    facts = {"positions": positions, "beams": beams, "snr": options.snr, "trials": trials}
+    result = {"status": "simulated", **facts, "read": read, **rows[0], "cells": rows}
+    text = "\n".join([*read, f"{title}, over {trials} trials", output.table(rows, columns)])
     return result, text, lambda figures: figures.sweeps(rows, title)
 
 

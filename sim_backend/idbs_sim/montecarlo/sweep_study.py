@@ -1,13 +1,13 @@
 """Replaying measured sweeps, with added noise, through IDBS and the exhaustive search."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from idbs_hw.arrays.aperture import Aperture
-from idbs_hw.numeric import Complexes, Floats, amplitude_from_db, power, to_db
+from idbs_hw.arrays.ports import Ports
+from idbs_hw.numeric import Floats, amplitude_from_db, power, to_db
 from idbs_hw.search.base import BUDGET, Search, SearchSettings, require_budget, run_batch
 from idbs_hw.search.baselines import Exhaustive
 from idbs_hw.search.idbs import Idbs
@@ -21,35 +21,13 @@ _WORST_LOSS_DB = 40
 _LOSS_BINS_PER_DB = 100
 
 
-@dataclass(frozen=True)
-class _Ports:
-    """An array known only by its beams: position k is beam k, and there is nothing between."""
-
-    elements: int
-    period = None
-
-    @property
-    def field_deg(self) -> tuple[float, float]:
-        return -0.5, self.elements - 0.5
-
-    def position(self, angle_deg: ArrayLike) -> Floats:
-        return np.asarray(angle_deg, float)
-
-    angle_deg = position
-
-    def response(self, position: ArrayLike) -> Complexes:
-        return np.equal.outer(np.rint(position), np.arange(self.elements)).astype(np.complex64)
-
-    steer = response
-
-
 def replay_sweeps(sweeps: Sweeps, cell: Cell) -> list[dict[str, Any]]:
     """Loss against cost: IDBS first, then exhaustive search with 1, 2, 4… looks at each beam.
 
     `cell.snr` is that of a row's best beam in one probe. The trials take the rows in turn.
     """
     beams = sweeps.amplitudes.shape[1]
-    aperture = Aperture.ideal(_Ports(beams), coherent=sweeps.has_phase and not cell.random_phase)
+    aperture = Aperture.ideal(Ports(beams), coherent=sweeps.has_phase and not cell.random_phase)
     # Column order need not be direction, so ties take the place of adjacency and shifting.
     settings = replace(cell.search_settings, shift="none", condition_two=False)
     idbs = Idbs(aperture, settings)

@@ -1,0 +1,1 @@
+"""Choosing a beam of any array from levels alone."""

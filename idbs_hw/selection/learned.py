@@ -1,0 +1,74 @@
+"""Choosing a beam with past sweeps: probe where they disagree, until they agree on the best."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from idbs_hw.selection.past import Past
+from idbs_hw.selection.readings import Readings
+
+# A beam is good within this of the best, give or take the second figure.
+_GOOD_DB, _GOOD_BLUR_DB = 1.0, 0.25
+# With this chance of being good, the favourite is probed, and then chosen.
+_WORTH_PROBING, _WORTH_CHOOSING = 0.6, 0.7
+# Log odds of the past against its rivals: to give up, to choose, and to do so without a repeat.
+_REFUTED, _SHOWN, _PLAIN = -6, 3, 7
+# A repeat must keep this share of its lead over the median reading. A noise peak does not.
+_LEAD_KEPT = 0.8
+
+
+class Advice(NamedTuple):
+    """`chance` is that of `favourite` being good. `next_beam` is None with nothing left to ask."""
+
+    favourite: int
+    chance: float
+    log_odds: float
+    next_beam: int | None
+
+
+def advise(past: Past, readings: Readings) -> Advice:
+    beams = np.array([beam for beam, levels in enumerate(readings.of) if levels], int)
+    levels_db = np.array([(readings.heard(beam) or [math.nan])[0] for beam in beams])
+    fit = past.fit(beams, levels_db)
+
+    # One silence may be a lost reading, so that beam is still open. Two rule it out.
+    settled = ~np.isnan(levels_db) | np.array([len(readings.of[beam]) > 1 for beam in beams], bool)
+    known, known_db = beams[settled], np.nan_to_num(levels_db[settled], nan=-1000)
+    expected_db = fit.levels_db.copy()
+    expected_db[:, known] = known_db
+    losses_db = expected_db.max(axis=1, keepdims=True) - expected_db
+    chances = fit.weights @ special.expit((_GOOD_DB - losses_db) / _GOOD_BLUR_DB)
+    favourite = int(chances.argmax())
+    if known.size and chances[loudest := int(known[known_db.argmax()])] > chances[favourite] - 0.01:
+        favourite = loudest
+
+    # Dividing by the scatter's variance would give pure information. Its root favours main lobes.
+    spread = fit.weights @ (fit.levels_db - fit.weights @ fit.levels_db) ** 2
+    disagreement = spread / np.sqrt(fit.weights @ fit.variances)
+    disagreement[beams] = -1
+    next_beam = int(disagreement.argmax()) if len(beams) < past.beams else None
+    if chances[favourite] > _WORTH_PROBING and favourite not in known:
+        next_beam = favourite
+    log_odds = fit.log_evidence - past.rivals.log_evidence(levels_db)
+    return Advice(favourite, float(chances[favourite]), log_odds, next_beam)
+
+
+def choose_by_past(past: Past, readings: Readings) -> int | None:
+    """The chosen beam, which was the last one read. None if the past does not explain things."""
+    while True:
+        favourite, chance, log_odds, next_beam = advise(past, readings)
+        if chance > _WORTH_CHOOSING and log_odds > _SHOWN and readings.heard(favourite):
+            is_set = readings.last_beam == favourite and log_odds > _PLAIN
+            return favourite if is_set or _repeats(readings, favourite) else None
+        if log_odds < _REFUTED or next_beam is None or readings.probes >= past.beams / 2:
+            return None
+        readings.take(next_beam)
+
+
+def _repeats(readings: Readings, beam: int) -> bool:
+    firsts_db = [heard[0] for each in range(len(readings.of)) if (heard := readings.heard(each))]
+    median_db = float(np.median(firsts_db))
+    lead_db = readings.heard(beam)[0] - median_db
+    return lead_db > 0 and readings.take_insisting(beam) - median_db > _LEAD_KEPT * lead_db
