@@ -16,6 +16,8 @@ from idbs_hw.wavefront.solve import solve
 # With a source this strong a turn can be ruled out, so even slight odds of one are followed up.
 _STRONG_SNR = 2000
 _SLIGHT_LOG_ODDS, _GOOD_LOG_ODDS = np.log(0.01), np.log(3)
+# A harmful turn that keeps these odds through every capture is worth a warning.
+_LINGERING_LOG_ODDS = np.log(0.1)
 _SURE_DEVIATIONS = 3.5
 _LEAST_TURN_DEG = 10
 _FIRST_CODES, _MOST_CAPTURES = 3, 40
@@ -54,9 +56,12 @@ class TurnCheck:
             captures = captures.joined(Captures(beams, outputs, np.ones(len(beams))))
             turn = find_turn(aperture, captures, position, rig.element_error_rad)
 
-        turn_deg = self._turn_deg(aperture, captures.latest(_MOST_CAPTURES), turn)
-        if turn_deg is None:
-            self._let_stand(turn, position)
+        turn_deg, is_sure = self._turn_deg(aperture, captures.latest(_MOST_CAPTURES), turn)
+        if turn_deg is None or not is_sure:
+            in_doubt = turn_deg is not None and turn.log_odds > _LINGERING_LOG_ODDS
+            self._let_stand(turn, position, in_doubt)
+            if in_doubt:
+                self._warn_of_doubt(aperture, turn, position)
             return False
         rig.steering.turn_receiver(1, -np.radians(turn_deg))
         self._least_deviation = turn.estimate.deviation
@@ -65,32 +70,44 @@ class TurnCheck:
         )
         return True
 
-    def _turn_deg(self, aperture: Aperture, captures: Captures, turn: Turn) -> float | None:
-        """The turn, unless there is none or echoes explain the captures as well without it."""
+    def _turn_deg(
+        self, aperture: Aperture, captures: Captures, turn: Turn
+    ) -> tuple[float | None, bool]:
+        """The turn, unless there is none or echoes explain the captures as well without it, and
+        whether it is sure enough to correct."""
         weights = aperture.realise(captures.beams) * np.sqrt(captures.lengths)[:, None]
         wavefront = solve(weights, self._rig.spec.feeds, captures.outputs, turn.phase_sign)
         if not wavefront.fits:
-            return None
+            return None, False
         errors_rad = self._rig.element_error_rad
         straight = resolve(wavefront, aperture, errors_rad)
         turned = resolve(wavefront, aperture, errors_rad, turned=True)
         if len(turned.positions) == 1 and turned.score > straight.score:
-            return turn.degrees if _is_sure(turn) else None
+            return turn.degrees, _is_sure(turn)
+        if len(turned.positions) == len(straight.positions) == 1:
+            return turn.degrees, False
         turned_deg = float(np.degrees(turned.turn_rad))
         is_likely = turned.score > straight.score + TURN_LOG_ODDS
-        return turned_deg if is_likely and abs(turned_deg) > _LEAST_TURN_DEG else None
+        if is_likely and abs(turned_deg) > _LEAST_TURN_DEG:
+            return turned_deg, True
+        return None, False
 
-    def _let_stand(self, turn: Turn, position: float) -> None:
+    def _let_stand(self, turn: Turn, position: float, in_doubt: bool = False) -> None:
         """A turn that shows, but is not corrected, widens the interval to take in both angles."""
         shift = abs(turn.estimate.position - position)
-        if (
-            abs(turn.degrees) > _SURE_DEVIATIONS * turn.deviation_deg
-            and turn.is_likelier
-            and shift < 1
-        ):
+        shows = abs(turn.degrees) > _SURE_DEVIATIONS * turn.deviation_deg and turn.is_likelier
+        if (shows or in_doubt) and shift < 1:
             self._least_deviation = turn.estimate.deviation + shift / 2
         if self._rig.calibration is None and turn.log_odds > _GOOD_LOG_ODDS and _is_sure(turn):
             self._warn(turn.degrees, "and there is no calibration, so the angle may be degrees off")
+
+    def _warn_of_doubt(self, aperture: Aperture, turn: Turn, position: float) -> None:
+        off_deg = np.ptp(aperture.model.angle_deg(np.array([position, turn.estimate.position])))
+        self._reporter.warn(
+            f"The two receivers disagree about the angle: one may have turned by about "
+            f"{abs(turn.degrees):.0f}° since the calibration. That is too unsure to correct, so "
+            f"the angle may be about {off_deg:.0f}° off. {self._rig.device.how_to_calibrate}"
+        )
 
     def _warn(self, turn_deg: float, consequence: str) -> None:
         self._reporter.warn(

@@ -37,6 +37,21 @@ def test_no_turn_is_silently_wrong(figure, keys):
     assert silent_deg < 3 and np.median(np.abs(errors_deg)) < 0.5
 
 
+@pytest.mark.parametrize(
+    ("unit", "angle_deg", "turn_deg", "seed"),
+    [(5022, -53.3768, 27.9253, 663684114), (5054, 43.6595, 29.8910, 212070638)],
+)
+def test_a_turn_too_unsure_to_correct_is_still_named(unit, angle_deg, turn_deg, seed):
+    board = f"sim:errors=realistic,unit={unit},sign=1,snr=30,room=lab"
+    with idbs_hw.open_device(f"{board},seed={unit}") as device:
+        bench = replace(GIVEN, calibration=calibrate(device, GIVEN).calibration)
+    with idbs_hw.open_device(f"{board},angle={angle_deg},turn={turn_deg},seed={seed}") as device:
+        found = idbs_hw.align(device, bench, SearchSettings("posterior"))
+    [warning] = found.warnings
+    assert "may have turned" in warning and "idbs-hw calibrate" in warning
+    assert found.interval_deg[0] < angle_deg < found.interval_deg[1]
+
+
 @pytest.mark.parametrize("keys", ["snr=30", "snr=45,room=lab"])
 def test_a_sound_board_is_left_alone(figure, keys):
     _, warned, captures = runs(keys, figure.size(20, 1000), turned=False)
