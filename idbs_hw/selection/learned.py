@@ -15,6 +15,8 @@ _GOOD_DB, _GOOD_BLUR_DB = 1.0, 0.25
 _WORTH_PROBING, _WORTH_CHOOSING = 0.6, 0.7
 # Log odds of the past against its rivals: to give up, to choose, and to do so without a repeat.
 _REFUTED, _SHOWN, _PLAIN = -6, 3, 7
+# A few readings at the floor look like noise, and refute nothing yet.
+_FAIR_HEARING = 12
 # A repeat must keep this share of its lead over the median reading. A noise peak does not.
 _LEAD_KEPT = 0.8
 
@@ -62,7 +64,8 @@ def choose_by_past(past: Past, readings: Readings) -> int | None:
         if chance > _WORTH_CHOOSING and log_odds > _SHOWN and readings.heard(favourite):
             is_set = readings.last_beam == favourite and log_odds > _PLAIN
             return favourite if is_set or _repeats(readings, favourite) else None
-        if log_odds < _REFUTED or next_beam is None or readings.probes >= past.beams / 2:
+        is_refuted = log_odds < _REFUTED and readings.probes >= _FAIR_HEARING
+        if is_refuted or next_beam is None or readings.probes >= past.beams / 2:
             return None
         readings.take(next_beam)
 

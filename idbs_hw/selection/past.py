@@ -53,7 +53,8 @@ class Past:
         # Many tables write their lowest level where nothing was heard.
         silent |= filled_db == filled_db.min()
         self._log_silence = np.log(_SILENCE).astype(np.float32)[silent.astype(int)]
-        self.rivals = Rivals(shapes_db, float(np.exp(self._log_silence).mean()))
+        scatter_db = math.sqrt(np.median(self._variances))
+        self.rivals = Rivals(shapes_db, scatter_db, float(np.exp(self._log_silence).mean()))
         # Where the source happened to linger says little about where it is now.
         best = shapes_db.argmax(axis=1)
         prior = np.bincount(best)[best] ** -0.5

@@ -3,11 +3,11 @@
 import math
 
 import numpy as np
-from scipy import special
+from scipy import ndimage, special
 
 from idbs_hw.numeric import Floats
 
-_BINS, _MARGIN_BINS, _LEAST_DENSITY = 60, 3, 1e-9
+_BINS, _MARGIN_BINS, _LEAST_DENSITY = 60, 15, 1e-9
 # With so little firmness, the noise may well be half of this, or ten times it.
 _NOISE_DB, _NOISE_FIRMNESS = 0.8, 0.5
 
@@ -15,14 +15,16 @@ _NOISE_DB, _NOISE_FIRMNESS = 0.8, 0.5
 class Rivals:
     """Two, equally likely: only noise, and an array with such levels but on other beams."""
 
-    def __init__(self, shapes_db: Floats, silence: float) -> None:
-        """`silence` is the chance that a reading hears nothing."""
+    def __init__(self, shapes_db: Floats, scatter_db: float, silence: float) -> None:
+        """`scatter_db` is the past's usual one, and `silence` its chance of hearing nothing."""
         self._log_silence = math.log(silence)
         lowest_db, self._step_db = shapes_db.min(), max(float(np.ptp(shapes_db)), 1) / _BINS
         edges_db = lowest_db + self._step_db * np.arange(-_MARGIN_BINS, _BINS + _MARGIN_BINS + 1)
         density, _ = np.histogram(shapes_db, edges_db, density=True)
         self._centres_db = edges_db[1:] - self._step_db / 2
-        self._density = np.convolve(density, [0.25, 0.5, 0.25], "same") + _LEAST_DENSITY
+        # Blurred as the past's hypotheses are, or a level that many readings share would favour it.
+        blur_bins = max(scatter_db / self._step_db, 0.7)
+        self._density = ndimage.gaussian_filter1d(density, blur_bins) + _LEAST_DENSITY
 
     def log_evidence(self, levels_db: Floats) -> float:
         heard_db = levels_db[~np.isnan(levels_db)]
