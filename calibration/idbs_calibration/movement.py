@@ -6,10 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from idbs_hw.bench.meter import CLEARLY_HEARD_SNR
-from idbs_hw.bench.sounding import _MOST_DRIFT_RAD, Sounding, _went_away
+from idbs_hw.bench.sounding import Sounding, went_away
 from idbs_hw.numeric import Complexes, Floats, power
 from idbs_hw.wavefront.codes import code_count
 
+# A source that moves by 0.4° turns one half of a Phaser by this much against the other.
+_MOST_DRIFT_RAD = 0.04
 _FIRST_CODES = 3
 # One receiver's changed levels are weighed against the flicker in this many repeats.
 _LEVEL_CODES, _LEVEL_ROUNDS = 8, 4
@@ -51,7 +53,7 @@ class WatchedSounding(Sounding):
         count = 1 if has_ratios and self.batches == 1 else _FIRST_CODES
         before, now = self._outputs[:count], self._repeat(count)
         if power(now).sum() < min(CLEARLY_HEARD_SNR * count, power(before).sum() / 16):
-            raise _went_away()
+            raise went_away()
         if has_ratios:
             return _ratios_differ(before, now, 1)
         if _levels_agree(_levels(before), _levels(now), 1):
@@ -61,7 +63,7 @@ class WatchedSounding(Sounding):
         if self._beyond_flicker(then[~blocked], usual[~blocked], 1, _LEVEL_ROUNDS):
             return True
         if blocked.any():
-            raise _went_away()
+            raise went_away()
         return False
 
     def has_moved_since(self, earlier: Opening) -> bool:

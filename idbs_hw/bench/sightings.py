@@ -52,6 +52,15 @@ def sightings_of(
     ]
 
 
+def in_the_skirt(peak: Peak, peaks: list[Peak]) -> bool:
+    """A wide line's skirt has peaks everywhere, and now and then one is strong enough to pass."""
+    return any(
+        abs(other.offset_hz - peak.offset_hz) < _SIDEBAND_REACH_HZ
+        and peak.power < CREDIBLE_SHARE * other.power
+        for other in peaks
+    )
+
+
 def without_spurs(sightings: list[Sighting]) -> list[Sighting]:
     """Drop peaks that kept their place in the baseband, and their level, through three tunings."""
     offsets_hz, snrs, _ = np.array([sighting.peak for sighting in sightings]).reshape(-1, 3).T

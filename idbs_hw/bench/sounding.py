@@ -18,8 +18,6 @@ from idbs_hw.wavefront.solve import Wavefront, solve
 _WANTED_SNR = 10_000
 # Six times the deviation of 2 dB of flicker.
 _VANISHED_SHARE = 10 ** (-12 / 10)
-# A source that moves by 0.4° turns one half of a Phaser by this much against the other.
-_MOST_DRIFT_RAD = 0.04
 
 
 class Sounding:
@@ -92,19 +90,7 @@ class Sounding:
         expected = power(self._predict(wavefront, np.array(self._beams))).sum(axis=1)
         strong = expected > max(np.median(expected), CLEARLY_HEARD_SNR / _VANISHED_SHARE) / 2
         if np.any(strong & (power(self._outputs).sum(axis=1) < _VANISHED_SHARE * expected)):
-            raise _went_away()
-
-    def has_moved(self, wavefront: Wavefront) -> bool:
-        """Repeat an early code. Its phase states are the same, so only the scene can change the
-        ratio between two receivers. One receiver has only levels, and repeats three."""
-        if self._meter.spec.receivers == 1:
-            return self._levels_have_changed(wavefront)
-        index = int(np.abs(self._outputs[:3]).min(axis=1).argmax())
-        before, now = self._outputs[index], self._meter.measure(self._beams[index], self._samples)
-        if power(now).sum() < min(CLEARLY_HEARD_SNR, power(before).sum() / 16):
-            raise _went_away()
-        noise_rad = 3 * np.sqrt(1 / power(before).sum() + 1 / power(now).sum())
-        return _apart_rad(before, now) > _MOST_DRIFT_RAD + noise_rad
+            raise went_away()
 
     def check(self, wavefront: Wavefront, beam: Complexes) -> float:
         """How far a fresh capture through `beam` is from its prediction, as a share of that.
@@ -114,22 +100,12 @@ class Sounding:
         predicted, fresh = self._predict(wavefront, beam), self._meter.measure(beam, self._samples)
         size, fresh_size = float(np.linalg.norm(predicted)), float(np.linalg.norm(fresh))
         if fresh_size**2 < min(CLEARLY_HEARD_SNR, size**2 / 16):
-            raise _went_away()
+            raise went_away()
         if len(fresh) > 1:
             error = _apart_rad(fresh if wavefront.fitted_sign > 0 else fresh.conj(), predicted)
         else:
             error = abs(np.log(fresh_size / size)) - 4 * wavefront.flicker
         return max(0.0, float(error - 3 / size - wavefront.floor))
-
-    def _levels_have_changed(self, wavefront: Wavefront) -> bool:
-        """Judged by the fit's median misfit, which a few captures of another scene do not raise."""
-        levels = np.abs(self._outputs[:, 0])
-        expected = np.abs(self._predict(wavefront, np.array(self._beams))[:, 0])
-        scale = expected + np.sqrt(np.mean(levels**2)) / 3
-        deviation = 1.5 * np.median(np.abs(levels - expected) / scale)
-        again = np.abs([self._meter.measure(beam, self._samples)[0] for beam in self._beams[:3]])
-        change = np.abs(again - levels[:3]) / np.maximum(scale[:3], levels[:3])
-        return bool(change.max() > _MOST_DRIFT_RAD + 6 * deviation)
 
     def _predict(self, wavefront: Wavefront, beams: Complexes) -> Complexes:
         weights = self._steering.acting(beams) * self._scale
@@ -142,5 +118,5 @@ def _apart_rad(first: Complexes, second: Complexes) -> float:
     return float(np.arccos(np.minimum(cosine, 1)))
 
 
-def _went_away() -> DisturbedError:
+def went_away() -> DisturbedError:
     return DisturbedError("The source went away in mid-measurement. Keep it on and unblocked.")

@@ -8,7 +8,14 @@ import numpy as np
 from idbs_hw.arrays.wide_beams import listening_beams
 from idbs_hw.bench.lock import FALSE_ALARM, LONG_SAMPLES, Heard, Lock, listening_plan, lock_on
 from idbs_hw.bench.receiver import Receiver
-from idbs_hw.bench.sightings import Sighting, in_order, other_sources, sightings_of, without_spurs
+from idbs_hw.bench.sightings import (
+    Sighting,
+    in_order,
+    in_the_skirt,
+    other_sources,
+    sightings_of,
+    without_spurs,
+)
 from idbs_hw.numeric import Complexes, to_db
 from idbs_hw.pilots import spectrum
 from idbs_hw.pilots.tone import ToneFilter
@@ -123,6 +130,8 @@ class ToneFinder:
             iq = receiver.capture_in_range(beam, length)
             peaks = self._peaks(iq, 2 * _DRIFT_ALLOWANCE_HZ * len(group))
             moved = {each: self._moved_to(each, peaks, length) for each in group}
+            tones = list(filter(None, moved.values()))
+            moved |= {each: None for each, at in moved.items() if at and in_the_skirt(at, tones)}
             sightings = [each for each in sightings if moved.get(each, True)]
             real = list(filter(moved.get, group))
             chosen = real[0] if real else None

@@ -29,6 +29,12 @@ def test_no_ordinary_room_is_refused(iio, figure, keys):
     assert max(captures) <= 32 and max(errors_deg.values()) <= 0.7
 
 
+def test_a_peak_in_a_wide_lines_skirt_is_not_taken_for_the_source(iio):
+    with idbs_hw.open_device(owners_board("twin", 7111, "snr=45,linewidth=20k")) as device:
+        report = calibrate(device, GIVEN)
+    assert not report.problems and not report.warnings and report.captures <= 15
+
+
 @pytest.mark.parametrize("elements", [4, 8, 16])
 def test_one_receiver_tolerates_flicker(elements):
     with idbs_hw.open_device(
