@@ -20,7 +20,7 @@ _REPEATS = 3
 # Repeats that agree exactly were rounded. This is 0.2 dB, as a share of the amplitude.
 _LEAST_SCATTER = 0.023
 # The test is tried up to so many times, which leaves noise under 1% in all.
-_SIGNIFICANCE, _MOST_TRIES = 0.002, 12
+_SIGNIFICANCE, _MOST_TRIES = 0.0005, 12
 
 
 def choose_by_measuring(readings: Readings) -> tuple[int, str]:
