@@ -5,7 +5,7 @@ is x, up to one common phase. With two receivers each is the other's reference, 
 With one, only |y| counts, and the same fit is a power-only method.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -77,7 +77,7 @@ def solve(
     ]
     best, *others = sorted(fits, key=lambda fit: -fit.log_evidence)
     if others and best.log_evidence - others[0].log_evidence < _DECISIVE_LOG_ODDS:
-        return Wavefront(**vars(best) | {"phase_sign": None})
+        return replace(best, phase_sign=None)
     return best
 
 

@@ -38,8 +38,9 @@ class Tap:
         # The tuning at which the source was last heard.
         self.home_hz: float | None = None
         self.pattern_of: Callable[[Complexes], Any] = lambda _: None
-        parts = {field.name: getattr(device, field.name) for field in fields(Device)}
-        self.device = Device(**parts | {"array": self, "radio": self})
+        parts: dict[str, Any] = {each.name: getattr(device, each.name) for each in fields(Device)}
+        parts.update(array=self, radio=self)
+        self.device = Device(**parts)
 
     def load(self, weights: Complexes) -> None:
         self._array.load(weights)
