@@ -21,6 +21,7 @@ class Aperture:
     receiver's noise. `realise` maps asked weights to the ones that act, after quantising.
     `phase_signs` lists the signs with which a commanded phase may show in the measurements.
     `longest_probe` is how many times longer than usual a probe may be made at no extra cost.
+    `any_weights` says that whoever measures will load a probe's own `weights`.
     """
 
     model: ArrayModel
@@ -31,6 +32,7 @@ class Aperture:
     phase_signs: tuple[int, ...] = (1,)
     phase_only: bool = False
     longest_probe: int = 1
+    any_weights: bool = False
 
     def __post_init__(self) -> None:
         (low, high), (first, last) = self.sector_deg, self.model.field_deg

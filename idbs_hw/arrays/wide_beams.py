@@ -64,24 +64,6 @@ def _synthesise(model: ArrayModel, span: tuple[float, float], phase_only: bool) 
     return best_weights.astype(np.complex64)
 
 
-def spread_beams(model: ArrayModel, positions: Floats, count: int) -> Complexes:
-    """[count, elements] phase-only beams that each light all of `positions`, with unlike phases.
-
-    A few of them tell directions apart by correlation. The set is the same on every call.
-    """
-    responses = model.response(positions)
-    pattern = _scrambled(count, len(positions))
-    for _ in range(6):
-        weights = phasor(np.angle(pattern @ responses.conj()))
-        pattern = phasor(np.angle(weights @ responses.T))
-    return weights
-
-
-@lru_cache(maxsize=8)
-def _scrambled(rows: int, columns: int) -> Complexes:
-    return phasor(np.random.default_rng(0).uniform(0, 2 * np.pi, (rows, columns)))
-
-
 @lru_cache(maxsize=8)
 def listening_beams(spec: ArraySpec) -> Complexes:
     """[2, elements]: beams for finding a source in any direction, with every element on.

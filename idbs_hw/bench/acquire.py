@@ -35,11 +35,12 @@ class Acquirer:
         reporter: Reporter,
         compares_ifs: bool,
         names_others: bool,
+        varies_beam: bool,
     ) -> None:
         self._rig, self._receiver, self._reporter = rig, receiver, reporter
         self._device, self._settings = device, settings = rig.device, rig.settings
         self._last = device.journal.settle("last_source", device.memory.last_source())
-        self._tones = ToneFinder(receiver, settings.samples)
+        self._tones = ToneFinder(receiver, settings.samples, varies_beam)
         self._finder: Finder = (
             PilotFinder(receiver, settings.samples) if settings.pilot else self._tones
         )

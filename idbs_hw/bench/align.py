@@ -38,7 +38,7 @@ def align(
     started_s = time.perf_counter()
     requests_before = device.requests() if device.requests else 0
     search = device.journal.settle("search", search or SearchSettings())
-    runner = Runner(device, bench, observer)
+    runner = Runner(device, bench, observer, varies_beam=search.algorithm == "posterior")
     rig, reporter = runner.rig, runner.reporter
     _refuse_bad_settings(rig, search)
     pointer = Pointer(rig, reporter)

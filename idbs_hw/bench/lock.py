@@ -24,12 +24,18 @@ class Heard(NamedTuple):
     level_db: float
 
 
+class Look(NamedTuple):
+    tuning: Tuning
+    beam: Complexes
+    iq: Complexes
+
+
 @dataclass(frozen=True, eq=False)
 class Lock:
     """A source, as shown by the capture `iq` through `beam` at `tuning`.
 
     `outputs` are the filter's for that capture, and `weight_power` is the mean power of its
-    weights as loaded.
+    weights as loaded. `first_look` is an earlier capture, where that tells more of the angle.
     """
 
     filter: MatchedFilter
@@ -40,6 +46,7 @@ class Lock:
     iq: Complexes
     outputs: Complexes
     others: tuple[Heard, ...] = ()
+    first_look: Look | None = None
 
     @property
     def level_db(self) -> float:

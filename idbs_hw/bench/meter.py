@@ -1,5 +1,7 @@
 """Measurements of a source that has been found: guarded, filtered, and following its drift."""
 
+from copy import copy
+
 import numpy as np
 
 from idbs_hw.bench.guard import DisturbedError, FloorGuard
@@ -7,7 +9,7 @@ from idbs_hw.bench.lock import Lock
 from idbs_hw.bench.receiver import Receiver, clipped
 from idbs_hw.numeric import Complexes, Floats
 from idbs_hw.pilots.base import MatchedFilter
-from idbs_hw.search.interval import Captures
+from idbs_hw.search.base import Captures
 
 CLEARLY_HEARD_SNR = 16.0
 _ATTEMPTS = 3
@@ -58,12 +60,16 @@ class Meter:
         """How many captures in a row were too weak to show the source's frequency."""
         return self._filter.blind_captures
 
-    def unspent_lock_capture(self) -> Captures:
-        """The capture that gave the lock, which also carries the angle. Later calls get none."""
-        lock, count = self.lock, int(self._lock_is_unspent)
-        self._lock_is_unspent = False
-        length = lock.iq.shape[-1] / self.samples
-        return Captures(lock.beam[None][:count], lock.outputs[None][:count], np.full(count, length))
+    def unspent_set_up(self) -> Captures:
+        """The captures that gave the lock, which also carry the angle. Later calls get none."""
+        lock, was_unspent, self._lock_is_unspent = self.lock, self._lock_is_unspent, False
+        heard = [(lock.beam, lock.outputs, lock.iq.shape[-1] / self.samples)]
+        if look := lock.first_look:
+            matched = copy(lock.filter)
+            matched.offset_hz = lock.frequency_hz - look.tuning.centre_hz
+            heard.insert(0, (look.beam, matched.apply(look.iq), look.iq.shape[-1] / self.samples))
+        count = len(heard) if was_unspent else 0
+        return Captures(*(np.array(part)[:count] for part in zip(*heard, strict=True)))
 
     def load(self, weights: Complexes) -> None:
         self._receiver.load(weights)

@@ -14,8 +14,9 @@ from idbs_hw.bench.rig import Rig
 from idbs_hw.bench.turn_check import TurnCheck
 from idbs_hw.errors import NoSignalError
 from idbs_hw.numeric import Complexes, Floats, power
-from idbs_hw.search.base import BUDGET, TOLERANCE, Search, require_budget
-from idbs_hw.search.interval import Captures, estimate_position
+from idbs_hw.search.base import BUDGET, TOLERANCE, Captures, Search, require_budget
+from idbs_hw.search.interval import estimate_position
+from idbs_hw.search.posterior import Posterior
 
 
 class Pointing(NamedTuple):
@@ -40,31 +41,33 @@ class Pointer:
         """Run the search, latch its answer, and check that the source is there."""
         require_budget(search, budget)
         self._store_beams(search.beams)
-        captures = meter.unspent_lock_capture()
-        decisions = run_search(meter, self._reporter, aperture, search, budget)
-        probes = self._reporter.progress.probes
-        beams = search.beams[[probe.beam for probe in probes]]
-        outputs = np.array([probe.outputs for probe in probes])
-        captures = captures.joined(Captures(beams, outputs, np.array([p.length for p in probes])))
-
+        captures = meter.unspent_set_up()
+        if isinstance(search, Posterior):
+            search.on_a_bench(captures)
+        decisions, probed = run_search(meter, self._reporter, aperture, search, budget)
+        captures = captures.joined(probed)
         position, stop, deviation = float(decisions.positions[0]), int(decisions.stops[0]), None
         sign = None if decisions.phase_signs is None else int(decisions.phase_signs[0]) or None
+
+        self._reporter.announce("checking")
+        if not (isinstance(search, Posterior) and stop == TOLERANCE):
+            weights = aperture.model.steer(position)
+            checked = Captures(weights[None], meter.measure(weights)[None], np.ones(1))
+            captures = captures.joined(checked)
         errors_rad = self._rig.element_error_rad
         if decisions.phase_signs is not None:
-            position, deviation = _refine(aperture, captures, position, sign, errors_rad)
+            position, deviation = _refine(
+                aperture, captures, position, sign, errors_rad, close_echoes=True
+            )
         elif (
             getattr(search, "refinable", False) and self._rig.calibration and aperture.receivers > 1
         ):
             # The phase between calibrated receivers is immune to flicker, as levels are not.
             position, _ = _refine(aperture, captures, position, None, errors_rad)
-
-        self._reporter.announce("checking")
-        weights = aperture.model.steer(position)
-        check = Captures(weights[None], meter.measure(weights)[None], np.ones(1))
-        if self._turn_check.corrects(meter, aperture, captures.joined(check), position):
+        if self._turn_check.corrects(meter, aperture, captures, position):
             return self.point(meter, aperture, search, budget)
-        meter.load(weights)
-        snr = self._checked_snr(meter, aperture, check, stop)
+        snr = self._checked_snr(meter, aperture, captures.latest(1), stop)
+        meter.load(aperture.model.steer(position))
         # Short of its tolerance the posterior may have several modes, which one interval hides.
         deviation = self._turn_check.widened(deviation) if deviation and stop == TOLERANCE else None
         return Pointing(aperture, position, deviation, sign, stop, snr)
@@ -102,7 +105,6 @@ class Pointer:
         if stop == BUDGET:
             # No beam stood out, which is also what a tone that bypasses the antennas would give.
             leak = snr_of(0 * weights, samples)
-            meter.load(weights)
             if leak > snr / 2:
                 raise NoSignalError(
                     f"The tone at {meter.frequency_hz / 1e9:.4f} GHz stays with the array switched "
@@ -113,11 +115,18 @@ class Pointer:
 
 
 def _refine(
-    aperture: Aperture, captures: Captures, position: float, sign: int | None, errors_rad: Floats
+    aperture: Aperture,
+    captures: Captures,
+    position: float,
+    sign: int | None,
+    errors_rad: Floats,
+    close_echoes: bool = False,
 ) -> tuple[float, float]:
     """The position and its deviation. With the sign still open, each counts by its evidence."""
     fits = [
-        estimate_position(aperture, captures.with_sign(tried), position, errors_rad)
+        estimate_position(
+            aperture, captures.with_sign(tried), position, errors_rad, None, close_echoes
+        )
         for tried in ((sign,) if sign else aperture.phase_signs)
     ]
     positions, deviations, *_, log_evidence = np.array(fits).T

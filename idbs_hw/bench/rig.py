@@ -64,6 +64,7 @@ class Rig:
             phase_signs=(self.phase_sign,) if self.phase_sign else (1, -1),
             phase_only=True,
             longest_probe=max(1, LONG_SAMPLES // 2 // settings.samples),
+            any_weights=True,
         )
 
 

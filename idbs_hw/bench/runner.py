@@ -28,11 +28,14 @@ class Runner:
         warnings: list[str] | None = None,
         compares_ifs: bool = False,
         names_others: bool = True,
+        varies_beam: bool = False,
     ) -> None:
         self.rig = Rig(device, settings or BenchSettings())
         self.reporter = Reporter(observer, warnings)
         self.receiver = Receiver(device, self.rig.steering, self.reporter.count_capture)
-        self.acquirer = Acquirer(self.rig, self.receiver, self.reporter, compares_ifs, names_others)
+        self.acquirer = Acquirer(
+            self.rig, self.receiver, self.reporter, compares_ifs, names_others, varies_beam
+        )
         self._known_hz: float | None = None
 
     def acquire(self, checks_floor: bool = True) -> Meter:

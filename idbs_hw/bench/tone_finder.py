@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from idbs_hw.arrays.wide_beams import listening_beams
-from idbs_hw.bench.lock import FALSE_ALARM, LONG_SAMPLES, Heard, Lock, listening_plan, lock_on
+from idbs_hw.bench.lock import FALSE_ALARM, LONG_SAMPLES, Heard, Lock, Look, listening_plan, lock_on
 from idbs_hw.bench.receiver import Receiver
 from idbs_hw.bench.sightings import (
     Sighting,
@@ -33,9 +33,17 @@ RESTING_PLACES = (0.147, 0.109, 0.187, 0.223, 0.077, 0.263)
 
 class ToneFinder:
     """A real source moves through the baseband, by the right amount and the right way, when the
-    LO moves. A spur stays put and an image goes the other way. So every find is retuned once."""
+    LO moves. A spur stays put and an image goes the other way. So every find is retuned once.
 
-    def __init__(self, receiver: Receiver, samples: int) -> None:
+    With `varies_beam`, the first such pair of captures is through both listening beams, and so
+    tells twice as much of the angle. That takes two receivers, which hear everywhere through
+    either, and a radio with no phase to lose on retuning.
+    """
+
+    def __init__(self, receiver: Receiver, samples: int, varies_beam: bool = False) -> None:
+        self._varies_beam = (
+            varies_beam and receiver.spec.receivers > 1 and not receiver.radio.coherent
+        )
         self._receiver, self._samples = receiver, samples
         self._radio = receiver.radio
         self.saw_mirrored_tone = False
@@ -47,10 +55,15 @@ class ToneFinder:
         if off_centre_hz + FREQUENCY_TOLERANCE_HZ > self._radio.bandwidth_hz / 2:
             locks = (self.across(band_hz, index, frequency_hz) for index in range(SCAN_PASSES))
             return next(filter(None, locks), None)
-        for beam, length in listening_plan(self._receiver.spec, self._samples, thorough):
-            sightings = self._look(beam, length, frequency_hz - off_centre_hz, band_hz, 1)
-            if lock := self._confirm(sightings, frequency_hz, beam, length, may_be_spurs=True):
-                return lock
+        receiver, varies_beam = self._receiver, self._varies_beam
+        for beam, length in listening_plan(receiver.spec, self._samples, thorough):
+            look, sightings = self._look(beam, length, frequency_hz - off_centre_hz, band_hz, 1)
+            second = listening_beams(receiver.spec)[1] if varies_beam else beam
+            if lock := self._confirm(sightings, frequency_hz, second, length, may_be_spurs=True):
+                # Another gain or IF may shift the phase between the receivers.
+                is_alike = look.tuning._replace(centre_hz=lock.tuning.centre_hz) == lock.tuning
+                return replace(lock, first_look=look) if varies_beam and is_alike else lock
+            varies_beam = False
         return None
 
     def across(
@@ -73,7 +86,7 @@ class ToneFinder:
         looks = [
             self._look(beam, length, centre_hz, band_hz, steps) for centre_hz in centres_hz.tolist()
         ]
-        return without_spurs([sighting for look in looks for sighting in look])
+        return without_spurs([sighting for _, seen in looks for sighting in seen])
 
     def _pass(self, scan_pass: int) -> tuple[Complexes, int]:
         return listening_beams(self._receiver.spec)[scan_pass % 2], _SCAN_SAMPLES[scan_pass]
@@ -91,7 +104,7 @@ class ToneFinder:
         centre_hz: float,
         band_hz: tuple[float, float],
         steps: int,
-    ) -> list[Sighting]:
+    ) -> tuple[Look, list[Sighting]]:
         receiver = self._receiver
         receiver.tune(centre_hz)
         iq = receiver.capture_in_range(beam, samples)
@@ -100,7 +113,8 @@ class ToneFinder:
         gain_db = receiver.suitable_gain_db(iq) if peaks else receiver.gain_db
         scale = 10 ** (-receiver.gain_db / 10)
         seen = sightings_of(peaks, receiver.centre_hz, self._radio.bandwidth_hz, scale, gain_db)
-        return [sighting for sighting in seen if is_within(band_hz, sighting.frequency_hz)]
+        within = [sighting for sighting in seen if is_within(band_hz, sighting.frequency_hz)]
+        return Look(receiver.tuning, beam, iq), within
 
     def _peaks(self, iq: Complexes, searched_hz: float) -> list[spectrum.Peak]:
         cells = searched_hz / self._radio.sample_rate_hz * iq.shape[-1]

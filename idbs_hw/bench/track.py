@@ -20,8 +20,8 @@ from idbs_hw.errors import NoSignalError
 from idbs_hw.numeric import Complexes, power, to_db
 from idbs_hw.pilots.spectrum import detection_threshold
 from idbs_hw.recording.outcomes import kept_each
-from idbs_hw.search.base import SearchSettings
-from idbs_hw.search.interval import Captures, estimate_position
+from idbs_hw.search.base import Captures, SearchSettings
+from idbs_hw.search.interval import estimate_position
 from idbs_hw.search.posterior import Posterior
 
 _FLANKS = np.array([-0.4, 0.4])
@@ -59,7 +59,7 @@ def track(
 ) -> Iterator[TrackUpdate]:
     """Yield updates for as long as they are asked for. Each warning comes with one update only."""
     search = device.journal.settle("search", search or SearchSettings(algorithm="posterior"))
-    runner = Runner(device, bench, observer)
+    runner = Runner(device, bench, observer, varies_beam=True)
     tracker = _Tracker(runner, search)
     warned = 0
     for index in itertools.count():

@@ -7,7 +7,7 @@ from idbs_hw.bench.meter import Meter
 from idbs_hw.bench.progress import Reporter
 from idbs_hw.bench.rig import Rig
 from idbs_hw.numeric import power
-from idbs_hw.search.interval import Captures
+from idbs_hw.search.base import Captures
 from idbs_hw.search.turn import Turn, can_show, find_turn
 from idbs_hw.wavefront.codes import codes
 from idbs_hw.wavefront.paths import TURN_LOG_ODDS, resolve

@@ -6,6 +6,7 @@ from typing import Literal, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 
+from idbs_hw.arrays.aperture import Aperture
 from idbs_hw.errors import InputError
 from idbs_hw.limits import MAX_BEAMS, MAX_BUDGET, require_range
 from idbs_hw.numeric import Complexes, Floats, Ints, power
@@ -44,6 +45,7 @@ class Probes(NamedTuple):
     `survivors` lists the beams still in the running in a batch of one, for those who watch.
     `length` asks for probes that many times longer, up to the aperture's `longest_probe`.
     `belief` is positions and their probabilities so far, also for those who watch a batch of one.
+    `weights[k]`, if given, is measured instead, and `beams[k]` is only a number to know it by.
     """
 
     trials: Ints
@@ -51,12 +53,41 @@ class Probes(NamedTuple):
     survivors: Ints | None = None
     length: int = 1
     belief: tuple[Floats, Floats] | None = None
+    weights: Complexes | None = None
+
+    def weights_among(self, beams: Complexes) -> Complexes:
+        """[probe, element], given the search's `beams`."""
+        return beams[self.beams] if self.weights is None else self.weights
+
+
+class Captures(NamedTuple):
+    """`outputs[capture, receiver]` through `beams[capture]`, each `lengths[capture]` times the
+    usual length."""
+
+    beams: Complexes
+    outputs: Complexes
+    lengths: Floats
+
+    def joined(self, other: "Captures") -> "Captures":
+        return Captures(*map(np.concatenate, zip(self, other, strict=True)))
+
+    def with_sign(self, phase_sign: int) -> "Captures":
+        """As they would be if a commanded phase showed with a positive sign."""
+        return self._replace(outputs=self.outputs.conj()) if phase_sign < 0 else self
+
+    def latest(self, count: int) -> "Captures":
+        return Captures(*(part[-count:] for part in self))
+
+    def shapes(self, aperture: Aperture, positions: Floats) -> Complexes:
+        """[capture, position, receiver]: what a path of unit gain would give."""
+        return aperture.outputs(self.beams, positions) * np.sqrt(self.lengths)[:, None, None]
 
 
 class Decisions(NamedTuple):
     """Per trial: where to point, the pilots spent, and an index into STOP_REASONS.
 
     `phase_signs` is the sign of phase that a search has established, or 0 where it has not.
+    `mean_angles_deg` is the mean of its posterior, if it keeps one.
     """
 
     positions: Floats
@@ -64,6 +95,7 @@ class Decisions(NamedTuple):
     stops: Ints
     phase_signs: Ints | None = None
     belief: tuple[Floats, Floats] | None = None
+    mean_angles_deg: Floats | None = None
 
 
 # A search is sent [probes, receivers] matched-filter outputs, scaled to unit noise.
@@ -71,7 +103,7 @@ Steps: TypeAlias = Generator[Probes, Complexes, Decisions]
 
 
 class Search(Protocol):
-    """`beams` is every beam it may ask for; `positions` is where each points (NaN if wide)."""
+    """`beams` are those it asks for by number; `positions` is where each points (NaN if wide)."""
 
     beams: Complexes
     positions: Floats
@@ -99,12 +131,18 @@ def run_batch(search: Search, budgets: Ints, measure: Callable[[Probes], Complex
 
 
 def run_one(search: Search, budget: int, measure: Callable[[int, Probes], Complexes]) -> Decisions:
-    """One trial, one beam at a time, as a bench must. `measure` gets the beam and its round."""
-    return run_batch(
-        search,
-        np.array([budget]),
-        lambda probes: np.array([measure(int(beam), probes) for beam in probes.beams]),
-    )
+    """One trial, one beam at a time, as a bench must.
+
+    `measure` gets the beam and its round, in which any `weights` are cut down to that beam's.
+    """
+
+    def one_by_one(probes: Probes) -> Complexes:
+        rounds = [probes] * len(probes.beams)
+        if probes.weights is not None:
+            rounds = [probes._replace(weights=weights[None]) for weights in probes.weights]
+        return np.array(list(map(measure, probes.beams.tolist(), rounds)))
+
+    return run_batch(search, np.array([budget]), one_by_one)
 
 
 class Ledger:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from idbs_hw.arrays.aperture import Aperture
-from idbs_hw.numeric import Bools, Complexes, Floats, Ints, peak_index, power
+from idbs_hw.numeric import Bools, Complexes, Floats, Ints
 from idbs_hw.search.base import (
     ADJACENT_PAIR,
     BUDGET,
@@ -19,11 +19,10 @@ from idbs_hw.search.base import (
     Steps,
     repeat_probes,
 )
+from idbs_hw.search.fine_shift import FineShift
 from idbs_hw.search.threshold import look_up_critical_value
 
 _RUNNING = -1
-_FINE_SNR = 150
-_FINE_OFFSETS = np.linspace(-0.75, 0.75, 25)
 
 
 class Idbs:
@@ -34,9 +33,9 @@ class Idbs:
         self._settings = settings
         self.positions = codebook = aperture.codebook
         self._size = len(codebook)
-        if settings.shift == "fine":
-            between = codebook[0] - 0.5 + np.arange(self._size + (not aperture.circular))
-            self.positions = np.concatenate([codebook, between])
+        self._fine = FineShift(aperture) if settings.shift == "fine" else None
+        if self._fine:
+            self.positions = self._fine.positions
         self.beams = aperture.model.steer(self.positions)
         self.refinable = settings.shift == "fine"
         self._reserve = 2 + (aperture.longest_probe > 1) if settings.shift == "fine" else 0
@@ -46,8 +45,8 @@ class Idbs:
     def steps(self, budgets: Ints) -> Steps:
         ledger = Ledger(len(budgets), len(self.beams), self._aperture.coherent)
         decisions = yield from self._eliminate(ledger, budgets - self._reserve)
-        if self._settings.shift == "fine":
-            decisions = yield from self._shift_finely(ledger, decisions)
+        if self._fine:
+            decisions = yield from self._fine.steps(ledger, decisions, budgets)
         return decisions._replace(positions=self._aperture.fold(decisions.positions))
 
     def _eliminate(self, ledger: Ledger, budgets: Ints) -> Steps:
@@ -162,42 +161,3 @@ class Idbs:
         lead = np.sqrt(np.maximum(first, 0) * 10 ** (tie_db / 10) + extra_noise)
         lead -= np.sqrt(np.maximum(second, 0) + extra_noise)
         return lead * np.sqrt(rounds) > special.ndtri(self._settings.alpha)
-
-    def _shift_finely(self, ledger: Ledger, coarse: Decisions) -> Steps:
-        """Measure half a spacing to either side, where the slope is, and fit the beam shape.
-
-        A weak source gets longer probes where those are free, and then one at the centre too.
-        """
-        count = len(coarse.positions)
-        near, exists = self._beams_at(coarse.positions[:, None] + np.arange(-3, 4) / 2)
-        looks = np.take_along_axis(ledger.looks, near, axis=1) * exists
-        measured = np.take_along_axis(ledger.amplitude(), near, axis=1)
-        shortfall = _FINE_SNR / max(float(measured.max(axis=1).min()) ** 2, 1e-3)
-        length = int(np.clip(2 ** np.ceil(np.log2(shortfall)), 1, self._aperture.longest_probe))
-        probed = [2, 4] if length == 1 else [2, 3, 4]
-
-        trials = np.repeat(np.arange(count), len(probed))
-        probes = Probes(trials, near[:, probed].ravel(), near[:, 2:5].ravel(), length)
-        energy = power(self._aperture.combine((yield probes))).reshape(count, -1)
-        weighted = looks * measured
-        weighted[:, probed] += np.sqrt(np.maximum(energy - 0.5, 0) * length)
-        looks[:, probed] += length
-
-        candidates = coarse.positions[:, None] + _FINE_OFFSETS
-        shape = np.abs(self._aperture.combine(self._aperture.outputs(self.beams[near], candidates)))
-        exposure = np.maximum((looks[..., None] * shape**2).sum(axis=1), 1e-12)
-        fit = (weighted[..., None] * shape).sum(axis=1) / np.sqrt(exposure)
-        offset = np.interp(peak_index(fit), np.arange(len(_FINE_OFFSETS)), _FINE_OFFSETS)
-        return Decisions(
-            coarse.positions + np.where(fit.any(axis=1), offset, 0),
-            coarse.pilots + len(probed),
-            coarse.stops,
-        )
-
-    def _beams_at(self, positions: Floats) -> tuple[Ints, Bools]:
-        """Indices into `beams` for positions on the half-spacing grid, and which of them exist."""
-        halves = np.rint(2 * (positions - self.positions[0]) + 1).astype(int)
-        if self._aperture.circular:
-            halves %= 2 * self._size
-        inside = np.clip(halves, 0, 2 * self._size)
-        return inside // 2 + np.where(inside % 2, 0, self._size), inside == halves

@@ -11,7 +11,8 @@ from scipy import special
 
 from idbs_hw.arrays.aperture import Aperture
 from idbs_hw.numeric import Floats, power
-from idbs_hw.search.interval import Captures, Estimate, estimate_position
+from idbs_hw.search.base import Captures
+from idbs_hw.search.interval import Estimate, estimate_position
 
 _POSITIONS_PER_BEAM = 6
 _TURNS_RAD = np.radians(np.arange(-180, 180, 15))

@@ -58,7 +58,8 @@ def test_a_disturbance_in_mid_search_is_noticed(iio, fault, search):
 
         disturbed = idbs_hw.align(device, GIVEN, search, disturb)
         assert disturbed.angle_deg == pytest.approx(23, abs=0.5) and beam_loss_db(device) < 0.05
-        assert disturbed.captures - disturbed.search_captures > 3
+        # Two for set-up, and the check, which `posterior` counts among its probes.
+        assert disturbed.captures - disturbed.search_captures > 2 + (search is None)
 
 
 @pytest.mark.parametrize("fault", ["drop", "refuse"])

@@ -45,14 +45,28 @@ def noisy_outputs(
 ) -> Callable[[Probes], Complexes]:
     """Measure `outputs[trial, beam]` in unit noise, at a random phase unless coherent."""
     flat, beams = outputs.reshape(-1), outputs.shape[1]
+    return lambda probes: _in_noise(flat[probes.trials * beams + probes.beams], coherent, rng)
+
+
+def noisy_field(
+    field: Complexes, beams: Complexes, coherent: bool, rng: np.random.Generator
+) -> Callable[[Probes], Complexes]:
+    """Likewise for `field[trial, element]`, through one of `beams` or a probe's own weights."""
+    through_beams = noisy_outputs(beam_outputs(field, beams), coherent, rng)
 
     def measure(probes: Probes) -> Complexes:
-        clean = flat[probes.trials * beams + probes.beams]
-        if not coherent:
-            clean = clean * phasor(rng.uniform(0, 2 * np.pi, len(clean)))
-        return (clean + complex_normal(rng, len(clean)))[:, None]
+        if probes.weights is None:
+            return through_beams(probes)
+        clean = np.einsum("tn,tn->t", field[probes.trials], probes.weights)
+        return _in_noise(clean / np.linalg.norm(probes.weights, axis=1), coherent, rng)
 
     return measure
+
+
+def _in_noise(clean: Complexes, coherent: bool, rng: np.random.Generator) -> Complexes:
+    if not coherent:
+        clean = clean * phasor(rng.uniform(0, 2 * np.pi, len(clean)))
+    return (clean + complex_normal(rng, len(clean)))[:, None]
 
 
 def beam_outputs(field: Complexes, beams: Complexes) -> Complexes:
@@ -121,8 +135,7 @@ class _SimulatedEnd:
         del self._peer, self._field_at_peer
 
     def search(self, budgets: Ints) -> Ints:
-        outputs = beam_outputs(self.field, self._search.beams)
-        measure = noisy_outputs(outputs, self._aperture.coherent, self._rng)
+        measure = noisy_field(self.field, self._search.beams, self._aperture.coherent, self._rng)
         self.decisions = run_batch(self._search, budgets, measure)
         return self.decisions.pilots
 
@@ -147,4 +160,4 @@ def _best_anywhere(aperture: Aperture, field: Complexes) -> Floats:
 
 def _aperture(cell: Cell, elements: int, sector_deg: tuple[float, float]) -> Aperture:
     ideal = Aperture.ideal(LinearArray(elements), sector_deg, coherent=not cell.random_phase)
-    return replace(ideal, phase_only=cell.phase_only)
+    return replace(ideal, phase_only=cell.phase_only, any_weights=True)

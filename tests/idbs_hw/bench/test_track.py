@@ -1,3 +1,4 @@
+import gc
 import itertools
 import json
 import tracemalloc
@@ -50,6 +51,8 @@ def test_memory_stays_flat_and_the_tuning_follows_the_drift():
         tracemalloc.start()
         for _ in range(3):
             *_, last = itertools.islice(updates, 150)
+            # This also empties the interpreter's free lists, which fill slowly.
+            gc.collect()
             sizes.append(tracemalloc.get_traced_memory()[0])
         tracemalloc.stop()
         assert last.frequency_hz == pytest.approx(device.scene.frequency_hz, abs=30e3)

@@ -39,7 +39,7 @@ def test_no_turn_is_silently_wrong(figure, keys):
 
 @pytest.mark.parametrize(
     ("unit", "angle_deg", "turn_deg", "seed"),
-    [(5022, -53.3768, 27.9253, 663684114), (5054, 43.6595, 29.8910, 212070638)],
+    [(6024, 51.8, -26, 710), (6018, -43.1, -19, 692)],
 )
 def test_a_turn_too_unsure_to_correct_is_still_named(unit, angle_deg, turn_deg, seed):
     board = f"sim:errors=realistic,unit={unit},sign=1,snr=30,room=lab"

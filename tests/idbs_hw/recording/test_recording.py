@@ -76,9 +76,7 @@ def test_a_doctors_visit_and_a_comparison_replay_too(iio, cli):
 
 def test_a_replay_refuses_to_answer_what_was_not_recorded(cli):
     cli("align --device sim:seed=1 --frequency 10.4GHz --record run")
-    assert (
-        "Capture 3" in cli("align --device replay:run --algorithm posterior", status=2)["message"]
-    )
+    assert "Capture 3" in cli("align --device replay:run --algorithm sweep", status=2)["message"]
 
 
 def test_nothing_is_overwritten_unasked(cli, tmp_path):

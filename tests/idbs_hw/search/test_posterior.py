@@ -12,11 +12,11 @@ from idbs_hw.files.response_table import read_responses
 from support import GIVEN, POSTERIOR, Runs, align_many, latched_weights, rms
 
 
-def calibrated_boards(scheme, snr, boards, angles):
+def calibrated_boards(scheme, snr, boards, angles, room="room=none"):
     """Each board is calibrated at 30 dB, as its owner would, and then aligned at `snr`."""
     runs, rng = Runs(), np.random.default_rng(snr)
     for unit in range(boards):
-        keys = f"errors=realistic,unit={unit},sign={(-1) ** unit},pattern=off"
+        keys = f"errors=realistic,unit={unit},sign={(-1) ** unit},pattern=off,{room}"
         with idbs_hw.open_device(f"{scheme}:{keys},snr=30,seed={unit}") as device:
             bench = replace(GIVEN, calibration=calibrate(device, GIVEN).calibration)
         with idbs_hw.open_device(f"{scheme}:{keys},snr={snr},seed={1000 + unit}") as device:
@@ -24,9 +24,12 @@ def calibrated_boards(scheme, snr, boards, angles):
     return runs
 
 
-@pytest.mark.parametrize("snr", [0, 10, 20, 40])
-def test_cost_error_and_interval_on_the_twin(iio, figure, snr):
-    runs = calibrated_boards("twin", snr, *figure.size((2, 8), (200, 5)))
+@pytest.mark.parametrize(
+    ("snr", "room"),
+    [(0, "none"), (10, "none"), (20, "none"), (40, "none"), (20, "lab"), (45, "lab")],
+)
+def test_cost_error_and_interval_on_the_twin(iio, figure, snr, room):
+    runs = calibrated_boards("twin", snr, *figure.size((2, 8), (200, 5)), f"room={room}")
     covered, false_locks = np.mean(runs.covered), np.mean(np.array(runs.losses_db) > 3)
     figure(
         captures=np.mean(runs.captures),
@@ -37,8 +40,51 @@ def test_cost_error_and_interval_on_the_twin(iio, figure, snr):
     )
     assert false_locks <= 0.01
     assert (0.90 <= covered <= 0.99) if figure.full else covered >= 0.75
-    if snr == 20:
-        assert np.mean(runs.captures) <= 8 and rms(runs.errors_deg) <= 0.4
+    if (snr, room) == (20, "none"):
+        assert np.mean(runs.captures) <= 4.5 and rms(runs.errors_deg) <= 0.4 and not false_locks
+
+
+def test_the_interval_widens_for_coupling(figure):
+    runs = calibrated_boards("sim", 45, *figure.size((6, 5), (200, 5)), "coupling=-16")
+    figure(covered=np.mean(runs.covered), rms_deg=rms(runs.errors_deg))
+    assert np.mean(runs.covered) > 0.75
+
+
+def test_the_interval_widens_for_an_echo_beside_the_source(figure):
+    rng, covered, widths_deg = np.random.default_rng(14), [], []
+    with idbs_hw.open_device("sim:snr=45,seed=1") as device:
+        bench = replace(GIVEN, calibration=calibrate(device, GIVEN).calibration)
+        clean_deg = np.ptp(idbs_hw.align(device, bench, POSTERIOR).interval_deg)
+    for seed in range(figure.size(25, 1000)):
+        angle_deg, apart_deg = rng.uniform(-45, 45), rng.uniform(3, 15) * rng.choice([-1, 1])
+        scene = f"angle={angle_deg},paths={angle_deg + apart_deg}:{rng.choice([-6, -12])}"
+        with idbs_hw.open_device(f"sim:snr=45,seed={seed},{scene}") as device:
+            low, high = idbs_hw.align(device, bench, POSTERIOR).interval_deg
+        covered.append(low <= angle_deg <= high)
+        widths_deg.append(high - low)
+    figure(covered=np.mean(covered), median_deg=np.median(widths_deg), clean_deg=clean_deg)
+    assert np.mean(covered) > 0.65 and np.median(widths_deg) > 10 * clean_deg
+
+
+def test_sixty_four_elements_take_a_dozen_captures(figure):
+    runs = align_many("sim:elements=64,snr=10", figure.size(10, 500), search=POSTERIOR)
+    figure(in_search=np.mean(runs.captures) - 2, worst_db=max(runs.losses_db))
+    # Two are set-up. A listening beam's null can add more, which only makes this stricter.
+    assert np.mean(runs.captures) - 2 <= 16 and max(runs.losses_db) < 1
+
+
+def test_every_capture_is_through_another_beam_and_the_last_is_the_check():
+    with idbs_hw.open_device("sim:angle=-25,snr=30,seed=1") as device:
+        beams = {}
+
+        def note_beam(progress):
+            beams.setdefault(progress.captures, device.array.weights)
+
+        result = idbs_hw.align(device, GIVEN, POSTERIOR, note_beam)
+    assert len({beams[number].tobytes() for number in range(1, 5)}) == 4
+    assert result.captures == 2 + result.search_captures
+    assert result.probes[-1].angle_deg == pytest.approx(-25, abs=2)
+    assert result.probes[-1].snr_db == pytest.approx(result.snr_db, abs=0.1)
 
 
 @pytest.mark.parametrize("sign", [1, -1])
@@ -61,7 +107,7 @@ def test_other_arrays_and_what_the_model_leaves_out(keys):
 
 def test_a_tighter_tolerance_costs_captures_and_buys_level():
     loose, tight = (
-        align_many("sim:snr=0", 12, search=replace(POSTERIOR, tolerance_db=tolerance_db))
+        align_many("sim:snr=0", 40, search=replace(POSTERIOR, tolerance_db=tolerance_db))
         for tolerance_db in (1.0, 0.05)
     )
     assert np.mean(loose.captures) < np.mean(tight.captures)

@@ -61,11 +61,9 @@ def test_the_posterior_against_idbs(figure, scenario, snr):
     figure(**{key: ours[key] for key in keys}, **{f"idbs_{key}": idbs[key] for key in keys})
     assert ours["pilots_mean"] < idbs["pilots_mean"] and ours["rate_mean"] >= idbs["rate_mean"]
     assert ours["outage_infinite_mean"] <= idbs["outage_infinite_mean"]
-    if snr == 10 and figure.full and ours["outage_mean"] == 1 / 20_000:
-        pytest.xfail("one trial in 20,000 locks on a sidelobe, where idbs has none")
     assert (ours["outage_mean"] if figure.full else ours["outage_ci95"][0]) <= idbs["outage_mean"]
     most_pilots, least_rate = {
-        ("los", -15): (105, 4.75),
+        ("los", -15): (75, 4.87 if figure.full else 4.8),
         ("los", -5): (40, 8.05),
         ("nlos", -15): (idbs["pilots_mean"] / 2, 0),
     }.get((scenario, snr), (np.inf, 0))

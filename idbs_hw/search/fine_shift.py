@@ -1,0 +1,96 @@
+"""After IDBS: place the beam between the codebook's, and see that no stronger path hides there."""
+
+from collections.abc import Generator
+
+import numpy as np
+
+from idbs_hw.arrays.aperture import Aperture
+from idbs_hw.numeric import Bools, Complexes, Floats, Ints, peak_index, power
+from idbs_hw.search.base import Decisions, Ledger, Probes, Steps
+
+_WANTED_SNR = 150
+_OFFSETS = np.linspace(-0.75, 0.75, 25)
+# Noise alone passes this amplitude in one look of ten.
+_NOISE_AMPLITUDE = 1.5
+
+
+class FineShift:
+    """`positions` are the codebook's, and then those halfway between them."""
+
+    def __init__(self, aperture: Aperture) -> None:
+        self._aperture, codebook = aperture, aperture.codebook
+        self._size = len(codebook)
+        between = codebook[0] - 0.5 + np.arange(self._size + (not aperture.circular))
+        self.positions = np.concatenate([codebook, between])
+        self._beams = aperture.model.steer(self.positions)
+
+    def steps(self, ledger: Ledger, coarse: Decisions, budgets: Ints) -> Steps:
+        """Measure half a spacing to either side, where the slope is, and fit the beam shape.
+
+        A weak source gets longer probes where those are free, and then one at the centre too.
+        """
+        trials = np.arange(len(budgets))
+        looks, amplitudes = ledger.looks.copy(), ledger.amplitude()
+
+        def measure(probes: Probes) -> Generator[Probes, Complexes, None]:
+            energy = power(self._aperture.combine((yield probes)))
+            cells, length = (probes.trials, probes.beams), probes.length
+            total = looks[cells] * amplitudes[cells] + np.sqrt(np.maximum(energy - 0.5, 0) * length)
+            looks[cells] += length
+            amplitudes[cells] = total / looks[cells]
+
+        near, _ = self._beams_around(coarse.positions)
+        weakest = float(np.take_along_axis(amplitudes, near, axis=1).max(axis=1).min())
+        shortfall = _WANTED_SNR / max(weakest**2, 1e-3)
+        length = int(np.clip(2 ** np.ceil(np.log2(shortfall)), 1, self._aperture.longest_probe))
+        flanks = near[:, [2, 4] if length == 1 else [2, 3, 4]]
+        shown = near[:, 2:5].ravel()
+        yield from measure(Probes(trials.repeat(flanks.shape[1]), flanks.ravel(), shown, length))
+        positions, peaks = self._fit(coarse.positions, looks, amplitudes)
+        pilots = coarse.pilots + flanks.shape[1]
+
+        most = self._most_unheard(looks, amplitudes)
+        most[trials[:, None], near[:, 2:5]] = 0
+        rank = np.argsort(-most, axis=1).argsort(axis=1)
+        rivals = (most > peaks[:, None]) & (rank < (budgets - pilots)[:, None])
+        if rivals.any():
+            rows, beams = np.nonzero(rivals)
+            yield from measure(Probes(rows, beams, np.append(shown, beams), length))
+            best = (amplitudes * rivals).argmax(axis=1)
+            wins = rivals[trials, best] & (amplitudes[trials, best] > peaks)
+            moved, _ = self._fit(self.positions[best], looks, amplitudes)
+            positions = np.where(wins, moved, positions)
+        return Decisions(positions, pilots + rivals.sum(axis=1), coarse.stops)
+
+    def _fit(self, centres: Floats, looks: Floats, amplitudes: Floats) -> tuple[Floats, Floats]:
+        """The position near each centre, and the amplitude, of the path that fits best."""
+        near, exists = self._beams_around(centres)
+        looks = (np.take_along_axis(looks, near, axis=1) * exists)[..., None]
+        measured = np.take_along_axis(amplitudes, near, axis=1)[..., None]
+        outputs = self._aperture.outputs(self._beams[near], centres[:, None] + _OFFSETS)
+        shape = np.abs(self._aperture.combine(outputs))
+        exposure = np.maximum((looks * shape**2).sum(axis=1), 1e-12)
+        fit = (looks * measured * shape).sum(axis=1) / np.sqrt(exposure)
+        offset = np.interp(peak_index(fit), np.arange(len(_OFFSETS)), _OFFSETS)
+        peaks = (fit / np.sqrt(exposure))[np.arange(len(fit)), fit.argmax(axis=1)]
+        return centres + np.where(fit.any(axis=1), offset, 0), peaks
+
+    def _most_unheard(self, looks: Floats, amplitudes: Floats) -> Floats:
+        """[trial, beam]: the greatest amplitude that a beam not yet measured could hear.
+
+        A path halfway between two codebook beams shows 3.9 dB low in both. But a beam there is a
+        sum of the codebook's, so it can hear no more than they would if all added in phase.
+        """
+        size = self._size
+        shares = np.abs(self._beams @ self._beams[:size].conj().T) / self._beams.shape[1]
+        noise = _NOISE_AMPLITUDE / np.sqrt(np.maximum(looks[:, :size], 1))
+        return (looks == 0) * (np.maximum(amplitudes[:, :size] - noise, 0) @ shares.T)
+
+    def _beams_around(self, centres: Floats) -> tuple[Ints, Bools]:
+        """Seven beams about each centre, half a spacing apart, and which of them exist."""
+        halves = np.rint(2 * (centres - self.positions[0]) + 1).astype(int)[:, None]
+        halves = halves + np.arange(-3, 4)
+        if self._aperture.circular:
+            halves %= 2 * self._size
+        inside = np.clip(halves, 0, 2 * self._size)
+        return inside // 2 + np.where(inside % 2, 0, self._size), inside == halves
