@@ -37,6 +37,12 @@ def to_db(power_ratio: ArrayLike) -> Floats:
     return 10 * np.log10(np.maximum(np.asarray(power_ratio, float), 1e-30))
 
 
+def mismatch_db(first: Complexes, second: Complexes) -> float:
+    """What one set of weights loses on a wavefront that the other matches."""
+    match = abs(np.vdot(first, second)) ** 2 / power(first).sum() / power(second).sum()
+    return -float(to_db(match))
+
+
 def amplitude_from_db(level_db: ArrayLike) -> Floats:
     return 10 ** (np.asarray(level_db, float) / 20)
 

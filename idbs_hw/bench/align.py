@@ -110,7 +110,7 @@ def _search(
     search = find_search(settings.algorithm)(aperture, settings)
     found = pointer.point(meter, aperture, search, rig.settings.budget or search.usual_budget)
     if rig.settings.nulls == "auto" or not rig.settings.nulls:
-        return found, Beam(aperture.model.steer(found.position), aperture.combiner)
+        return found, Beam(found.weights, aperture.combiner)
     nuller = Nuller(rig, meter, reporter, from_angles(aperture, rig.settings.nulls), None)
     beam = nuller.aim(field_at(aperture, found.position))
     return found._replace(snr=checked_snr(meter, beam, _NULLED_SHARE * found.snr)), beam

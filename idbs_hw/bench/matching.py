@@ -50,7 +50,7 @@ def match(rig: Rig, meter: Meter, reporter: Reporter) -> tuple[Pointing, Beam]:
     expected = power(rig.spec.feeds @ (rig.steering.acting(beam.weights) * field) @ beam.combiner)
     snr = checked_snr(meter, beam, float(expected))
     position = float(paths_of(source, rig, reporter).positions[0])
-    return Pointing(source.aperture, position, None, sign, COMPLETE, snr), beam
+    return Pointing(source.aperture, position, None, sign, COMPLETE, snr, beam.weights), beam
 
 
 def checked_snr(meter: Meter, beam: Beam, expected_snr: float) -> float:

@@ -13,14 +13,20 @@ from idbs_hw.bench.progress import Reporter
 from idbs_hw.bench.rig import Rig
 from idbs_hw.bench.turn_check import TurnCheck
 from idbs_hw.errors import NoSignalError
-from idbs_hw.numeric import Complexes, Floats, power
+from idbs_hw.numeric import Complexes, Floats, mismatch_db, power
 from idbs_hw.search.base import BUDGET, TOLERANCE, Captures, Search, require_budget
 from idbs_hw.search.interval import estimate_position
 from idbs_hw.search.posterior import Posterior
 
+# The beam that was checked stays latched if the final fit would gain less than this.
+_NOT_WORTH_LOADING_DB = 0.03
+
 
 class Pointing(NamedTuple):
-    """A checked decision. `deviation` and `phase_sign` are None where the search gives none."""
+    """A checked decision. `deviation` and `phase_sign` are None where the search gives none.
+
+    `weights` are the ones left latched.
+    """
 
     aperture: Aperture
     position: float
@@ -28,6 +34,7 @@ class Pointing(NamedTuple):
     phase_sign: int | None
     stop: int
     snr: float
+    weights: Complexes
 
 
 class Pointer:
@@ -45,32 +52,31 @@ class Pointer:
         if isinstance(search, Posterior):
             search.on_a_bench(captures)
         decisions, probed = run_search(meter, self._reporter, aperture, search, budget)
-        captures = captures.joined(probed)
+        captures, errors_rad = captures.joined(probed), self._rig.element_error_rad
         position, stop, deviation = float(decisions.positions[0]), int(decisions.stops[0]), None
         sign = None if decisions.phase_signs is None else int(decisions.phase_signs[0]) or None
+        if getattr(search, "refinable", False) and self._rig.calibration and aperture.receivers > 1:
+            # The phase between calibrated receivers is immune to flicker, as levels are not.
+            position, _ = _refine(aperture, captures, position, None, errors_rad)
 
         self._reporter.announce("checking")
         if not (isinstance(search, Posterior) and stop == TOLERANCE):
-            weights = aperture.model.steer(position)
-            checked = Captures(weights[None], meter.measure(weights)[None], np.ones(1))
-            captures = captures.joined(checked)
-        errors_rad = self._rig.element_error_rad
+            beam = aperture.model.steer(position)
+            captures = captures.joined(Captures(beam[None], meter.measure(beam)[None], np.ones(1)))
+        check = captures.latest(1)
         if decisions.phase_signs is not None:
-            position, deviation = _refine(
-                aperture, captures, position, sign, errors_rad, close_echoes=True
-            )
-        elif (
-            getattr(search, "refinable", False) and self._rig.calibration and aperture.receivers > 1
-        ):
-            # The phase between calibrated receivers is immune to flicker, as levels are not.
-            position, _ = _refine(aperture, captures, position, None, errors_rad)
+            position, deviation = _refine(aperture, captures, position, sign, errors_rad, True)
         if self._turn_check.corrects(meter, aperture, captures, position):
             return self.point(meter, aperture, search, budget)
-        snr = self._checked_snr(meter, aperture, captures.latest(1), stop)
-        meter.load(aperture.model.steer(position))
+        snr = self._checked_snr(meter, aperture, check, stop)
+
+        weights = aperture.model.steer(position)
+        if mismatch_db(weights, check.beams[0]) < _NOT_WORTH_LOADING_DB:
+            weights = check.beams[0]
+        meter.load(weights)
         # Short of its tolerance the posterior may have several modes, which one interval hides.
         deviation = self._turn_check.widened(deviation) if deviation and stop == TOLERANCE else None
-        return Pointing(aperture, position, deviation, sign, stop, snr)
+        return Pointing(aperture, position, deviation, sign, stop, snr, weights)
 
     def _store_beams(self, beams: Complexes) -> None:
         memory = self._rig.device.beam_memory

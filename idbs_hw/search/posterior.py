@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 
 from idbs_hw.arrays.aperture import Aperture
-from idbs_hw.numeric import Complexes, Floats, Ints, to_db
+from idbs_hw.numeric import Complexes, Floats, Ints, mismatch_db
 from idbs_hw.search.base import (
     BUDGET,
     TOLERANCE,
@@ -78,7 +78,7 @@ class Posterior:
 
         for weights, outputs, length in zip(*self._set_up or (), strict=True):
             learn(weights[None], outputs[None], length)
-        check: Floats | None = None
+        check: Complexes | None = None
         for spent in itertools.count():
             regret_db, question = regret.weigh(evidence.belief(self._log_prior), trials)
             by_sign[trials] = hypotheses.by_sign(question.belief.probability)
@@ -86,8 +86,10 @@ class Posterior:
             settled = regret_db < self._tolerance_db
             checked, check = check, None
             if self._set_up is not None and settled[0]:
-                check = self._losses.best_positions(by_sign.sum(axis=1))
-                settled[0] = checked is not None and self._is_near(checked, check)
+                check = aperture.model.steer(self._losses.best_positions(by_sign.sum(axis=1)))
+                settled[0] = (
+                    checked is not None and mismatch_db(checked, check) < self._tolerance_db
+                )
             pilots[trials], stops[trials] = spent, np.where(settled, TOLERANCE, BUDGET)
 
             going = ~settled & (spent < budgets[trials])
@@ -96,10 +98,7 @@ class Posterior:
             if not going.all():
                 trials, question = trials[going], question.of(going)
                 evidence.keep(going)
-            if check is None:
-                weights = design_probe(hypotheses, question, seed=spent)
-            else:
-                weights = aperture.model.steer(check)
+            weights = design_probe(hypotheses, question, seed=spent) if check is None else check
             probes = self._probes(trials, weights, spent)._replace(belief=shown)
             learn(probes.weights_among(self.beams), (yield probes))
 
@@ -108,12 +107,6 @@ class Posterior:
         mean_angles_deg = probability @ aperture.model.angle_deg(hypotheses.grid)
         positions = self._losses.best_positions(probability)
         return Decisions(positions, pilots, stops, signs, shown, mean_angles_deg)
-
-    def _is_near(self, first: Floats, second: Floats) -> bool:
-        """Whether a beam on either is within the tolerance on the other."""
-        model = self._aperture.model
-        likeness = abs(np.vdot(model.steer(first), model.steer(second)) / model.elements) ** 2
-        return bool(-to_db(likeness) < self._tolerance_db)
 
     def _probes(self, trials: Ints, weights: Complexes, number: int) -> Probes:
         if self._aperture.any_weights:
