@@ -17,9 +17,12 @@ from idbs_hw.numeric import Complexes, Floats, mismatch_db, power
 from idbs_hw.search.base import BUDGET, TOLERANCE, Captures, Search, require_budget
 from idbs_hw.search.interval import estimate_position
 from idbs_hw.search.posterior import Posterior
+from idbs_hw.search.roughness import ROUGH, ROUGH_OR_ECHOED, Roughness
 
 # The beam that was checked stays latched if the final fit would gain less than this.
 _NOT_WORTH_LOADING_DB = 0.03
+# A Phaser's pencil beam hears four times what a listening beam does. A leak is the same in both.
+_LEAST_FOCUSING = 1.4
 
 
 class Pointing(NamedTuple):
@@ -48,11 +51,11 @@ class Pointer:
         """Run the search, latch its answer, and check that the source is there."""
         require_budget(search, budget)
         self._store_beams(search.beams)
-        captures = meter.unspent_set_up()
+        set_up = meter.unspent_set_up()
         if isinstance(search, Posterior):
-            search.on_a_bench(captures)
+            search.on_a_bench(set_up)
         decisions, probed = run_search(meter, self._reporter, aperture, search, budget)
-        captures, errors_rad = captures.joined(probed), self._rig.element_error_rad
+        captures, errors_rad = set_up.joined(probed), self._rig.element_error_rad
         position, stop, deviation = float(decisions.positions[0]), int(decisions.stops[0]), None
         sign = None if decisions.phase_signs is None else int(decisions.phase_signs[0]) or None
         if getattr(search, "refinable", False) and self._rig.calibration and aperture.receivers > 1:
@@ -65,10 +68,16 @@ class Pointer:
             captures = captures.joined(Captures(beam[None], meter.measure(beam)[None], np.ones(1)))
         check = captures.latest(1)
         if decisions.phase_signs is not None:
-            position, deviation = _refine(aperture, captures, position, sign, errors_rad, True)
+            position, deviation = _refine(
+                aperture, captures, position, sign, errors_rad, ROUGH_OR_ECHOED
+            )
         if self._turn_check.corrects(meter, aperture, captures, position):
             return self.point(meter, aperture, search, budget)
-        snr = self._checked_snr(meter, aperture, check, stop)
+        snr = self._checked_snr(meter, aperture, check)
+        if stop == BUDGET or max(snr, *_heard(check)) < _LEAST_FOCUSING * _heard(set_up).max(
+            initial=0
+        ):
+            self._refuse_a_leak(meter, aperture, snr)
 
         weights = aperture.model.steer(position)
         if mismatch_db(weights, check.beams[0]) < _NOT_WORTH_LOADING_DB:
@@ -85,7 +94,7 @@ class Pointer:
         elif self._rig.settings.beam_memory:
             self._reporter.warn("This device has no beam memory, so beams were loaded directly.")
 
-    def _checked_snr(self, meter: Meter, aperture: Aperture, check: Captures, stop: int) -> float:
+    def _checked_snr(self, meter: Meter, aperture: Aperture, check: Captures) -> float:
         """The SNR through the final beam. It must be clear of the noise, and near the best seen."""
         progress, weights, usual = self._reporter.progress, check.beams[0], meter.samples
         best_amplitude = np.sqrt(max(probe.snr for probe in progress.probes))
@@ -108,16 +117,23 @@ class Pointer:
                 "The source was not there on checking the beam. "
                 "Keep it still, unblocked and steady."
             )
-        if stop == BUDGET:
-            # No beam stood out, which is also what a tone that bypasses the antennas would give.
-            leak = snr_of(0 * weights, samples)
-            if leak > snr / 2:
-                raise NoSignalError(
-                    f"The tone at {meter.frequency_hz / 1e9:.4f} GHz stays with the array switched "
-                    "off, so it is not coming through the antennas. Give the source's --frequency.",
-                    progress.captures,
-                )
         return (snr - 1) * usual / samples
+
+    def _refuse_a_leak(self, meter: Meter, aperture: Aperture, snr: float) -> None:
+        """No beam stood out, which is also what a tone that bypasses the antennas would give."""
+        samples = meter.samples if snr > CLEARLY_HEARD_SNR else max(meter.samples, LONG_SAMPLES)
+        outputs = meter.measure(np.zeros(aperture.model.elements, complex), samples)
+        if (power(aperture.combine(outputs)) - 1) * meter.samples / samples > snr / 2:
+            raise NoSignalError(
+                f"The tone at {meter.frequency_hz / 1e9:.4f} GHz stays with the array switched "
+                "off, so it is not coming through the antennas. Give the source's --frequency.",
+                self._reporter.progress.captures,
+            )
+
+
+def _heard(captures: Captures) -> Floats:
+    """Each capture's SNR over all receivers, were it of the usual length."""
+    return (power(captures.outputs) - 1).sum(axis=1) / captures.lengths
 
 
 def _refine(
@@ -126,12 +142,12 @@ def _refine(
     position: float,
     sign: int | None,
     errors_rad: Floats,
-    close_echoes: bool = False,
+    roughness: Roughness = ROUGH,
 ) -> tuple[float, float]:
     """The position and its deviation. With the sign still open, each counts by its evidence."""
     fits = [
         estimate_position(
-            aperture, captures.with_sign(tried), position, errors_rad, None, close_echoes
+            aperture, captures.with_sign(tried), position, errors_rad, None, roughness
         )
         for tried in ((sign,) if sign else aperture.phase_signs)
     ]

@@ -9,20 +9,13 @@ from idbs_hw.arrays.aperture import Aperture
 from idbs_hw.numeric import Complexes, Floats, peak_index, power
 from idbs_hw.search.base import Captures
 from idbs_hw.search.likelihood import log_i0
-from idbs_hw.wavefront.least_squares import Linearised, Steps, every_pair, gauss_newton
+from idbs_hw.search.roughness import ECHO_OFFSETS, ROUGH, SMOOTH, Roughness
+from idbs_hw.wavefront.least_squares import Linearised, Steps, gauss_newton
 
 _REACH = np.linspace(-0.75, 0.75, 61)
 _AMPLITUDE_SHARES = 1.05 ** np.arange(-18, 7)
 _DERIVATIVE_STEP = 0.02
 _MOST_MEASUREMENTS = 128
-# Flicker of 0 to 2.5 dB. Element errors of nothing, of a good board, of coupling, and of an echo.
-_FLICKERS, _ERRORS = np.array([0, 0.05, 0.12, 0.3]), np.array([0, 0.04, 0.12, 0.36])
-# An echo within a beamwidth bends the wavefront smoothly, and so moves the angle far more than
-# random errors that fit as badly. Each of these amplitudes is shared among the offsets.
-_CLOSE_ECHOES, _ECHO_OFFSETS = np.array([0.25, 1]), np.array([-0.6, -0.2, 0.2, 0.6])
-# For an interval, the odds of each flicker, and of each error and then each echo. With even odds a
-# few captures leave a clean bench's interval too wide, and it holds the truth in over 99% of runs.
-_FLICKER_ODDS, _FIELD_ODDS = np.array([4, 1, 1, 1]), np.array([8, 1, 1, 1, 0.3, 0.3])
 # Of an element's error, at most this much changes with its phase state.
 _MOST_STATE_ERROR = 0.06
 # Under this SNR, noise hides whatever roughness there is.
@@ -30,26 +23,6 @@ _ROUGHNESS_SHOWS_SNR = 100
 _MOST_STEPS, _LONGEST_STEP, _SHORT_STEP = 4, 0.2, 0.02
 # The first parameters: position, relative amplitude, common phase, and the second receiver's turn.
 _FREE, _TURN, _WIDE_PRIOR = 4, 3, 2.5
-
-
-class _Benches(NamedTuple):
-    """The ways in which a bench may be rough, each as [hypothesis], and their odds beforehand."""
-
-    flicker: Floats
-    error: Floats
-    echo: Floats
-    log_prior: Floats
-
-
-def _benches(rough: bool, close_echoes: bool) -> _Benches:
-    if not rough:
-        return _Benches(*np.zeros((4, 1)))
-    if not close_echoes:
-        flicker, error = every_pair(_FLICKERS, _ERRORS)
-        return _Benches(flicker, error, *np.zeros((2, len(error))))
-    flicker, error = every_pair(_FLICKERS, np.append(_ERRORS, _ERRORS[: len(_CLOSE_ECHOES)]))
-    echo = np.tile(np.append(0 * _ERRORS, _CLOSE_ECHOES), len(_FLICKERS))
-    return _Benches(flicker, error, echo, np.log(np.outer(_FLICKER_ODDS, _FIELD_ODDS)).ravel())
 
 
 class Estimate(NamedTuple):
@@ -68,14 +41,13 @@ def estimate_position(
     start: float,
     element_error: Floats,
     turn_rad: float | None = None,
-    close_echoes: bool = False,
+    roughness: Roughness = ROUGH,
 ) -> Estimate:
     """Fit one path near `start`. The captures must show phase with a positive sign.
 
     `element_error` is the standard deviation of each element's phase, in radians, and of its
     relative gain: part of that looks exactly like a change of angle, and sets the deviation when
     the noise is small. With a `turn_rad` to start from, the second receiver's phase is fitted too.
-    `close_echoes` allows for one beside the path, which a turn can be mistaken for.
     """
     if not aperture.coherent:
         captures = captures.latest(_MOST_MEASUREMENTS)
@@ -84,7 +56,7 @@ def estimate_position(
     exposure = power(shapes).sum(axis=(0, 2))
     fit = correlations.sum(axis=0) / np.sqrt(exposure)
     position = start + float(np.interp(peak_index(fit), np.arange(len(_REACH)), _REACH))
-    estimate = _descend(aperture, captures, position, element_error, turn_rad, close_echoes)
+    estimate = _descend(aperture, captures, position, element_error, turn_rad, roughness)
 
     # At low SNR the likelihood is no parabola, and its own mean and spread are the truer ones.
     if turn_rad is None and estimate.deviation > _REACH[1] - _REACH[0]:
@@ -102,10 +74,10 @@ def _descend(
     position: float,
     element_error: Floats,
     turn_rad: float | None,
-    close_echoes: bool,
+    roughness: Roughness,
 ) -> Estimate:
     rough = element_error.any() and power(captures.outputs).sum(axis=1).max() > _ROUGHNESS_SHOWS_SNR
-    flickers, errors, echoes, log_prior = _benches(bool(rough), close_echoes)
+    flickers, errors, echoes, log_prior = roughness if rough else SMOOTH
     floors, turn = np.minimum(errors, _MOST_STATE_ERROR), turn_rad or 0.0
     for _ in range(_MOST_STEPS):
         model = _one_path(aperture, captures, position, turn, element_error)
@@ -118,9 +90,8 @@ def _descend(
         if echoes.any():
             slopes = _echo_slopes(aperture, captures, position, model)
             model = model._replace(slopes=np.concatenate([model.slopes, slopes], axis=2))
-            prior = np.hstack(
-                [prior, np.outer(echoes, np.full(slopes.shape[2], slopes.shape[2] ** -0.5))]
-            )
+            shares = np.full(slopes.shape[2], slopes.shape[2] ** -0.5)
+            prior = np.hstack([prior, np.outer(echoes, shares)])
         steps = gauss_newton(captures.outputs, model, flickers, floors, prior, aperture.coherent)
         steps = steps._replace(log_evidence=steps.log_evidence + log_prior)
         # A close echo may be there, but to steer by it would cost more when it is not.
@@ -130,9 +101,10 @@ def _descend(
         position, turn = position + shrink * step[0], turn + shrink * step[_TURN]
         if abs(step[0]) < _SHORT_STEP or not rough:
             break
-    deviations = _deviations(steps, step, captures.outputs.size * 2 - len(captures.outputs) - 2)
+    freedom = captures.outputs.size * 2 - len(captures.outputs) - 2
+    deviation, turn_deviation = _deviations(steps, step, freedom)
     log_evidence = float(np.logaddexp.reduce(steps.log_evidence))
-    return Estimate(float(position), deviations[0], float(turn), deviations[1], log_evidence)
+    return Estimate(float(position), deviation, float(turn), turn_deviation, log_evidence)
 
 
 def _one_path(
@@ -162,7 +134,7 @@ def _echo_slopes(
     aperture: Aperture, captures: Captures, position: float, model: Linearised
 ) -> Complexes:
     """For the real and imaginary parts of an echo's amplitude at each offset, over the path's."""
-    shapes = captures.shapes(aperture, position + np.append(0, _ECHO_OFFSETS)).swapaxes(1, 2)
+    shapes = captures.shapes(aperture, position + np.append(0, ECHO_OFFSETS)).swapaxes(1, 2)
     echoes = shapes[..., 1:] * np.linalg.norm(model.predicted) / np.linalg.norm(shapes[..., 0])
     return np.concatenate([echoes, 1j * echoes], axis=2)
 
@@ -186,10 +158,8 @@ def _deviations(steps: Steps, step: Floats, freedom: int) -> tuple[float, float]
     apart = steps.step - step
     spreads = np.sqrt(steps.shares @ (variances + apart**2))
     reaches = spreads[0] * np.geomspace(0.05, 5, 100)
-    edges = (np.multiply.outer([-1, 1], reaches)[..., None] - apart[:, 0]) / np.sqrt(
-        variances[:, 0]
-    )
-    below, above = special.ndtr(edges) @ steps.shares
+    edges = np.multiply.outer([-1, 1], reaches)[..., None]
+    below, above = special.ndtr((edges - apart[:, 0]) / np.sqrt(variances[:, 0])) @ steps.shares
     return float(np.interp(0.95, above - below, reaches)) / 1.96, float(spreads[_TURN])
 
 

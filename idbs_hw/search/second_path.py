@@ -28,36 +28,42 @@ class Leader(NamedTuple):
 
 
 class SecondPath:
-    """Keeps every capture of a batch, since the leader may change."""
+    """Keeps the captures of a batch, since the leader may change."""
 
     def __init__(self, hypotheses: Hypotheses, trials: int) -> None:
         self._hypotheses = hypotheses
         self._fields = np.ascontiguousarray(hypotheses.fields[:, ::STRIDE])
         receivers, directions, elements = self._fields.shape
         self.captures = 0
-        # Room for this many captures at first, and twice as many whenever it is full.
-        self._weights = np.zeros((trials, 16, elements), np.complex64)
-        self._outputs = np.zeros((trials, 16, receivers), np.complex64)
+        # A row is a capture's weights, its outputs, and their mirror images for the other sign.
+        self._rows = np.zeros((trials, 16, elements + 2 * receivers), np.complex64)
         self._exposure = np.zeros((trials, directions), np.float32)
 
     def add(self, trials: Ints, weights: Complexes, outputs: Complexes) -> None:
-        if self.captures == self._weights.shape[1]:
-            self._weights = np.tile(self._weights, (1, 2, 1))
-            self._outputs = np.tile(self._outputs, (1, 2, 1))
-        self._weights[trials, self.captures] = weights
-        self._outputs[trials, self.captures] = outputs
+        if self.captures == self._rows.shape[1]:
+            self._make_room(trials)
+        self._rows[trials, self.captures] = np.hstack([weights, outputs, outputs.conj()])
         self._exposure[trials] += power(self._shapes(weights)).sum(axis=1)
         self.captures += 1
+
+    def _make_room(self, trials: Ints) -> None:
+        width = self._rows.shape[2]
+        if self._hypotheses.aperture.coherent and self.captures >= 2 * width:
+            # With one phase only sums of products over the captures count, and these keep them.
+            self._rows[trials, :width] = np.linalg.qr(self._rows[trials], mode="r")
+            self.captures = width
+        else:
+            self._rows = np.tile(self._rows, (1, 2, 1))
 
     def log_likelihood_ratio(self, trials: Ints, leader: Leader) -> Floats:
         """[trial, level, direction]: the leader and a second path, against the leader alone."""
         hypotheses = self._hypotheses
-        weights, outputs = (
-            each[trials, : self.captures] for each in (self._weights, self._outputs)
-        )
+        receivers, _, elements = self._fields.shape
+        rows = self._rows[trials, : self.captures]
+        weights, plain, mirrored = np.split(rows, [elements, elements + receivers], axis=2)
         sign_index, direction = np.divmod(leader.hypothesis, len(hypotheses.grid))
         is_mirrored = np.array(hypotheses.signs)[sign_index] < 0
-        outputs = np.where(is_mirrored[:, None, None], outputs.conj(), outputs)
+        outputs = np.where(is_mirrored[:, None, None], mirrored, plain)
         # The leader's shape, as [trial, capture, receiver].
         first = weights @ hypotheses.fields[:, direction].transpose(1, 2, 0)
         if hypotheses.aperture.coherent:

@@ -124,3 +124,13 @@ def test_a_tone_is_not_a_pilot(cli):
     assert (
         "pilot" in cli("align --pilot --device sim:source=tone,snr=40,seed=1", status=4)["message"]
     )
+
+
+@pytest.mark.parametrize("algorithm", ["idbs", "posterior"])
+@pytest.mark.parametrize("keys", ["snr=10", "snr=40", "snr=20,elements=8"])
+def test_a_tone_that_bypasses_the_antennas_is_no_source(algorithm, keys):
+    with idbs_hw.open_device(f"sim:{keys},angle=5,seed=1") as device:
+        device.array.load(np.eye(8)[1] + np.eye(8)[6] * 1j)
+        device.array.load = lambda _: None
+        with pytest.raises(idbs_hw.NoSignalError, match="not coming through the antennas"):
+            idbs_hw.align(device, GIVEN, idbs_hw.SearchSettings(algorithm))

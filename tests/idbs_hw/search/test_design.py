@@ -61,9 +61,11 @@ def test_a_design_tells_two_directions_apart_better_than_chance(
     assert distance(designed)[0] > by_chance.mean()
 
 
+@pytest.mark.parametrize("sign", [1, -1])
 @pytest.mark.parametrize("coherent", [True, False])
-def test_a_second_path_is_found_where_it_is_and_ruled_out_where_it_is_not(coherent):
-    hypotheses, rng = Hypotheses(array(receivers=2, coherent=coherent)), np.random.default_rng(0)
+def test_a_second_path_is_found_where_it_is_and_ruled_out_where_it_is_not(coherent, sign):
+    hypotheses = Hypotheses(array(receivers=2, coherent=coherent, phase_signs=(sign,)))
+    rng = np.random.default_rng(0)
     second_path, trials = SecondPath(hypotheses, 2), np.arange(2)
     for _ in range(40):
         weights = phasor(rng.uniform(0, 2 * np.pi, (2, 8)))
