@@ -60,6 +60,8 @@ def design_probe(hypotheses: Hypotheses, question: Question, seed: int) -> Compl
     probability, gain, gain_variance = (part[:, None] for part in belief[:3])
     stakes, unseen = question.stakes[:, None], question.unseen[:, None]
     noise, unseen_power = belief.noise[:, None, None], question.unseen_power[:, None, None]
+    # Allowing for it sharpens the beams, which is a poor bet until there is a leader to doubt.
+    amplitude_noise = _AMPLITUDE_NOISE * noise * unseen.any(axis=2, keepdims=True) + _TINY
     for _ in range(_STEPS):
         shapes = hypotheses.shapes(weights)
         exposure = power(shapes).sum(axis=1, keepdims=True)
@@ -67,7 +69,7 @@ def design_probe(hypotheses: Hypotheses, question: Question, seed: int) -> Compl
         if not aperture.coherent:
             # A capture does not show its common phase, and hardly shows a level under the noise.
             seen_gain = gain * _into_phase(shapes, probability)
-            seen_gain *= np.sqrt(_signal_share(gain**2 * exposure, _AMPLITUDE_NOISE * noise))
+            seen_gain *= np.sqrt(_signal_share(gain**2 * exposure, amplitude_noise))
             seen_power = unseen_power * _signal_share(unseen_power * exposure, noise)
         apart = seen_gain * shapes
         apart -= (probability * apart).sum(axis=2, keepdims=True)
