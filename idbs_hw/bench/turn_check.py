@@ -102,7 +102,14 @@ class TurnCheck:
             self._warn(turn.degrees, "and there is no calibration, so the angle may be degrees off")
 
     def _warn_of_doubt(self, aperture: Aperture, turn: Turn, position: float) -> None:
-        off_deg = np.ptp(aperture.model.angle_deg(np.array([position, turn.estimate.position])))
+        found_deg, fitted_deg = aperture.model.angle_deg([position, turn.estimate.position])
+        off_deg = abs(fitted_deg - found_deg)
+        if abs(turn.degrees) < _LEAST_TURN_DEG and abs(turn.estimate.position - position) > 0.5:
+            self._reporter.warn(
+                f"The captures fit a source at {fitted_deg:+.0f}° better than the search's answer. "
+                "Run it again, with --algorithm idbs or posterior."
+            )
+            return
         self._reporter.warn(
             f"The two receivers disagree about the angle: one may have turned by about "
             f"{abs(turn.degrees):.0f}° since the calibration. That is too unsure to correct, so "

@@ -101,3 +101,15 @@ def test_a_moving_source_is_no_turn():
 def test_without_a_calibration_it_warns_at_no_cost(cli):
     found = cli("align --device sim:turn=90,snr=30,seed=1 --frequency 10.4GHz --calibration none")
     assert "no calibration" in found["warnings"][0] and found["captures"] == 13
+
+
+def test_a_search_on_the_wrong_lobe_is_not_blamed_on_a_turn():
+    with idbs_hw.open_device("sim:errors=realistic,snr=20,seed=1") as device:
+        bench, named = replace(GIVEN, calibration=calibrate(device, GIVEN).calibration), 0
+        for angle_deg in np.arange(-55, 56, 2.5):
+            device.scene.move_to(angle_deg)
+            for warning in idbs_hw.align(device, bench, SearchSettings("hierarchical")).warnings:
+                fitted_deg = float(warning.split("a source at ")[1].split("°")[0])
+                assert fitted_deg == pytest.approx(angle_deg, abs=3)
+                named += 1
+    assert named
