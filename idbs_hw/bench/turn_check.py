@@ -47,11 +47,13 @@ class TurnCheck:
         doubt = _SLIGHT_LOG_ODDS if strong else _GOOD_LOG_ODDS
         turn = find_turn(aperture, captures, position, rig.element_error_rad)
         # Coded beams hear every direction, and so tell a turn from an echo. A few may clear it.
-        for beams in np.array_split(codes(rig.spec), [_FIRST_CODES]):
+        for part in (slice(_FIRST_CODES), slice(_FIRST_CODES, None)):
             if turn.log_odds < doubt or rig.calibration is None:
                 self._let_stand(turn, position)
                 return False
             self._reporter.announce("comparing the receivers")
+            # Choosing the codes takes longer than a whole alignment, so it waits for a need.
+            beams = codes(rig.spec)[part]
             outputs = np.array([meter.measure(beam) for beam in beams])
             captures = captures.joined(Captures(beams, outputs, np.ones(len(beams))))
             turn = find_turn(aperture, captures, position, rig.element_error_rad)
