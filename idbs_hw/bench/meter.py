@@ -64,7 +64,7 @@ class Meter:
         """The captures that gave the lock, which also carry the angle. Later calls get none."""
         lock, was_unspent, self._lock_is_unspent = self.lock, self._lock_is_unspent, False
         heard = [(lock.beam, lock.outputs, lock.iq.shape[-1] / self.samples)]
-        if look := lock.first_look:
+        if was_unspent and (look := lock.first_look):
             matched = copy(lock.filter)
             matched.offset_hz = lock.frequency_hz - look.tuning.centre_hz
             heard.insert(0, (look.beam, matched.apply(look.iq), look.iq.shape[-1] / self.samples))

@@ -74,9 +74,8 @@ class Pointer:
         if self._turn_check.corrects(meter, aperture, captures, position):
             return self.point(meter, aperture, search, budget)
         snr = self._checked_snr(meter, aperture, check)
-        if stop == BUDGET or max(snr, *_heard(check)) < _LEAST_FOCUSING * _heard(set_up).max(
-            initial=0
-        ):
+        listening_snr = _heard(set_up).max(initial=0)
+        if stop == BUDGET or max(snr, *_heard(check)) < _LEAST_FOCUSING * listening_snr:
             self._refuse_a_leak(meter, aperture, snr)
 
         weights = aperture.model.steer(position)

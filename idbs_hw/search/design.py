@@ -18,7 +18,7 @@ from idbs_hw.numeric import Bools, Complexes, Floats, phasor, power
 from idbs_hw.search.hypotheses import Hypotheses
 from idbs_hw.search.likelihood import Belief
 
-# Tuned. Three did worse on levels alone, and more than four did no better.
+# Tuned on the 64-element benchmark. Fewer leave the beams too broad, and each one costs time.
 _STEPS = 4
 # Tuned. Doubt about a path's gain is a reason to look at it, but tells less of its direction.
 _GAIN_DOUBT_SHARE = np.float32(0.5)
@@ -60,7 +60,7 @@ def design_probe(hypotheses: Hypotheses, question: Question, seed: int) -> Compl
     probability, gain, gain_variance = (part[:, None] for part in belief[:3])
     stakes, unseen = question.stakes[:, None], question.unseen[:, None]
     noise, unseen_power = belief.noise[:, None, None], question.unseen_power[:, None, None]
-    # Allowing for it sharpens the beams, which is a poor bet until there is a leader to doubt.
+    # Discounting weak levels sharpens the beams, a poor bet until there is a leader to doubt.
     amplitude_noise = _AMPLITUDE_NOISE * noise * unseen.any(axis=2, keepdims=True) + _TINY
     for _ in range(_STEPS):
         shapes = hypotheses.shapes(weights)

@@ -22,7 +22,7 @@ class FineShift:
         self._size = len(codebook)
         between = codebook[0] - 0.5 + np.arange(self._size + (not aperture.circular))
         self.positions = np.concatenate([codebook, between])
-        self._beams = aperture.model.steer(self.positions)
+        self.beams = aperture.model.steer(self.positions)
 
     def steps(self, ledger: Ledger, coarse: Decisions, budgets: Ints) -> Steps:
         """Measure half a spacing to either side, where the slope is, and fit the beam shape.
@@ -67,7 +67,7 @@ class FineShift:
         near, exists = self._beams_around(centres)
         looks = (np.take_along_axis(looks, near, axis=1) * exists)[..., None]
         measured = np.take_along_axis(amplitudes, near, axis=1)[..., None]
-        outputs = self._aperture.outputs(self._beams[near], centres[:, None] + _OFFSETS)
+        outputs = self._aperture.outputs(self.beams[near], centres[:, None] + _OFFSETS)
         shape = np.abs(self._aperture.combine(outputs))
         exposure = np.maximum((looks * shape**2).sum(axis=1), 1e-12)
         fit = (looks * measured * shape).sum(axis=1) / np.sqrt(exposure)
@@ -82,7 +82,7 @@ class FineShift:
         sum of the codebook's, so it can hear no more than they would if all added in phase.
         """
         size = self._size
-        shares = np.abs(self._beams @ self._beams[:size].conj().T) / self._beams.shape[1]
+        shares = np.abs(self.beams @ self.beams[:size].conj().T) / self.beams.shape[1]
         noise = _NOISE_AMPLITUDE / np.sqrt(np.maximum(looks[:, :size], 1))
         return (looks == 0) * (np.maximum(amplitudes[:, :size] - noise, 0) @ shares.T)
 

@@ -31,12 +31,10 @@ class Idbs:
     def __init__(self, aperture: Aperture, settings: SearchSettings) -> None:
         self._aperture = aperture
         self._settings = settings
-        self.positions = codebook = aperture.codebook
-        self._size = len(codebook)
+        self._size = len(aperture.codebook)
         self._fine = FineShift(aperture) if settings.shift == "fine" else None
-        if self._fine:
-            self.positions = self._fine.positions
-        self.beams = aperture.model.steer(self.positions)
+        self.positions = self._fine.positions if self._fine else aperture.codebook
+        self.beams = self._fine.beams if self._fine else aperture.model.steer(self.positions)
         self.refinable = settings.shift == "fine"
         self._reserve = 2 + (aperture.longest_probe > 1) if settings.shift == "fine" else 0
         self.least_budget = self._size + self._reserve
