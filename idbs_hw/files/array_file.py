@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from idbs_hw.errors import InputError
+from idbs_hw.files.cells import is_no_reading
 from idbs_hw.files.disk import read_bytes
 from idbs_hw.files.headings import listed
 from idbs_hw.limits import MAX_TABLE_BYTES, MAX_TABLE_VALUES
@@ -32,7 +33,10 @@ def read_array(path: Path, variable: str | None = None) -> np.ndarray[Any, Any]:
             array = array.squeeze()
         if array.ndim > 2 or array.dtype.kind not in "iufc":
             raise ValueError(f"an array of {array.dtype}, {array.shape}")
-        return np.atleast_2d(np.array(array))
+        array = np.atleast_2d(np.array(array))
+        if array.dtype.kind in "fc" and array.dtype != np.float16:
+            array[is_no_reading(array)] = np.nan
+        return array
     except InputError:
         raise
     except Exception as error:

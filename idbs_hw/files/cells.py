@@ -1,9 +1,13 @@
-"""What the text of one cell of a table means."""
+"""What one cell of a table means."""
 
 import math
 import re
 
+import numpy as np
+from numpy.typing import ArrayLike
+
 from idbs_hw.errors import InputError
+from idbs_hw.numeric import Bools
 from idbs_hw.parsing import parse_number
 
 _MISSING = frozenset({"", "nan", "-nan", "na", "n/a", "#n/a", "#nv", "null", "none", "-", "--"})
@@ -14,6 +18,14 @@ _COMPLEX = re.compile(
     r"\(?([+-]?[0-9.,]+(?:e[+-]?[0-9]+)?)?([+-]?[0-9.,]+(?:e[+-]?[0-9]+)?)[ij]\)?"
 )
 _PLAIN = re.compile(r"[-+0-9.eE]*")
+# SCPI writes not-a-number as 9.91e37, and the infinities as ±9.9e37.
+SCPI_INFINITY = 9.9e37
+
+
+def is_no_reading(values: ArrayLike) -> Bools:
+    """Where an instrument has said that it has none, in single precision or double."""
+    size = np.abs(np.real(values))
+    return (size > 0.998 * SCPI_INFINITY) & (size < 1.002 * SCPI_INFINITY)
 
 
 def is_missing(cell: str) -> bool:

@@ -17,6 +17,10 @@ from idbs_hw.numeric import Complexes, Floats, amplitude_from_db
 from idbs_hw.parsing import parse_number
 
 _UNIT_NAMES = {"db": "in dB", "linear": "as linear power", "complex": "as complex amplitudes"}
+_WANTED = (
+    "Give a sweep table: the levels at one frequency, with a row for each position and a column "
+    "for each beam, headed beam0_db, beam1_db and so on. `select --sweep-to` writes one."
+)
 
 
 @dataclass(frozen=True)
@@ -132,7 +136,7 @@ def _read_cells(path: Path, layout: SweepFormat) -> _Readings:
     head = read_head(path, most_columns) if layout.label_columns is None else None
     if head and (log := find_log(head, layout.variable)):
         require_few_beams(head, log)
-    table = _with_header(read_table(path, most_columns, layout.variable), layout)
+    table = _with_header(read_table(path, most_columns, layout.variable, _WANTED), layout)
     if layout.label_columns is None and (log := find_log(table, layout.variable)):
         values, note = gather(table, log, layout.missing)
         _require_beams(path, values.shape[1])

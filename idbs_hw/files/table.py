@@ -13,10 +13,11 @@ from pathlib import Path
 import numpy as np
 
 from idbs_hw.errors import InputError
-from idbs_hw.files.cells import cell_value, is_missing, is_number, plain_numbers
+from idbs_hw.files.cells import cell_value, is_missing, is_no_reading, is_number, plain_numbers
 from idbs_hw.files.delimited import read_delimited
 from idbs_hw.files.disk import write_atomically
 from idbs_hw.files.headings import Heading, counted, listed
+from idbs_hw.files.traces import trace_kind
 from idbs_hw.files.workbook import read_workbook
 from idbs_hw.numeric import Complexes
 from idbs_hw.parsing import quoted
@@ -28,6 +29,7 @@ _TOTAL = re.compile(r"(grand )?totals?:?|sum|mean|average|avg|median", re.IGNORE
 # An accountant's negatives are numbers to be corrected, and no labels.
 _BOOKKEEPING = re.compile(r"\([0-9.,]+\)|[0-9.,]+-")
 _LONG_BYTES = 2 << 20
+_PREAMBLE_ROWS = 100
 _Rows = list[tuple[int, list[str]]]
 
 
@@ -73,7 +75,7 @@ class Table:
         return all(is_missing(row[column]) for row in self.rows)
 
     def numbers(self, columns: Sequence[int], missing: str | None = None) -> Complexes:
-        """[row, column] as complex numbers, with NaN where a cell is empty or says `missing`."""
+        """[row, column] as complex numbers, with NaN where a cell has no reading, or `missing`."""
         self._refuse_mixed_separators(columns)
         values = np.empty((len(self.rows), len(columns)), complex)
         for index, row in enumerate(self.rows):
@@ -82,6 +84,7 @@ class Table:
             ]
         if missing is not None and (marker := cell_value(missing)) is not None:
             values[values == marker] = np.nan
+        values[is_no_reading(values)] = np.nan
         return values
 
     def _number(self, index: int, column: int) -> complex:
@@ -122,11 +125,20 @@ def read_head(path: Path, most_columns: int) -> Table | None:
     return None
 
 
-def read_table(path: Path, most_columns: int, sheet: str | None = None) -> Table:
-    """Skips titles, comments and empty rows, and finds the header."""
+def read_table(
+    path: Path, most_columns: int, sheet: str | None = None, wanted: str = "Give a table."
+) -> Table:
+    """Skips titles, comments and empty rows, and finds the header.
+
+    `wanted` is the remedy for a file of another kind.
+    """
     if path.suffix.lower() in WORKBOOK_SUFFIXES:
-        return _table(path, read_workbook(path, most_columns, sheet), "")
-    return _table(path, *read_delimited(path, most_columns, head=False))
+        rows, delimiter = read_workbook(path, most_columns, sheet), ""
+    else:
+        rows, delimiter = read_delimited(path, most_columns, head=False)
+    if kind := trace_kind(cells for _, cells in rows[:_PREAMBLE_ROWS]):
+        raise InputError(f"{path} looks like {kind}, with a row for each frequency. {wanted}")
+    return _table(path, rows, delimiter)
 
 
 def _table(path: Path, rows: _Rows, delimiter: str) -> Table:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 
 from idbs_hw.errors import InputError
+from idbs_hw.files.cells import SCPI_INFINITY, is_no_reading
 from idbs_hw.parsing import quoted
 
 Measure = Callable[[int], float | None]
@@ -11,16 +12,25 @@ _HIGHEST_DB = 300
 
 
 class Readings:
-    """`of[beam]` lists a beam's levels in dB, with NaN where nothing was heard."""
+    """`of[beam]` lists a beam's levels in dB, with NaN where nothing was heard.
+
+    `over_range` holds the beams for which an instrument gave plus infinity.
+    """
 
     def __init__(self, measure: Measure, beams: int) -> None:
         self._measure = measure
         self.of: list[list[float]] = [[] for _ in range(beams)]
+        self.over_range: set[int] = set()
         self.probes = 0
         self.last_beam: int | None = None
 
     def take(self, beam: int) -> float:
         level_db = _as_level_db(self._measure(beam), beam)
+        if math.isclose(level_db, SCPI_INFINITY, rel_tol=1e-4):
+            self.over_range.add(beam)
+        # Instruments also say "nothing" with -Inf, -999 and the like.
+        if is_no_reading(level_db) or level_db < -_HIGHEST_DB:
+            level_db = math.nan
         self.of[beam].append(level_db)
         self.probes, self.last_beam = self.probes + 1, beam
         return level_db
@@ -46,10 +56,9 @@ def _as_level_db(value: float | None, beam: int) -> float:
         level_db = math.nan if value is None else float(value)
     except (TypeError, ValueError, OverflowError):
         level_db = math.inf
-    if level_db > _HIGHEST_DB or isinstance(value, bool):
+    if (level_db > _HIGHEST_DB and not is_no_reading(level_db)) or isinstance(value, bool):
         raise InputError(
             f"Beam {beam} read {quoted(value)}, which is no level. "
             "Give a number in dB, or NaN where nothing was heard."
         )
-    # Instruments say "nothing" with -Inf, -999 and the like.
-    return math.nan if level_db < -_HIGHEST_DB else level_db
+    return level_db

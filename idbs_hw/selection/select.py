@@ -11,6 +11,7 @@ from typing import Literal
 import numpy as np
 
 from idbs_hw.errors import InputError
+from idbs_hw.files.headings import counted
 from idbs_hw.files.sweep_table import SweepFormat, read_levels
 from idbs_hw.limits import MAX_BEAMS, require_range
 from idbs_hw.parsing import quoted
@@ -92,6 +93,11 @@ def run_selection(
     if stop_reason == "budget":
         warnings.append(
             "The readings scatter too much to be sure of the best beam. Average each for longer."
+        )
+    if unheard := [each for each in sorted(readings.over_range) if not readings.heard(each)]:
+        warnings.append(
+            f"{counted(len(unheard), 'beam')} read only 9.9e37, which is over range, starting with "
+            f"beam {unheard[0]}. The best may be among them. Raise the instrument's range."
         )
     if sweep_to:
         append_sweep(sweep_to, [(readings.heard(each) or [math.nan])[0] for each in range(beams)])

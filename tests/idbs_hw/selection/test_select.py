@@ -108,13 +108,13 @@ def test_only_noise_is_called_so(figure, learns):
     assert chosen <= 0.01 * runs
 
 
-@pytest.mark.parametrize("level", [np.nan, None, -np.inf, -999, -90])
+@pytest.mark.parametrize("level", [np.nan, None, -np.inf, -999, -90, 9.91e37, 9.9e37, -9.9e37])
 def test_silence_or_a_stuck_meter_is_no_signal(level):
     with pytest.raises(NoSignalError):
         idbs_hw.select_beam(lambda _: level, 8)
 
 
-@pytest.mark.parametrize("level", ["loud", np.inf, 9.91e37, [1, 2], True])
+@pytest.mark.parametrize("level", ["loud", np.inf, 1e30, [1, 2], True])
 def test_what_is_no_level_is_refused(level):
     with pytest.raises(InputError, match="no level"):
         idbs_hw.select_beam(lambda _: level, 8)
