@@ -196,7 +196,8 @@ class BeamOptions:
         str | None, Option(metavar="LOW:HIGH", help="Keep to these angles, in degrees.")
     ] = None
     response: Annotated[
-        Path | None, Option(metavar="FILE", help="A measured response table, as the array model.")
+        Path | None,
+        Option(metavar="FILE", help="A response table, as the model. FILE@phi=90 chooses a cut."),
     ] = None
     equalise: Annotated[
         bool, Option("--equalise", help="Level the elements' gains, at a cost in SNR.")

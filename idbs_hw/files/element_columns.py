@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter, defaultdict
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,7 +12,8 @@ from idbs_hw.files.table import Table
 from idbs_hw.limits import MAX_ELEMENTS
 from idbs_hw.numeric import Complexes, Floats, amplitude_from_db
 
-_POWERS = {"gain", "power", "pwr", "level", "dir"}
+_POWERS = {"gain", "power", "pwr", "level", "dir", "directivity", "grlz", "realized", "realised"}
+_FIELDS = {"e", "h"}
 _PART_WORDS = {
     "re": {"re", "real"},
     "im": {"im", "imag", "imaginary"},
@@ -20,14 +22,23 @@ _PART_WORDS = {
 }
 _LETTER_PAIRS = (("i", "q"), ("r", "i"), ("x", "y"))
 _POLARISATION = re.compile(r"(?:r?e)?(theta|phi|copol|cross|lhcp|rhcp|horiz|verti)|re([xyz])")
-# A polarisation with ten times the other's power is the one that the array was built for.
-_DOMINANT_RATIO = 10
 # Unwrapped radians step this far between neighbours only if those are five wavelengths apart.
 _LEAST_DEGREE_STEP = 30
 _HEADINGS = "Head each element's columns as re1, im1, or as mag1_db, phase1_deg."
 
 _Name = tuple[str, ...]
 _Element = dict[str, int]
+
+
+class Elements(NamedTuple):
+    """`values[row, element, polarisation]`, each polarisation's columns, and their form in words.
+
+    A table that names no polarisation has one, named "".
+    """
+
+    values: Complexes
+    columns: dict[str, list[int]]
+    form: str
 
 
 def named_part(heading: Heading) -> str | None:
@@ -41,8 +52,8 @@ def require_elements(table: Table, elements: int) -> None:
         )
 
 
-def read_elements(table: Table, columns: list[int]) -> tuple[Complexes, list[int], str]:
-    """[row, element] from among `columns`, those that were used, and their form in words."""
+def read_elements(table: Table, columns: list[int]) -> Elements:
+    """The elements among `columns`."""
     labels = sum(table.headings[n].is_label for n in columns) if table.header else 0
     require_elements(table, (len(columns) - labels) // 2)
     written = ("\n".join([row[n] for n in columns]).lower() for row in table.rows)
@@ -52,16 +63,24 @@ def read_elements(table: Table, columns: list[int]) -> tuple[Complexes, list[int
             ordered = _in_order([name for name, n in named.items() if _is_element(table, n)])
             columns = [named[name] for name in ordered]
         require_elements(table, len(columns))
-        return _finite(table.numbers(columns)), columns, "complex numbers"
+        values = _finite(table.numbers(columns))
+        return Elements(values[..., None], {"": columns}, "complex numbers")
     if table.header is None:
-        return paired(str(table.path), table.numbers(columns)), columns, "real and imaginary parts"
+        values = paired(str(table.path), table.numbers(columns))
+        return Elements(values[..., None], {"": columns}, "real and imaginary parts")
     elements = _group(table, columns)
     by_polarisation = defaultdict(list)
     for name in _in_order(list(elements)):
-        found = (_POLARISATION.fullmatch(word) for word in name)
-        by_polarisation[next((m[1] or m[2] for m in found if m), "")].append(elements[name])
-    read = {name: _combine(table, group) for name, group in by_polarisation.items()}
-    return _strongest(table, read)
+        by_polarisation[_polarisation(table, name)].append(elements[name])
+    if len(set(map(len, by_polarisation.values()))) > 1:
+        raise InputError(
+            f"{table.path} gives some elements in more polarisations than others. Give the same "
+            "for all, or start the spare headings with `label`."
+        )
+    parts, used, forms = zip(
+        *(_combine(table, group) for group in by_polarisation.values()), strict=True
+    )
+    return Elements(np.stack(parts, -1), dict(zip(by_polarisation, used, strict=True)), forms[0])
 
 
 def paired(where: str, values: Complexes) -> Complexes:
@@ -103,10 +122,9 @@ def _group(table: Table, columns: list[int]) -> dict[_Name, _Element]:
         for name, parts in elements.items()
         if {"re", "im"} <= parts.keys() or {"magnitude", "phase"} <= parts.keys()
     }
-    # A solver adds totals and axial ratios, which have no phase and are no element.
-    totals = {"dir", "total", "retotal", "ratio", "e", "grlz"}
+    polarised = any(_polarisation(table, name) for name in whole)
     unknown += [n for name in elements if name not in whole for n in elements[name].values()]
-    unknown = [n for n in unknown if not table.headings[n].has(totals)]
+    unknown = [n for n in unknown if not _is_total(table.headings[n], polarised)]
     if unknown or not whole:
         raise InputError(
             f"{table.path}: cannot tell which element and part {table.names(unknown or columns)} "
@@ -115,17 +133,42 @@ def _group(table: Table, columns: list[int]) -> dict[_Name, _Element]:
     return whole
 
 
+def _polarisation(table: Table, name: _Name) -> str:
+    found = (_POLARISATION.fullmatch(word) for word in name)
+    if known := next((match[1] or match[2] for match in found if match), ""):
+        return known
+    # CST has further pairs, such as Left and Right, which elsewhere may name elements.
+    is_cst = len(name) == 2 and any(each.words == ("ax", "ratio") for each in table.headings)
+    return name[0] if is_cst and not name[0].isdecimal() else ""
+
+
+def _is_total(heading: Heading, polarised: bool) -> bool:
+    """A solver adds totals and axial ratios, which have no phase and are no element."""
+    if heading.has({"total", "retotal", "ratio"}):
+        return True
+    if not polarised:
+        return heading.has({"dir", "grlz"}) and not heading.numbers
+    is_part = any(map(_POLARISATION.fullmatch, heading.words))
+    return heading.has(_POWERS | _FIELDS | {"p"}) and not is_part
+
+
 def _part_and_name(heading: Heading, letter_pair: tuple[str, ...]) -> tuple[str | None, _Name]:
     if heading.words[:1] == ("label",):
         return None, ()
     words = list(heading.words)
     found = [(part, w) for w in words for part, own in _PART_WORDS.items() if w in own]
+    found.sort(key=lambda pair: pair[1] in _POWERS)
     found += [("phase", word) for word in words if word in ("angle", "phi")]
     found += [(("re", "im")[letter_pair.index(w)], w) for w in words if w in letter_pair]
     if found:
         part, word = found[0]
         words.remove(word)
-        return part, tuple(word for word in words if word not in ("part", "log"))
+        # HFSS gives the size as GainTheta, and its phase as ang_deg(rETheta).
+        return part, tuple(
+            match[1] if (match := _POLARISATION.fullmatch(word)) and match[1] else word
+            for word in words
+            if word not in _POWERS and word not in ("part", "log")
+        )
     if heading.units & (DEGREES | RADIANS):
         return "phase", heading.words
     return "magnitude" if heading.units and not heading.is_label else None, heading.words
@@ -177,17 +220,38 @@ def _stated(table: Table, columns: list[int], *kinds: frozenset[str]) -> list[bo
 
 def _amplitudes(table: Table, columns: list[int], values: Floats) -> tuple[Floats, str]:
     in_db, linear = _stated(table, columns, DECIBELS | {"logmag"}, LINEAR | WATTS | set(VOLTS))
-    negative, heading = bool((values < 0).any()), table.headings[columns[0]]
+    negative = bool((values < 0).any())
     if in_db or (negative and not linear):
         return amplitude_from_db(np.minimum(values, 3000)), "magnitude in dB"
-    if negative or (heading.has(_POWERS) and not linear):
+    is_power = _is_power(table, columns[0])
+    if negative or (is_power and not (linear or _has_empty_unit(table, columns[0]))):
         raise InputError(
             f"{table.path}: {table.names(columns[:1])} is ambiguous, dB or linear. Head the "
             "magnitudes as mag1_db or mag1_linear."
         )
-    if heading.has(_POWERS | WATTS):
+    if is_power:
         return np.sqrt(values), "linear power"
     return values * _volts(table, columns), "linear magnitude"
+
+
+def _has_empty_unit(table: Table, column: int) -> bool:
+    """That is how solvers mark a plain ratio."""
+    return bool(table.header and re.search(r"\[\s*\]", table.header[column]))
+
+
+def _is_power(table: Table, column: int) -> bool:
+    heading = table.headings[column]
+    if heading.units & VOLTS.keys():
+        return False
+    if heading.has(_POWERS | WATTS):
+        return True
+    if heading.words[:1] != ("abs",) or not _polarisation(table, (*heading.words[1:], "0")):
+        return False
+    # CST's Abs(Theta) is a share of whatever its total is. Only gains have no unit there.
+    totals = [each for each in table.headings if each.words[:1] == ("abs",)]
+    if any(total.has(_FIELDS) for total in totals):
+        return False
+    return _has_empty_unit(table, column) or any(total.has(_POWERS) for total in totals)
 
 
 def _phases_rad(table: Table, columns: list[int], values: Floats) -> tuple[Floats, str]:
@@ -204,20 +268,3 @@ def _phases_rad(table: Table, columns: list[int], values: Floats) -> tuple[Float
             "Head the phases as phase1_deg or phase1_rad."
         )
     return (values, "radians") if radians else (np.radians(values), "degrees")
-
-
-def _strongest(
-    table: Table, read: dict[str, tuple[Complexes, list[int], str]]
-) -> tuple[Complexes, list[int], str]:
-    with np.errstate(over="ignore"):
-        powers = {name: np.nansum(np.abs(found[0]) ** 2) for name, found in read.items()}
-    best, *others = sorted(powers, key=lambda name: -powers[name])
-    if not others:
-        return read[best]
-    if not powers[best] / _DOMINANT_RATIO > powers[others[0]]:
-        raise InputError(
-            f"{table.path} holds two polarisations within 10 dB of each other. Delete the columns "
-            f"of one, or start their headings with `label`: {table.names(read[others[0]][1])}."
-        )
-    responses, used, form = read[best]
-    return responses, used, f"{form}, of the {best} polarisation, which is over 10 dB the stronger"

@@ -14,7 +14,7 @@ WATTS = frozenset({"w", "mw"})
 VOLTS = {"kv": 1e3, "v": 1.0, "mv": 1e-3, "uv": 1e-6, "nv": 1e-9}
 ANGLES = frozenset(
     {"angle", "pan", "az", "azimuth", "el", "elevation", "tilt", "theta", "phi", "aoa", "aod"}
-    | {"θ", "φ", "bearing"}
+    | {"θ", "φ", "bearing", "azim", "elev"}
 )
 FREQUENCIES = frozenset({"freq", "frequency", "hz", "khz", "mhz", "ghz"})
 PLACES = ANGLES | {"pos", "position", "location", "loc", "point", "site", "distance", "dist"}
@@ -25,7 +25,10 @@ _LABELS |= {"lat", "latitude", "lon", "longitude", "alt", "altitude", "sample", 
 
 _UNIT_WORDS = DECIBELS | DEGREES | RADIANS | LINEAR | {"mw", "mv", "uv"}
 # A lone V or W is a unit only in brackets: elsewhere it may name an element.
-_BRACKETED_UNIT = re.compile(r"[\[(]\s*([kmun]?v|m?w)(?:/m)?\s*[\])]", re.IGNORECASE)
+_BRACKETED_UNIT = re.compile(
+    r"[\[(]\s*(db\(?)?([kmun]?v|m?w|[mu]?a(?=/m))(?:/m\^?[2²]?|/sr)?(?(1)\)?)\s*[\])]",
+    re.IGNORECASE,
+)
 _WORD = re.compile(r"[^\W\d_]+|[0-9]{1,9}|°")
 _LONGEST_HEADING = 300
 
@@ -40,7 +43,7 @@ class Heading:
     @classmethod
     def of(cls, text: str) -> "Heading":
         text = text[:_LONGEST_HEADING].replace("dB", " db")
-        units = {unit.lower() for unit in _BRACKETED_UNIT.findall(text)}
+        units = {"db" if db else unit.lower() for db, unit in _BRACKETED_UNIT.findall(text)}
         text = re.sub(r"db(FS|[VW])", lambda unit: unit[0].lower(), _BRACKETED_UNIT.sub(" ", text))
         spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[a-z])(?=[A-Z][a-z])", " ", text)
         words = _WORD.findall(spaced.lower())
