@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from idbs_calibration.measure import CalibrationReport, calibrate, measure_and_check
+from idbs_calibration.stops import Stops
 from idbs_calibration.survey import Survey, require_positioner
 from idbs_hw.bench.guard import DisturbedError
 from idbs_hw.bench.progress import Observer
@@ -60,19 +61,25 @@ def calibrate_over_angles(
     calibration = first.calibration
     bench = replace(bench, calibration=calibration, frequency_hz=calibration.carrier_hz)
     responses, warnings, captures, fault = {}, list(first.warnings), first.captures, None
+    stops = Stops(warnings)
     for angle_deg in angles_deg:
         try:
             reached_deg = positioner.move_to(angle_deg)
             runner = Runner(device, bench, observer)
             try:
-                responses[reached_deg] = _response(runner)
+                response = _response(runner)
             finally:
                 captures += runner.reporter.progress.captures
         except (NoSignalError, DisturbedError) as error:
             warnings.append(f"{angle_deg:g}° is left out of the table. {error}")
+            continue
         except DeviceError as error:
             fault = str(error)
             break
+        if abs(reached_deg) > 90:
+            warnings.append(f"{reached_deg:g}° is left out of the table, which ends at ±90°.")
+        elif stops.admit(angle_deg, reached_deg):
+            responses[reached_deg] = response
     report = ResponseReport(
         calibration, captures, first.check_error, (), tuple(warnings), (), fault
     )

@@ -6,6 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from idbs_calibration.stops import Stops
 from idbs_hw.bench.align import align
 from idbs_hw.bench.guard import DisturbedError
 from idbs_hw.bench.meter import Meter
@@ -68,17 +69,18 @@ def measure_pattern(
     """A beam pattern, by stepping the beam past the source or the source past the beam."""
     survey = device.journal.settle("survey", survey)
     angles_deg = survey.angles_deg or tuple(np.arange(-90.0, 91.0, 2.0))
+    warnings = [] if warnings is None else warnings
     runner = Runner(device, bench, observer, warnings)
     rig, reporter = runner.rig, runner.reporter
     # A bad taper or null is refused before anything moves.
     Shaper(rig, rig.aperture(runner.acquirer.likeliest_hz), survey.taper)
-    positioner = None
+    positioner = reference_deg = None
     if survey.steer_deg is None:
         require_range("The widest angle", max(map(abs, angles_deg)), 0, 90)
     else:
         require_range("The steering angle", survey.steer_deg, -90, 90)
         positioner = require_positioner(device, (survey.steer_deg, *angles_deg))
-        positioner.move_to(survey.steer_deg)
+        reference_deg = positioner.move_to(survey.steer_deg)
 
     def locate(meter: Meter) -> float:
         aperture = rig.aperture(meter.frequency_hz, meter.noise)
@@ -96,13 +98,28 @@ def measure_pattern(
     combiner = aperture.combiner if shaper.is_plain else np.sqrt(meter.noise / meter.noise.sum())
     beam_at = lru_cache(maxsize=1)(shaper.beam)
 
+    def predicted(beam: Complexes, source_position: float) -> float:
+        return float(power(aperture.outputs(beam[None], [source_position])[0, 0] @ combiner))
+
     def levels(beam: Complexes, source_position: float) -> tuple[float, float]:
-        predicted = aperture.outputs(beam[None], [source_position])[0, 0]
-        return float(power(meter.measure(beam) @ combiner)), float(power(predicted @ combiner))
+        return float(power(meter.measure(beam) @ combiner)), predicted(beam, source_position)
 
     # With a null on the source there is no peak to compare with, so a pencil beam's stands in.
     lost = shaper.null_angles_deg and shaper.costs_too_much(fixed)
-    peak_snr, peak_gain = levels(model.steer(fixed) if lost else beam_at(fixed), fixed)
+    peak_beam = model.steer(fixed) if lost else beam_at(fixed)
+    peak_snr, peak_gain = levels(peak_beam, fixed)
+    if reference_deg is not None:
+        # A table that stopped short has put the source on the beam's flank.
+        share = predicted(peak_beam, float(model.position(reference_deg))) / peak_gain
+        if share >= 0.5:
+            peak_snr /= share
+        else:
+            warnings.append(
+                f"The turntable stopped at {reference_deg:g}°, outside the beam at "
+                f"{survey.steer_deg:g}°. Measured levels are relative to that angle's, not to "
+                "the peak. Use a table that stops nearer its target."
+            )
+    stops = Stops(warnings)
     for angle_deg in angles_deg:
         reached_deg = positioner.move_to(angle_deg) if positioner else angle_deg
         position = float(aperture.model.position(reached_deg))
@@ -110,7 +127,8 @@ def measure_pattern(
             levels(beam_at(fixed), position) if positioner else levels(beam_at(position), fixed)
         )
         levels_db = np.maximum(to_db([snr / peak_snr, gain / peak_gain, snr]), -80)
-        yield PatternPoint(float(reached_deg), *levels_db.round(2).tolist())
+        if stops.admit(angle_deg, reached_deg):
+            yield PatternPoint(float(reached_deg), *levels_db.round(2).tolist())
 
 
 @kept_each(EvaluationPoint)
@@ -126,20 +144,24 @@ def evaluate(
     angles_deg = device.journal.settle("survey", survey).angles_deg or tuple(range(-50, 51, 10))
     positioner, bench = require_positioner(device, angles_deg), bench or BenchSettings()
     warnings = [] if warnings is None else warnings
+    stops = Stops(warnings)
     for angle_deg in angles_deg:
         true_deg = float(positioner.move_to(angle_deg))
+        is_new = stops.admit(angle_deg, true_deg)
         try:
             found = align(device, bench, search, observer)
         except (NoSignalError, DisturbedError) as error:
             captures = getattr(error, "captures", 0)
-            yield EvaluationPoint(true_deg, error.status, captures, None, None, None)
+            if is_new:
+                yield EvaluationPoint(true_deg, error.status, captures, None, None, None)
             continue
         bench = replace(bench, frequency_hz=found.frequency_hz)
         warnings += [warning for warning in found.warnings if warning not in warnings]
         error_deg = round(found.angle_deg - true_deg, 4)
-        yield EvaluationPoint(
-            true_deg, found.status, found.captures, found.angle_deg, error_deg, found.snr_db
-        )
+        if is_new:
+            yield EvaluationPoint(
+                true_deg, found.status, found.captures, found.angle_deg, error_deg, found.snr_db
+            )
 
 
 def require_positioner(device: Device, angles_deg: tuple[float, ...]) -> Positioner:

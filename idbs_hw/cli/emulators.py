@@ -52,10 +52,15 @@ def twin(
         finally:
             captures = sum(station.captures for station in running.stations)
             output.note(f"Served {running.requests} requests and {captures} captures.")
+            for line in (line for each in running.stations for line in each.hazards.describe()):
+                output.note(line)
 
 
 def turntable(
-    protocol: Annotated[Literal["gs232a", "gs232b", "grbl"], Option()] = "gs232b",
+    protocol: Annotated[
+        Literal["gs232a", "gs232b", "k3ng", "grbl", "grblhal"],
+        Option(help="k3ng is a gs232b, and grblhal a grbl, with that firmware's quirks."),
+    ] = "gs232b",
     speed: Annotated[float, Option(metavar="DEG/S")] = 30.0,
     position_file: Annotated[
         Path | None,
@@ -83,7 +88,7 @@ def turntable(
     with TurntableEmulator(
         protocol, speed, position_file, fault, fault_after, boot, homing
     ) as emulator:
-        name = f"{protocol}:{emulator.port}"
+        name = f"{emulator.protocol}:{emulator.port}"
         output.emit(
             {"status": "serving", "port": emulator.port, "turntable": name},
             f"Serving until Ctrl-C. Connect with:\n  --turntable {name}",

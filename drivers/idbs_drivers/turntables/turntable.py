@@ -1,6 +1,7 @@
 """A turntable as a Positioner: travel limits, waiting for arrival, and stopping on any fault."""
 
 import contextlib
+import math
 import re
 import time
 from typing import Annotated, Self
@@ -9,19 +10,20 @@ from pydantic import Field
 
 from idbs_drivers.serial_port import SerialPort
 from idbs_drivers.turntables.away_note import AwayNote
-from idbs_drivers.turntables.protocols import Controller, Grbl, Gs232
+from idbs_drivers.turntables.protocols import GS232_TRAVEL_DEG, Controller, Grbl, Gs232
+from idbs_drivers.turntables.rotator import Rotator
 from idbs_hw.errors import DeviceError, InputError
 from idbs_hw.files.schema import Interval, Number, Strict, validate
 from idbs_hw.interrupts import termination_as_interrupt, uninterrupted
 from idbs_hw.parsing import parse_pairs, quoted
 
-_GS232_DEFAULTS: dict[str, float] = {"zero": 180, "baud": 9600, "tolerance": 1}
+# K3NG's firmware stops within 3° of its target [rotator_settings.h].
+_GS232_DEFAULTS: dict[str, float] = {"zero": 180, "baud": 9600, "tolerance": 3}
 _DEFAULTS: dict[str, dict[str, float]] = {
     "gs232a": _GS232_DEFAULTS,
     "gs232b": _GS232_DEFAULTS,
     "grbl": {"zero": 0, "baud": 115_200, "tolerance": 0.1},
 }
-_GS232_TRAVEL_DEG = 450
 
 
 class _Options(Strict):
@@ -49,19 +51,15 @@ class Turntable:
     def __init__(self, protocol: str, url: str, options: _Options) -> None:
         self._options = options
         self._per_degree = options.units_per_degree * (-1 if options.reverse else 1)
-        self._travel = None if protocol == "grbl" else _GS232_TRAVEL_DEG
-        if options.home and protocol != "grbl":
+        self._is_rotator = protocol != "grbl"
+        if options.home and self._is_rotator:
             raise InputError("Only GRBL homes. A GS-232 knows its angle: leave out home=on.")
         self.warnings: list[str] = []
         self._is_away, self._may_move = False, True
         self._note = AwayNote(url) if protocol == "grbl" and not options.home else None
         self._port = SerialPort(url, options.baud, options.timeout)
         try:
-            kind = Grbl if protocol == "grbl" else Gs232
-            self._controller: Controller = kind(self._port, options.timeout)
-            if isinstance(self._controller, Grbl) and options.home:
-                self._controller.home()
-            self._start_deg = self._angle_deg(self._controller.status().position)
+            self._controller = self._connect()
         except BaseException:
             self._port.close()
             raise
@@ -73,9 +71,26 @@ class Turntable:
                 "shifted. Add home=on after its port, or turn it back by hand with its power off."
             )
 
+    def _connect(self) -> Controller:
+        options = self._options
+        if not self._is_rotator:
+            return Grbl(self._port, options.timeout, options.home)
+        low, high = map(self._reading, options.limits)
+        return Rotator(Gs232(self._port, options.timeout), (low, high))
+
+    @property
+    def _start_deg(self) -> float:
+        return self._angle_deg(self._controller.start)
+
     def require_reachable(self, angle_deg: float) -> None:
         low, high = self._options.limits
-        within_travel = self._travel is None or 0 <= self._reading(angle_deg) <= self._travel
+        reading = self._reading(angle_deg)
+        # A rotator's end stop may be at north, with an overlap, or anywhere behind the array.
+        within_travel = (
+            not self._is_rotator
+            or 0 <= reading <= GS232_TRAVEL_DEG
+            or abs(reading - self._options.zero) <= 180
+        )
         if not (low <= angle_deg <= high and within_travel):
             raise InputError(
                 f"{angle_deg:g}° is beyond the turntable's travel or its limits, {low:g}:{high:g}. "
@@ -94,8 +109,8 @@ class Turntable:
             self._note.leave(angle_deg)
         with termination_as_interrupt():
             try:
-                self._controller.start_move(self._reading(angle_deg))
-                reached_deg = self._await_arrival(angle_deg)
+                target = self._controller.start_move(self._reading(angle_deg))
+                reached_deg = round(self._await_arrival(self._angle_deg(target)), 6) + 0.0
             except BaseException:
                 self._may_move = False
                 with uninterrupted(), contextlib.suppress(DeviceError):
@@ -128,19 +143,28 @@ class Turntable:
     def _await_arrival(self, target_deg: float) -> float:
         """A move may take any time, as long as the table keeps getting nearer."""
         options = self._options
-        nearest_deg, previous_deg, progress_s = float("inf"), None, time.monotonic()
+        nearest_deg, previous_deg, progress_s, step_s = math.inf, None, 0.0, 0.0
         while True:
             status = self._controller.status()
-            angle_deg = self._angle_deg(status.position)
+            now_s, angle_deg = time.monotonic(), self._angle_deg(status.position)
             distance_deg = abs(angle_deg - target_deg)
-            at_rest = angle_deg == previous_deg if status.moving is None else not status.moving
-            if distance_deg < nearest_deg:
-                nearest_deg, progress_s = distance_deg, time.monotonic()
-            waited_s = time.monotonic() - progress_s
-            # A reading near the target may only be a slow table that has yet to move on.
-            patience_s = 0 if distance_deg <= options.tolerance / 2 else min(1, options.timeout)
-            if at_rest and distance_deg <= options.tolerance and waited_s >= patience_s:
-                return round(angle_deg, 6) + 0.0
+            if status.starting or previous_deg is None:
+                nearest_deg, progress_s = distance_deg, now_s
+            elif distance_deg < nearest_deg:
+                nearest_deg, progress_s, step_s = distance_deg, now_s, now_s - progress_s
+            waited_s = now_s - progress_s
+            if distance_deg <= options.tolerance:
+                if status.moving is not None:
+                    # It may be idle only because it has yet to set off.
+                    is_close = distance_deg <= options.tolerance / 2
+                    if not status.moving and (is_close or waited_s >= min(1, options.timeout)):
+                        return angle_deg
+                # A steady reading may only be a slow table that has yet to move on.
+                elif angle_deg == previous_deg == target_deg:
+                    if waited_s >= min(2 * step_s, options.timeout):
+                        return angle_deg
+                elif waited_s >= min(max(1, 3 * step_s) if step_s else math.inf, options.timeout):
+                    return self._halt()
             if waited_s > options.timeout:
                 raise DeviceError(
                     f"The turntable stalled at {angle_deg:g}° on its way to {target_deg:g}°. "
@@ -148,6 +172,11 @@ class Turntable:
                 )
             previous_deg = angle_deg
             time.sleep(self._controller.poll_s)
+
+    def _halt(self) -> float:
+        """Take the angle at which it is, and see that it does not creep on while that is used."""
+        self._controller.stop()
+        return self._angle_deg(self._controller.status().position)
 
 
 def open_turntable(text: str) -> Turntable:
