@@ -1,5 +1,8 @@
 """Helpers that several test files share."""
 
+import contextlib
+import itertools
+import os
 import socket
 import subprocess
 import sys
@@ -18,6 +21,9 @@ from idbs_sim.twin.twin import Twin
 ROOT = Path(__file__).parents[1]
 GIVEN = BenchSettings(frequency_hz=10.4e9)
 POSTERIOR = SearchSettings(algorithm="posterior")
+# For a time-out that must not fire, however busy the machine is.
+PATIENCE_S = 120
+_PORTS = itertools.cycle(20_000 + os.getpid() % 120 * 100 + step for step in range(100))
 
 
 def rms(values):
@@ -93,7 +99,7 @@ def spawn(*arguments):
     return subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
 
 
-def wait_until(condition, timeout_s=30):
+def wait_until(condition, timeout_s=PATIENCE_S):
     deadline_s = time.monotonic() + timeout_s
     while not condition():
         assert time.monotonic() < deadline_s, "it never happened"
@@ -101,8 +107,11 @@ def wait_until(condition, timeout_s=30):
 
 
 def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        return probe.getsockname()[1]
+    """Below those that the system hands out, so that no other test takes it in the meantime."""
+    while True:
+        port = next(_PORTS)
+        with contextlib.suppress(OSError), socket.create_server(("127.0.0.1", port)):
+            return port
 
 
 def as_people_save(text):

@@ -1,7 +1,6 @@
 """The live view in Chromium, as a user works it."""
 
 import json
-import socket
 import subprocess
 import sys
 from contextlib import contextmanager
@@ -12,8 +11,7 @@ from axe_playwright_python.sync_playwright import Axe
 
 import live_view
 from live_view import expect, perform, serving, shown_angle_deg, wait_until_ready
-
-pytestmark = pytest.mark.timeout(240)
+from support import free_port, wait_until
 
 
 @pytest.fixture
@@ -21,7 +19,9 @@ def page(tool):
     """It fails the test on a script error, or a request off the machine."""
     tool("chromium")
     with live_view.browser() as browser:
-        page = browser.new_context(reduced_motion="reduce").new_page()
+        context = browser.new_context(reduced_motion="reduce")
+        context.set_default_timeout(live_view.PATIENCE_MS)
+        page = context.new_page()
         page.complaints, errors, addresses = [], [], []
         page.on("console", lambda said: said.type == "error" and page.complaints.append(said.text))
         page.on("pageerror", lambda error: errors.append(error))
@@ -41,11 +41,14 @@ def open_view(page, url):
 
 
 def wait_for_angle(page, angle_deg):
-    for _ in range(600):
-        if "°" in page.text_content("#angle") and abs(shown_angle_deg(page) - angle_deg) < 1:
-            return
-        page.wait_for_timeout(100)
-    pytest.fail(f"The page shows {page.text_content('#angle')}, not {angle_deg}")
+    def is_shown():
+        return "°" in page.text_content("#angle") and abs(shown_angle_deg(page) - angle_deg) < 1
+
+    wait_for(page, is_shown)
+
+
+def wait_for(page, condition):
+    wait_until(lambda: condition() or page.wait_for_timeout(100))
 
 
 def scene_point(page, angle_deg, radius):
@@ -88,11 +91,6 @@ def serious_findings(page):
     ]
 
 
-def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as server:
-        return server.getsockname()[1]
-
-
 def test_from_doctor_to_null_on_a_twin(iio, page):
     with serving("twin:angle=20,errors=realistic,snr=40,seed=1") as (url, _):
         open_view(page, url)
@@ -105,6 +103,7 @@ def test_from_doctor_to_null_on_a_twin(iio, page):
         report = json.loads(downloaded(page, "#save-json"))
         assert report["angle_deg"] == pytest.approx(20, abs=0.5)
         assert len(downloaded(page, "#save-csv").splitlines()) == 1 + 8
+        expect(page.locator("#spectrum .nsewdrag")).to_be_attached()
         for selector in ("#save-scene", "[data-save=spectrum]"):
             assert downloaded(page, selector).startswith(b"\x89PNG")
 
@@ -116,7 +115,7 @@ def test_from_doctor_to_null_on_a_twin(iio, page):
             page.wait_for_timeout(30)
         page.mouse.up()
         wait_for_angle(page, -30)
-        assert drawn_peak_deg(page) == pytest.approx(-30, abs=3)
+        wait_for(page, lambda: drawn_peak_deg(page) == pytest.approx(-30, abs=3))
         page.check("#blocked")
         expect(page.locator("#angle-note")).to_contain_text("blocked")
         expect(page.locator("#strip .shapelayer path")).not_to_have_count(0)
@@ -144,10 +143,17 @@ def test_a_search_is_stepped_through_and_a_click_picks_the_source(page):
         wait_for_angle(page, -35)
         wait_until_ready(page)
 
-        page.wait_for_timeout(500)
-        low, high = page.evaluate("document.getElementById('spectrum').layout.xaxis.range")
-        area = page.locator("#spectrum .nsewdrag").bounding_box()
-        page.mouse.click(area["x"] + area["width"] * (10.4 - low) / (high - low), area["y"] + 20)
+        def pick_the_source():
+            """The chart is drawn late, and may still show a part of the scan."""
+            low, high = page.evaluate("document.getElementById('spectrum').layout.xaxis.range")
+            area = page.locator("#spectrum .nsewdrag").bounding_box()
+            share = (10.4 - low) / (high - low)
+            if 0 < share < 1:
+                page.mouse.click(area["x"] + area["width"] * share, area["y"] + 20)
+            return 0 < share < 1
+
+        expect(page.locator("#spectrum .nsewdrag")).to_be_attached()
+        wait_for(page, pick_the_source)
         wait_for_angle(page, 20)
         assert not page.complaints
 

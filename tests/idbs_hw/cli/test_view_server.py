@@ -1,6 +1,7 @@
 """What the live view's server refuses, and that it carries on."""
 
 import asyncio
+import contextlib
 import json
 from urllib.parse import urlsplit
 
@@ -13,6 +14,7 @@ from idbs_hw import InputError
 from idbs_hw.cli.view.access import Access
 from idbs_hw.cli.view.messages import Request, SceneChange, parse_message
 from live_view import serving
+from support import PATIENCE_S
 
 TOKEN = "a-token-for-this-test"
 
@@ -20,7 +22,7 @@ TOKEN = "a-token-for-this-test"
 def as_client(conversation):
     async def run():
         async with aiohttp.ClientSession(cookie_jar=aiohttp.CookieJar(unsafe=True)) as client:
-            await asyncio.wait_for(conversation(client), 60)
+            await asyncio.wait_for(conversation(client), PATIENCE_S)
 
     asyncio.run(run())
 
@@ -59,8 +61,10 @@ def test_strangers_and_bad_messages_are_refused_and_it_carries_on():
             await link.send_bytes(b"\0")
             assert await close_code(link) == aiohttp.WSCloseCode.POLICY_VIOLATION
         async with client.ws_connect(f"{url}socket") as link:
-            for _ in range(400):
-                await link.send_str("drawn")
+            # The server may hang up before the last is sent.
+            with contextlib.suppress(ConnectionError):
+                for _ in range(400):
+                    await link.send_str("drawn")
             assert await close_code(link) == aiohttp.WSCloseCode.POLICY_VIOLATION
 
         # The first of these tabs never draws a frame, and must hold nobody up.

@@ -6,7 +6,6 @@ import socket
 import threading
 import tty
 from collections import Counter
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager
 
 import numpy as np
@@ -17,7 +16,7 @@ from idbs_hw import BenchSettings, DeviceError, IdbsError, InputError
 from idbs_hw.link.channel import Channel
 from idbs_hw.link.messages import Message, Terms, encode
 from idbs_hw.link.transports import MAX_CONNECTIONS, TcpCaller, TcpListener
-from support import addresses, connect, free_port, spawn, start_twin, wait_until
+from support import PATIENCE_S, addresses, connect, free_port, spawn, start_twin, wait_until
 
 BOARD, SECRET = "adar1000x4", b"a shared secret"
 
@@ -60,7 +59,8 @@ def tcp():
 
 
 @contextmanager
-def two_ends(twin, feedback, *more):
+def two_ends(twin, feedback, peer_timeout_s=20):
+    """An end that misses the other's farewell waits out the time-out, so it is not endless."""
     ends = [
         spawn(
             "link",
@@ -72,7 +72,7 @@ def two_ends(twin, feedback, *more):
             "--json",
             *addresses(twin, index),
             *way,
-            *more,
+            *("--wait", PATIENCE_S, "--peer-timeout", peer_timeout_s),
         )
         for index, (role, way) in enumerate(zip(("bs", "ue"), feedback, strict=True))
     ]
@@ -139,7 +139,7 @@ def test_lost_doubled_garbled_and_forged_messages_are_survived(iio):
         return outcomes[kind]
 
     with start_twin("angle=20,peer_angle=-30,snr=10,seed=1", BOARD, pair=True) as twin:
-        with null_modem(tamper) as ways, two_ends(twin, ways) as ends:
+        with null_modem(tamper) as ways, two_ends(twin, ways, peer_timeout_s=6) as ends:
             results = [json.loads(end.communicate()[0]) for end in ends]
         assert all(map(silent, twin.stations)) and len(done) == 4
     assert [result["angle_deg"] for result in results] == pytest.approx([20, -30], abs=1.5)
@@ -148,26 +148,31 @@ def test_lost_doubled_garbled_and_forged_messages_are_survived(iio):
 
 @pytest.mark.parametrize("phase", [1, 2])
 @pytest.mark.parametrize("victim", [0, 1], ids=["bs", "ue"])
-def test_a_killed_peer_leaves_the_survivor_silent(iio, phase, victim):
-    with start_twin("snr=10,latency=1,seed=1", BOARD, pair=True) as twin, tcp() as ways:
+def test_a_killed_peer_leaves_the_survivor_silent(iio, monkeypatch, phase, victim):
+    with start_twin("snr=10,seed=1", BOARD, pair=True) as twin, tcp() as ways:
         sender, listener = twin.stations if phase == 1 else twin.stations[::-1]
-        with two_ends(twin, ways, "--peer-timeout", 1.5) as ends:
-            wait_until(lambda: listener.captures > 2)
-            assert sender.transmitting
-            ends[victim].kill()
+        capture, on_air = listener.front_end.capture, []
+
+        def kill_in_mid_search(*arguments):
+            if listener.captures == 3:
+                on_air.append(sender.transmitting)
+                ends[victim].kill()
+            return capture(*arguments)
+
+        monkeypatch.setattr(listener.front_end, "capture", kill_in_mid_search)
+        with two_ends(twin, ways, peer_timeout_s=5) as ends:
             out, err = ends[1 - victim].communicate()
+            assert on_air == [True]
             assert ends[1 - victim].returncode in (3, 4) and "Traceback" not in err
         assert json.loads(out)["message"] and silent(twin.stations[1 - victim])
         wait_until(lambda: not twin.stations[victim].transmitting)
 
 
-def meet(transport, role, secret=SECRET, budget=1024, wait_s=10):
+@contextmanager
+def talking(transport, role, secret=SECRET, budget=1024):
     terms = Terms(role=role, budget=budget, frequency_khz=1, beams=4, least_budget=4)
-    with closing(transport), Channel(transport, terms, secret, 1) as channel:
-        try:
-            return channel.meet(wait_s).role
-        except IdbsError as error:
-            return str(error)
+    with closing(transport), Channel(transport, terms, secret, PATIENCE_S) as channel:
+        yield channel
 
 
 @pytest.mark.parametrize(
@@ -180,10 +185,10 @@ def meet(transport, role, secret=SECRET, budget=1024, wait_s=10):
 )
 def test_ends_that_disagree_are_told_why(caller, words):
     port = str(free_port())
-    with ThreadPoolExecutor() as pool:
-        listening = pool.submit(meet, TcpListener(port, True), "bs", wait_s=1.5)
-        meet(TcpCaller(port), wait_s=1.5, **caller)
-        assert words in listening.result()
+    with talking(TcpListener(port, True), "bs") as listening, talking(TcpCaller(port), **caller):
+        wait_until(lambda: listening.rejected or listening._peer)
+        with pytest.raises(IdbsError, match=words):
+            listening.meet(wait_s=0)
 
 
 def test_the_listener_outlives_strangers_and_replays():
@@ -191,14 +196,14 @@ def test_the_listener_outlives_strangers_and_replays():
     listener = TcpListener(str(port), True)
     terms = Terms(role="bs", budget=5, frequency_khz=1, beams=4, least_budget=4)
     replayed = encode(Message(terms=terms, nonce="1" * 16, echo="2" * 16, count=99), SECRET)
-    with ThreadPoolExecutor() as pool:
-        listening = pool.submit(meet, listener, "bs")
+    with talking(listener, "bs") as listening:
         strangers = [
             socket.create_connection(("127.0.0.1", port)) for _ in range(3 * MAX_CONNECTIONS)
         ]
         strangers[-1].sendall(b"x" * 50_000 + b"\n\xff\x00\n" + replayed)
         assert strangers[0].recv(1) == b"" and len(listener._open) <= MAX_CONNECTIONS
-        assert (meet(TcpCaller(str(port)), "ue"), listening.result()) == ("bs", "ue")
+        with talking(TcpCaller(str(port)), "ue") as calling:
+            assert [end.meet(PATIENCE_S).role for end in (calling, listening)] == ["bs", "ue"]
         for stranger in strangers:
             stranger.close()
 

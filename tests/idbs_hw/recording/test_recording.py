@@ -92,10 +92,12 @@ def test_nothing_is_overwritten_unasked(cli, tmp_path):
 def test_a_killed_run_opens_up_to_its_last_whole_capture(cli, tmp_path):
     meta, data = tmp_path / "run.sigmf-meta", tmp_path / "run.sigmf-data"
     with spawn(
-        "track", "--device", "sim:angle=15", "--frequency", "10.4GHz", "--record", "run"
+        "track", "--device", "sim:angle=15,seed=1", "--frequency", "10.4GHz", "--record", "run"
     ) as process:
-        wait_until(lambda: data.exists() and data.stat().st_size > 500_000)
-        process.kill()
+        try:
+            wait_until(lambda: data.exists() and data.stat().st_size > 500_000)
+        finally:
+            process.kill()
     captures = len(sigmf.fromfile(meta).get_captures())
     assert captures >= data.stat().st_size // 16384 - 1
     shown = cli("show run --plot run.png")
