@@ -21,6 +21,8 @@ Task = tuple[str, Callable[[], Any]]
 Mapper = Callable[[Iterable[Task]], Iterator[tuple[str, Any]]]
 
 _CLUSTER_WINDOW = 512
+# Windows waits on at most 63 handles, and the pool needs two for itself.
+_MOST_WORKERS_ON_WINDOWS = 61
 
 
 def available_cores() -> int:
@@ -30,8 +32,12 @@ def available_cores() -> int:
 @contextmanager
 def open_mapper(workers: int | None, scheduler: str | None) -> Iterator[Mapper]:
     """Yield a function from (key, task) pairs to (key, result) pairs, in any order."""
-    workers = available_cores() if workers is None else workers
-    require_range("workers", workers, 1, 1024)
+    if workers is None:
+        workers = available_cores()
+    else:
+        require_range("workers", workers, 1, 1024)
+    if sys.platform == "win32":
+        workers = min(workers, _MOST_WORKERS_ON_WINDOWS)
     if scheduler is not None:
         with _dask_client(scheduler) as client:
             yield lambda tasks: _map(client.get_executor(pure=False), tasks, _CLUSTER_WINDOW)
