@@ -16,6 +16,7 @@ from idbs_hw.parsing import quoted
 FORMAT, VERSION = "idbs-board", 1
 CHANNELS_PER_CHIP = 4
 RADIO_RANGE_HZ = (70e6, 6e9)
+_BIAS_STEP_V = 0.019
 _PRESET_FOLDER = Path(__file__).parent / "boards"
 
 Label = Annotated[str, StringConstraints(pattern=r"^[A-Za-z0-9_.-]{1,64}$")]
@@ -79,7 +80,7 @@ class FrequencyPlan(Strict):
 
 
 class Bias(Strict):
-    """Only what is given here is ever written, since a wrong bias destroys amplifiers."""
+    """A wrong bias destroys amplifiers, so none is guessed: what is not given stays off."""
 
     rx_lna_code: Annotated[int, Field(ge=0, le=15)] | None = None
     rx_vga_vm_code: Annotated[int, Field(ge=0, le=127)] | None = None
@@ -92,10 +93,21 @@ class Bias(Strict):
     pa_off_v: BiasVolts | None = None
 
     @model_validator(mode="after")
-    def _voltages_come_in_pairs(self) -> Self:
+    def _voltages_are_safe(self) -> Self:
         for part in ("lna", "pa"):
-            if (getattr(self, f"{part}_on_v") is None) != (getattr(self, f"{part}_off_v") is None):
+            on_v, off_v = getattr(self, f"{part}_on_v"), getattr(self, f"{part}_off_v")
+            if (on_v is None) != (off_v is None):
                 raise FieldError(f"give both {part}_on_v and {part}_off_v, or neither.")
+            if on_v is not None and off_v > on_v:
+                raise FieldError(
+                    f"{off_v:g} V is above {part}_on_v, so the amplifier would conduct harder "
+                    "when it is off. Give the more negative voltage here.",
+                    f"{part}_off_v",
+                )
+        if self.pa_on_v is not None and self.pa_on_v > -_BIAS_STEP_V:
+            raise FieldError(
+                "at 0 V a PA conducts fully. Give its data sheet's gate voltage.", "pa_on_v"
+            )
         if self.lna_self_biased and self.lna_on_v is not None:
             raise FieldError("a self-biased LNA takes no voltage. Remove one.", "lna_self_biased")
         return self

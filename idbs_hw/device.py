@@ -9,6 +9,7 @@ from pydantic import TypeAdapter
 
 from idbs_hw.arrays.spec import ArraySpec
 from idbs_hw.errors import Check
+from idbs_hw.gain_tables import GainTables
 from idbs_hw.memory import Memory
 from idbs_hw.mixer import Mixer
 from idbs_hw.numeric import Complexes
@@ -128,6 +129,7 @@ class Device:
     `evidence` says what results from it are worth: `simulated`, `twin`, `board` or `replay`.
     `arguments` are the command-line options that open it, for messages that suggest a command.
     `mixer` is given where the IF can be chosen, and the radio's `tune` must then follow it.
+    `gain_tables` are given where the radio's range of gain, or its phase, depends on a band.
     """
 
     arguments: str
@@ -147,6 +149,7 @@ class Device:
     cleanup: ExitStack = field(default_factory=ExitStack)
     mixer: Mixer | None = None
     buffer: CaptureBuffer | None = None
+    gain_tables: GainTables | None = None
 
     @property
     def how_to_calibrate(self) -> str:

@@ -99,7 +99,7 @@ def test_whatever_state_a_kit_is_found_in(iio, left):
     assert found.frequency_hz == pytest.approx(10.4e9, abs=5e3)
 
 
-@pytest.mark.parametrize("left", ["tdd", "decimator", "rx_lo", "asleep", "loopback", "ports"])
+@pytest.mark.parametrize("left", ["tdd", "decimator", "rx_lo", "alert", "loopback", "ports"])
 def test_those_states_do_break_a_driver_that_ignores_them(iio, monkeypatch, left):
     monkeypatch.setattr("idbs_drivers.known_state.prepare_to_receive", lambda *_: None)
     with idbs_hw.open_device(f"twin:left={left},seed=1") as device:

@@ -93,7 +93,7 @@ class ArrayChecks:
         receiver, pair = self._runner.receiver, self._pair
         before, gain_db = self._measure(pair), receiver.gain_db
         shifts_deg = {"next capture": _turn_deg(before, self._measure(pair))}
-        receiver.set_gain(gain_db - 6)
+        receiver.set_gain(max(gain_db - 6, receiver.gain_table.state_of(gain_db)[0]))
         try:
             iq = receiver.capture(pair, self._samples)
         finally:

@@ -24,7 +24,7 @@ Checker = Callable[[], Check | None]
 _NEED_A_SOURCE = (
     *("source level", "other sources", "frequency plan", "IF", "clipping", "elements"),
     *("element-to-receiver map", "latch", "gain curve", "phase control"),
-    *("phase between receivers", "beam memory", "source drift", "calibration"),
+    *("phase between receivers", "LNA steps", "beam memory", "source drift", "calibration"),
 )
 _MEASURED = ("stale buffers", *_NEED_A_SOURCE, "beam switch time", "capture time")
 
@@ -127,7 +127,9 @@ def _with_source(
         lambda: radio_checks.if_levels(runner, meter),
         lambda: radio_checks.clipping(runner, meter),
         *(array.elements, array.wiring, array.latch, array.gain_curve, array.phase_control),
-        *(array.phase_between_receivers, array.beam_memory, drift, calibration),
+        array.phase_between_receivers,
+        lambda: radio_checks.lna_steps(runner.receiver, meter),
+        *(array.beam_memory, drift, calibration),
     ]
 
 

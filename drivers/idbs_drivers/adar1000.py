@@ -6,6 +6,8 @@ from idbs_hw.arrays.spec import OFF_CODE
 from idbs_hw.board import Bias
 
 RAM_POSITIONS = 121
+# What pyadi-iio's own `initialize` gives the PAs.
+PINCH_OFF_V = -2.5
 
 
 class ChannelSetting(NamedTuple):
@@ -32,6 +34,8 @@ class Adar1000:
     def set_up(self) -> None:
         """Receive mode. pyadi-iio's own `initialize` and `configure` would also write biases."""
         chip, bias = self._chip, self._bias
+        # These come first, since any of the later writes may put them on the outputs.
+        self._write_gate_voltages()
         chip.tr_source = "spi"
         chip.mode = "rx"
         chip.sequencer_enable = chip.beam_mem_enable = chip.bias_mem_enable = False
@@ -44,21 +48,34 @@ class Adar1000:
             chip.rx_vga_vm_bias_current = bias.rx_vga_vm_code
         if bias.lna_self_biased:
             chip.lna_bias_out_enable = False
-        self._set_external_biases()
+        if self._drives_gates:
+            chip.bias_dac_mode = "toggle"
+            chip.bias_dac_enable = True
         for channel in chip.channels:
             channel.rx_enable = True
 
-    def _set_external_biases(self) -> None:
+    @property
+    def _drives_gates(self) -> bool:
+        return self._bias.lna_on_v is not None or self._bias.pa_on_v is not None
+
+    def _write_gate_voltages(self) -> None:
+        """One bit enables the LNA's and the PAs' outputs, and all start at 0 V: fully on."""
         chip, bias = self._chip, self._bias
+        was_enabled = chip.bias_dac_enable
+        for channel in chip.channels:
+            if bias.pa_on_v is not None:
+                channel.pa_bias_off, channel.pa_bias_on = bias.pa_off_v, bias.pa_on_v
+            elif self._drives_gates or was_enabled:
+                for name in ("pa_bias_off", "pa_bias_on"):
+                    # A voltage that another program chose stays, if our file gives none at all.
+                    held_v = getattr(channel, name)
+                    if held_v == 0 or (self._drives_gates and held_v > PINCH_OFF_V):
+                        setattr(channel, name, PINCH_OFF_V)
         if bias.lna_on_v is not None:
             chip.lna_bias_off, chip.lna_bias_on = bias.lna_off_v, bias.lna_on_v
             chip.lna_bias_out_enable = True
-        if bias.pa_on_v is not None:
-            for channel in chip.channels:
-                channel.pa_bias_off, channel.pa_bias_on = bias.pa_off_v, bias.pa_on_v
-        if bias.lna_on_v is not None or bias.pa_on_v is not None:
-            chip.bias_dac_mode = "toggle"
-            chip.bias_dac_enable = True
+        elif self._drives_gates and not was_enabled:
+            chip.lna_bias_out_enable = False
 
     def load(self, setting: ChipSetting) -> None:
         if setting == self._latched:
@@ -91,7 +108,7 @@ class Adar1000:
                 self.requests += 1
             self._ram[setting] = position
 
-    def transmit(self, setting: ChipSetting) -> None:
+    def prepare_to_transmit(self, setting: ChipSetting) -> None:
         chip, bias = self._chip, self._bias
         if bias.tx_driver_code is not None:
             chip.tx_pa_bias_current = bias.tx_driver_code
@@ -103,7 +120,9 @@ class Adar1000:
         chip.tx_vga_enable = chip.tx_vm_enable = chip.tx_pa_enable = True
         for channel in chip.channels:
             channel.tx_enable = True
-        chip.mode = "tx"
+
+    def transmit(self) -> None:
+        self._chip.mode = "tx"
 
     def receive(self) -> None:
         self._chip.mode = "rx"

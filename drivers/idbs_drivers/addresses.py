@@ -8,12 +8,14 @@ from typing import NamedTuple
 from idbs_hw.errors import InputError
 from idbs_hw.parsing import quoted
 
+IIOD_PORT = 30431
 _PLUTO_OVER_USB = "ip:192.168.2.1"
 _PLUTO_PROXY_PORT = 50901
 _IP = re.compile(r"ip:([A-Za-z0-9_][A-Za-z0-9_.-]{0,252}|\[[0-9A-Fa-f:.%a-z]+\])(?::([0-9]{1,5}))?")
 _USB = re.compile(r"usb:[0-9]+\.[0-9]+(\.[0-9]+)?")
-# Our own code for a radio that answers every request, but whose buffer never fills.
-NO_SAMPLES = errno.ENODATA
+# Our own codes: a radio that answers every request but whose buffer never fills, a host name that
+# does not resolve, and a port that takes the connection but gives no IIO context.
+NO_SAMPLES, UNKNOWN_NAME, NOT_IIOD = -1, -2, -3
 # iiod passes on Linux's 110 to every client. The rest come from Winsock and GetLastError.
 _ANYWHERE = {
     110: errno.ETIMEDOUT,
@@ -71,7 +73,7 @@ def portable_errno(code: int | None) -> int | None:
     return known.get(code or 0, code)
 
 
-def explain(address: Address, is_radio: bool, code: int | None, resolves: bool) -> tuple[str, str]:
+def explain(address: Address, is_radio: bool, code: int | None) -> tuple[str, str]:
     """The cause and the remedy of a connection that failed with errno `code`."""
     code, power = portable_errno(code), "Check its power and cable, and the address."
     if address.uri == "local:":
@@ -79,7 +81,7 @@ def explain(address: Address, is_radio: bool, code: int | None, resolves: bool) 
             "this computer has no IIO devices of its own.",
             "local: works only on the board's own Pi. From a PC, use ip:phaser.local.",
         )
-    if address.host and not resolves:
+    if address.host and code == UNKNOWN_NAME:
         renamed = (
             " A Pi that ADI's set-up script has not yet run on is still named analog.local."
             if address.host.lower() != "analog.local"
@@ -100,6 +102,13 @@ def explain(address: Address, is_radio: bool, code: int | None, resolves: bool) 
         )
     if code == errno.ECONNREFUSED:
         return "the connection was refused.", "Check the port, and that iiod runs there."
+    if code == NOT_IIOD:
+        return "something answers there, but not as iiod.", "Check the port, or restart it."
+    if not code and address.host is None:
+        return (
+            "it cannot be opened.",
+            "Check its cable and its USB driver, and close other programs that use it.",
+        )
     if code == NO_SAMPLES:
         return (
             "it answers, but sends no samples.",

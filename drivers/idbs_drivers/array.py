@@ -54,15 +54,21 @@ class BoardArray:
             self.connection.call(self._write_lo)
 
     def open_transmit_path(self, weights: Complexes | None) -> None:
+        """Lines are set in the reverse of the order that shuts them, so that the enable is last."""
+        board = self._board
+        levels = board.transmit.gpio if board.transmit else {}
+
         def write() -> None:
             if weights is not None:
                 for chip, setting in zip(self._chips, self._settings(weights), strict=True):
-                    chip.transmit(setting)
-            self._write_pins(self._board.transmit.gpio if self._board.transmit else {})
+                    chip.prepare_to_transmit(setting)
+                for chip in self._chips:
+                    chip.transmit()
+            self._write_pins({pin: levels[pin] for pin in reversed(board.gpio) if pin in levels})
 
         self.connection.call(write)
 
-    def close_transmit_path(self) -> None:
+    def shut_transmit_path(self) -> None:
         def write() -> None:
             self._write_pins(self._board.gpio)
             for chip in self._chips:

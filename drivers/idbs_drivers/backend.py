@@ -4,7 +4,7 @@ from contextlib import ExitStack
 from functools import partial
 
 from idbs_drivers import health, libiio
-from idbs_drivers.addresses import default_radio, parse_address
+from idbs_drivers.addresses import IIOD_PORT, default_radio, parse_address
 from idbs_drivers.array import BoardArray
 from idbs_drivers.connection import Connection
 from idbs_drivers.radio import BoardRadio
@@ -23,18 +23,18 @@ def open_board(request: DeviceRequest) -> Device:
         default_radio(array_address) if request.sdr is None else parse_address(request.sdr)
     )
     array = BoardArray(board, array_address, request.timeout_s)
-    radio = BoardRadio(board, radio_address, request.timeout_s, array.set_lo)
+    radio = BoardRadio(board, radio_address, request.timeout_s, array)
     with ExitStack() as cleanup:
         cleanup.callback(array.connection.close)
         cleanup.callback(radio.connection.close)
         # A default radio address only follows from the array's, so it waits for that to answer.
-        _connect([array.connection, radio.connection], try_all=request.sdr is not None)
+        _connect(array.connection, radio.connection, try_all=request.sdr is not None)
         transmitter = None
         if board.transmit:
             transmitter = BoardTransmitter(board.transmit, array, radio)
             cleanup.callback(transmitter.mute)
         is_twin = array.connection.attributes.get("hw_carrier") == "idbs-hw twin"
-        port = "" if array_address.port in (None, 30431) else f"-{array_address.port}"
+        port = "" if array_address.port in (None, IIOD_PORT) else f"-{array_address.port}"
         return Device(
             arguments=request.arguments,
             board=board.name,
@@ -51,15 +51,17 @@ def open_board(request: DeviceRequest) -> Device:
             cleanup=cleanup.pop_all(),
             mixer=radio.mixer if board.frequency_plan.pll else None,
             buffer=radio,
+            gain_tables=radio.gain_tables,
         )
 
 
-def _connect(connections: list[Connection], try_all: bool) -> None:
+def _connect(array: Connection, radio: Connection, try_all: bool) -> None:
     """Raise one error that lists every connection that failed."""
-    checks, messages = [libiio.check()], []
-    for connection in connections:
+    checks, messages = [libiio.check()], list[str]()
+    for connection in (array, radio):
         try:
-            connection.call(lambda: None)
+            # Without the array its transmit path may be open, and so the radio is only greeted.
+            (connection.without_set_up() if messages else connection).call(lambda: None)
         except DeviceError as error:
             messages.append(str(error))
             found = list(error.checks)

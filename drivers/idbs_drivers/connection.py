@@ -9,7 +9,14 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 from idbs_drivers import libiio
-from idbs_drivers.addresses import Address, explain, portable_errno
+from idbs_drivers.addresses import (
+    IIOD_PORT,
+    NOT_IIOD,
+    UNKNOWN_NAME,
+    Address,
+    explain,
+    portable_errno,
+)
 from idbs_hw.errors import Check, DeviceError, IdbsError
 
 Result = TypeVar("Result")
@@ -18,12 +25,21 @@ _ATTEMPTS = 4
 _BACK_OFF_S = 0.05
 # libiio waits a fixed 5 s while connecting, so the bound must leave room for one such stall.
 _LEAST_PATIENCE_S = 8.0
-_WORTH_RETRYING = (errno.EPIPE, errno.ECONNRESET, errno.ETIMEDOUT, errno.EIO, errno.EINVAL)
+_WORTH_RETRYING = (
+    errno.EPIPE,
+    errno.ECONNRESET,
+    errno.ETIMEDOUT,
+    errno.EIO,
+    errno.EINVAL,
+    NOT_IIOD,
+)
+_TELLING = (*_WORTH_RETRYING, errno.ECONNREFUSED)
 
 
 class Connection:
     """`attach(context)` builds pyadi-iio objects and puts the hardware in the wanted state;
-    `detach()` drops them. Both run again around every reconnection."""
+    `detach()` drops them. Both run again around every reconnection, and `after_recovery()`
+    follows a call that needed one."""
 
     def __init__(
         self,
@@ -40,15 +56,29 @@ class Connection:
         self._is_radio, self._timeout_s = is_radio, timeout_s
         self._attach, self._detach = attach, detach
         self._context: Any = None
-        self._has_connected = False
+        self._connections = 0
+        self.after_recovery: Callable[[], None] = lambda: None
 
     @property
     def subject(self) -> str:
         part = "radio (Pluto)" if self._is_radio else "array (Pi)"
         return f"The {part} at {self.address.uri}"
 
+    def without_set_up(self) -> "Connection":
+        """Another connection to the same address, which writes nothing."""
+        return Connection(
+            self.address, self._is_radio, self._timeout_s, lambda _: None, lambda: None
+        )
+
     def call(self, action: Callable[[], Result]) -> Result:
         """Run `action`, which must be safe to repeat. After a fault, reconnect and run it again."""
+        before = self._connections
+        result = self._with_retries(action)
+        if self._connections != before:
+            self.after_recovery()
+        return result
+
+    def _with_retries(self, action: Callable[[], Result]) -> Result:
         deadline_s = time.monotonic() + max(_LEAST_PATIENCE_S, 2.5 * self._timeout_s)
         for attempt in range(_ATTEMPTS):
             try:
@@ -62,12 +92,14 @@ class Connection:
                     self._give_up(error)
                     raise
                 code = portable_errno(error.errno)
+            if not code or (code not in _TELLING and not self._connections):
+                code = self._cause_by_dialling(code)
             self.close()
-            hopeless = not self._has_connected and code not in _WORTH_RETRYING
+            hopeless = not self._connections and code not in _WORTH_RETRYING
             if hopeless or time.monotonic() > deadline_s:
                 break
             time.sleep(_BACK_OFF_S * attempt**2)
-        cause, remedy = explain(self.address, self._is_radio, code, self._resolves(code))
+        cause, remedy = explain(self.address, self._is_radio, code)
         raise self.failure(f"{self.subject} failed: {cause}", remedy)
 
     def failure(self, detail: str, remedy: str, check: str | None = None) -> DeviceError:
@@ -85,7 +117,7 @@ class Connection:
     def _connect(self) -> None:
         iio, _ = libiio.load()
         self._context = iio.Context(self.address.uri)
-        self._has_connected = True
+        self._connections += 1
         self._context.set_timeout(round(1000 * self._timeout_s))
         self.attributes = dict(self._context.attrs)
         self._attach(self._context)
@@ -114,14 +146,21 @@ class Connection:
             libiio.REINSTALL,
         ) from None
 
-    def _resolves(self, code: int | None) -> bool:
-        if self._has_connected or code == errno.ECONNREFUSED or self.address.is_this_machine:
-            return True
-        try:
-            socket.getaddrinfo(str(self.address.host).strip("[]"), None)
-        except (OSError, UnicodeError):
-            return False
-        return True
+    def _cause_by_dialling(self, code: int | None) -> int | None:
+        """libiio does not tell of an unknown name. On Windows it gives no cause at all when it
+        fails to make a context or a buffer."""
+        if self.address.host is not None:
+            place = self.address.host.strip("[]"), self.address.port or IIOD_PORT
+            try:
+                socket.create_connection(place, self._timeout_s).close()
+            except (socket.gaierror, UnicodeError):
+                return UNKNOWN_NAME
+            except OSError as error:
+                return portable_errno(error.errno) or errno.ETIMEDOUT
+        if self._context is not None:
+            # The link is sound, so it was a buffer, which one client holds at a time.
+            return errno.EBUSY
+        return code or (NOT_IIOD if self.address.host else None)
 
 
 def on_context(kind: type, context: Any, uri: str, *arguments: Any) -> Any:

@@ -54,16 +54,25 @@ def prepare_to_transmit(context: Any, sample_rate_hz: float) -> None:
     _use_full_rate(context.find_device(_TRANSMIT_CORE), True, sample_rate_hz)
 
 
-def reset_if_time_division(context: Any) -> None:
-    """Only a reset leaves that mode, and it undoes every other setting: so this comes first."""
+def wake(context: Any) -> None:
+    """Asleep, it refuses every gain and rate. In `alert` it takes them, and still sends nothing."""
+    mode = context.find_device(_PHY).attrs.get("ensm_mode")
+    if mode and mode.value.strip() in ("sleep", "wait"):
+        mode.value = "alert"
+
+
+def reset_if_time_division(context: Any) -> bool:
+    """Only a reset leaves that mode. Returns whether there was one, which undoes every setting."""
     phy = context.find_device(_PHY)
     modes, switch = "ensm_mode_available", "adi,frequency-division-duplex-mode-enable"
-    if (
+    is_needed = (
         modes in phy.attrs
         and switch in phy.debug_attrs
         and "fdd" not in phy.attrs[modes].value.split()
-    ):
+    )
+    if is_needed:
         phy.debug_attrs[switch].value = phy.debug_attrs["initialize"].value = "1"
+    return is_needed
 
 
 def _is_pluto(context: Any) -> bool:

@@ -1,23 +1,38 @@
 """An AD936x radio, such as a Pluto, behind the board's mixer."""
 
+import contextlib
 import errno
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from idbs_drivers import known_state, libiio
 from idbs_drivers.addresses import NO_SAMPLES, Address, portable_errno
+from idbs_drivers.array import BoardArray
+from idbs_drivers.bounded import bounded
 from idbs_drivers.connection import Connection
 from idbs_hw.board import Board
+from idbs_hw.gain_tables import GainTable, GainTables
 from idbs_hw.mixer import Mixer
 from idbs_hw.numeric import Complexes
+
+Result = TypeVar("Result")
 
 KERNEL_BUFFERS = 1
 MUTED_GAIN_DB = -89.75
 _FULL_SCALE = 2048
 _TRANSMIT_FULL_SCALE = 32767
 _ANALOGUE_BANDWIDTH_HZ = 24_000_000
+# A tenth of what a Pluto's USB carries, for two receivers.
+_SLOWEST_SAMPLES_PER_S = 200_000
+# From the kernel's ad9361.c. misko/spf measured the phase at the steps.
+_GAIN_TABLES = (
+    GainTable(1.3e9, (-1.0, 73.0), (31.0, 33.0, 52.0)),
+    GainTable(4e9, (-3.0, 71.0), (30.0, 32.0, 50.0)),
+    GainTable(6e9, (-10.0, 62.0), (23.0, 26.0, 41.0)),
+)
+_IN_EVERY_BAND_DB = (-1.0, 62.0)
 
 
 class BoardRadio:
@@ -25,16 +40,16 @@ class BoardRadio:
 
     sample_rate_hz = 30e6
     bandwidth_hz = 21e6
-    gain_range_db = (-3.0, 71.0)
     coherent = False
 
-    def __init__(
-        self, board: Board, address: Address, timeout_s: float, set_lo: Callable[[float], None]
-    ) -> None:
+    def __init__(self, board: Board, address: Address, timeout_s: float, array: BoardArray) -> None:
         self.connection = Connection(address, True, timeout_s, self._attach, self._detach)
         self.channels = 0
         self.stale = False
-        self.mixer, self._set_lo = Mixer(board.frequency_plan), set_lo
+        self.gain_tables = GainTables(_GAIN_TABLES, board.frequency_plan.lo_hz)
+        self.mixer = Mixer(board.frequency_plan, self.gain_tables)
+        self.gain_range_db = self.gain_tables.at(self.mixer.tuning_hz(board.carrier_hz)[1]).range_db
+        self._array, self._timeout_s = array, timeout_s
         self._buffer_samples, self._renewing = 0, False
         self._receivers = board.array_spec.receivers
         self._if_hz: float | None = None
@@ -43,10 +58,13 @@ class BoardRadio:
 
     def tune(self, centre_hz: float) -> None:
         lo_hz, if_hz = self.mixer.tuning_hz(centre_hz)
-        self._set_lo(lo_hz)
+        self._array.set_lo(lo_hz)
         if if_hz != self._if_hz:
-            self._if_hz = if_hz
-            self.connection.call(self._write_frequency)
+            table = self.gain_tables.at(if_hz)
+            # Some kernels keep the index of a gain when the table changes, and not the gain.
+            keeps_gain = self._if_hz is not None and self.gain_tables.at(self._if_hz) == table
+            self._if_hz, self.gain_range_db = if_hz, table.range_db
+            self.connection.call(self._write_frequency if keeps_gain else self._write_tuning)
 
     def set_gain(self, gain_db: float) -> None:
         if gain_db != self._gain_db:
@@ -65,6 +83,8 @@ class BoardRadio:
         return self._mirror_if_high_side(iq)
 
     def transmit(self, channel: int, if_hz: float, waveform: Complexes, gain_db: float) -> None:
+        """Call this with the path shut: the radio calibrates itself with tones at full drive."""
+
         def write() -> None:
             self._silence()
             known_state.prepare_to_transmit(self._sdr.ctx, self.sample_rate_hz)
@@ -72,7 +92,8 @@ class BoardRadio:
             self._sdr.tx_rf_bandwidth = _ANALOGUE_BANDWIDTH_HZ
             self._sdr.tx_enabled_channels = [channel]
             self._sdr.tx_cyclic_buffer = True
-            self._sdr.tx(self._mirror_if_high_side(waveform) * _TRANSMIT_FULL_SCALE)
+            counts = self._mirror_if_high_side(waveform) * _TRANSMIT_FULL_SCALE
+            self._on_buffer(lambda sdr: sdr.tx(counts), replies=4)
             # The gain comes last, so that nothing but the waveform is ever sent.
             setattr(self._sdr, f"tx_hardwaregain_chan{channel}", round(4 * gain_db) / 4)
 
@@ -92,12 +113,16 @@ class BoardRadio:
         core = context.find_device("cf-ad9361-lpc")
         if core is None or context.find_device("ad9361-phy") is None:
             raise self._no_transceiver(context)
-        known_state.reset_if_time_division(context)
         self.channels = 2 if core.find_channel("voltage2") else 1
         self._sdr = sdr = (adi.ad9361 if self.channels == 2 else adi.ad9364)(context)
+        known_state.wake(context)
         self._silence()
         if self.channels < self._receivers:
             raise self._one_channel_only("receiver")
+        # A reset, or a new rate or bandwidth, sends the calibration's tones too.
+        self._array.shut_transmit_path()
+        if known_state.reset_if_time_division(context):
+            self._silence()
         sdr.sample_rate = round(self.sample_rate_hz)
         sdr.rx_rf_bandwidth = _ANALOGUE_BANDWIDTH_HZ
         known_state.prepare_to_receive(context, self.sample_rate_hz)
@@ -108,10 +133,26 @@ class BoardRadio:
         self._write_settings()
 
     def _detach(self) -> None:
-        if self._sdr is not None:
-            self._sdr.rx_destroy_buffer()
-            self._sdr.tx_destroy_buffer()
+        for side in ("rx", "tx") if self._sdr is not None else ():
+            with contextlib.suppress(OSError):
+                self._destroy_buffer(side)
         self._sdr = None
+
+    def _on_buffer(self, action: Callable[[Any], Result], replies: int, samples: int = 0) -> Result:
+        """Call `action(sdr)`, for no longer than so many replies and samples may take."""
+        sdr = self._sdr
+
+        def cancel() -> None:
+            for side in ("rx", "tx"):
+                if buffer := getattr(sdr, f"_{side}buf", None):
+                    buffer.cancel()
+
+        limit_s = replies * self._timeout_s + samples / _SLOWEST_SAMPLES_PER_S
+        return bounded(lambda: action(sdr), limit_s, cancel)
+
+    def _destroy_buffer(self, side: str) -> None:
+        if getattr(self._sdr, f"_{side}buf", None):
+            self._on_buffer(lambda sdr: getattr(sdr, f"{side}_destroy_buffer")(), replies=1)
 
     def _no_transceiver(self, context: Any) -> Exception:
         if context.find_device("xadc") is None:
@@ -137,19 +178,28 @@ class BoardRadio:
         for channel in range(self.channels):
             setattr(self._sdr, f"tx_hardwaregain_chan{channel}", MUTED_GAIN_DB)
         self._sdr.dds_scales = [0] * 4 * self.channels
-        self._sdr.tx_destroy_buffer()
+        self._destroy_buffer("tx")
 
     def _write_settings(self) -> None:
         for channel in range(self._receivers):
             # pyadi-iio drops a gain without a word unless the mode is manual.
             setattr(self._sdr, f"gain_control_mode_chan{channel}", "manual")
             self.connection.requests += 1
-        self._write_gain()
+        self._write_tuning()
+
+    def _write_tuning(self) -> None:
+        """In this order, since the band decides which gains are taken."""
         self._write_frequency()
+        self._write_gain()
 
     def _write_gain(self) -> None:
-        for channel in range(self._receivers if self._gain_db is not None else 0):
-            setattr(self._sdr, f"rx_hardwaregain_chan{channel}", self._gain_db)
+        if self._gain_db is None:
+            return
+        # Until it is tuned, the radio is in whichever band it was left.
+        band_db = _IN_EVERY_BAND_DB if self._if_hz is None else self.gain_range_db
+        gain_db = float(np.clip(self._gain_db, *band_db))
+        for channel in range(self._receivers):
+            setattr(self._sdr, f"rx_hardwaregain_chan{channel}", gain_db)
             self.connection.requests += 2
 
     def _write_frequency(self) -> None:
@@ -158,13 +208,14 @@ class BoardRadio:
             self.connection.requests += 1
 
     def _read(self, samples: int) -> Complexes:
-        if self._renewing or samples != self._buffer_samples:
+        is_new = self._renewing or samples != self._buffer_samples
+        if is_new:
             self._renewing = False
-            self._sdr.rx_destroy_buffer()
+            self._destroy_buffer("rx")
             self.connection.requests += 2 if self._buffer_samples else 1
             self._sdr.rx_buffer_size = self._buffer_samples = samples
         try:
-            counts = np.atleast_2d(self._sdr.rx())
+            counts = np.atleast_2d(self._on_buffer(lambda sdr: sdr.rx(), 1 + 2 * is_new, samples))
         except OSError as error:
             if portable_errno(error.errno) != errno.ETIMEDOUT:
                 raise

@@ -46,6 +46,8 @@ class Acquirer:
         )
         gains_db = rig.calibration and rig.calibration.radio_gain_db, self._last.gain_db
         receiver.set_gain(next((db for db in gains_db if isinstance(db, float)), START_GAIN_DB))
+        if rig.calibration and rig.spec.receivers > 1:
+            receiver.calibrated_gain_db = rig.calibration.radio_gain_db
         self._compares_ifs = compares_ifs
         # Whoever asks to reject the others, and has said which is the source, knows of them.
         self._names_others = names_others and not (
@@ -72,6 +74,8 @@ class Acquirer:
         self._reporter.warn(
             *advice.calibration_warnings(self._rig, lock.frequency_hz, lock.tuning.if_hz)
         )
+        if self._receiver.left_calibrated_state:
+            self._reporter.warn(advice.gain_warning(lock.tuning.gain_db))
         if others_hz and is_first and self._names_others:
             self._reporter.warn(advice.other_sources_warning(lock, others_hz))
         return lock
@@ -118,7 +122,7 @@ class Acquirer:
         if self._settings.if_hz:
             return [self._settings.if_hz]
         first_hz = self._rig.calibration_if_hz or self._proven_if_hz
-        return [*filter(None, [first_hz]), *mixer.plan.if_hz]
+        return [*filter(None, [first_hz]), *mixer.ifs_hz]
 
     def _looks(self, known_hz: float | None) -> Iterator[tuple[Lock | None, bool]]:
         """Each attempt's lock and whether it was a scan, from the quickest to the last resort."""

@@ -38,6 +38,14 @@ def calibration_warnings(rig: Rig, frequency_hz: float, used_hz: float | None) -
         yield f"Too weak to help, by the calibration: element {dead}. Run `idbs-hw doctor`."
 
 
+def gain_warning(gain_db: float) -> str:
+    return (
+        f"The source's level needs {gain_db:g} dB of gain, which puts the radio's LNA in another "
+        "state than for the calibration. On a damaged radio that moves the angle by a degree. "
+        "Calibrate at this level, or see the LNA steps in `idbs-hw doctor`."
+    )
+
+
 def other_sources_warning(lock: Lock, others_hz: Sequence[float]) -> str:
     levels = {other.frequency_hz: f" ({other.level_db:+.0f} dB)" for other in lock.others}
     named = [f"{hz / 1e9:.4f} GHz{levels.get(hz, '')}" for hz in others_hz[:_MOST_NAMED]]

@@ -11,6 +11,8 @@ from idbs_hw.numeric import Complexes
 
 # Twice what a source's level differs by from one reading to the next.
 LIKE_LEVEL_DB = 1.0
+# A guess. Each gain table's decibels hold at one frequency, far from the edges where they meet.
+_BETWEEN_TABLES_DB = 6.0
 
 
 class Finder(Protocol):
@@ -30,10 +32,12 @@ def lock_at(if_hz: float, lock: Lock, finder: Finder, receiver: Receiver) -> Loc
     return finder.again(lock, iq)
 
 
-def is_weaker(lock: Lock, reference: Lock) -> bool:
+def is_weaker(lock: Lock, reference: Lock, receiver: Receiver) -> bool:
     """By more than flicker and noise explain. Noise is about 1 in the amplitude of the outputs."""
     noise_db = 20 * np.log10(1 + 3 / np.linalg.norm(reference.outputs))
-    return bool(lock.level_db < reference.level_db - LIKE_LEVEL_DB - noise_db)
+    one_table = receiver.gain_table_at(lock.tuning) == receiver.gain_table_at(reference.tuning)
+    allowed_db = LIKE_LEVEL_DB if one_table else _BETWEEN_TABLES_DB
+    return bool(lock.level_db < reference.level_db - allowed_db - noise_db)
 
 
 def best_lock(
@@ -52,7 +56,9 @@ def best_lock(
 
     reference = at(mixer.surest_hz) or lock
     as_good = (
-        found for hz in preferred_hz if (found := at(hz)) and not is_weaker(found, reference)
+        found
+        for hz in preferred_hz
+        if (found := at(hz)) and not is_weaker(found, reference, receiver)
     )
     best = next(as_good, reference)
     receiver.take_up(best.tuning)

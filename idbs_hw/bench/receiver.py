@@ -9,7 +9,8 @@ from idbs_hw.bench.freshness import Freshness
 from idbs_hw.bench.steering import Steering
 from idbs_hw.device import Device
 from idbs_hw.errors import DeviceError
-from idbs_hw.numeric import Complexes, power, to_db
+from idbs_hw.gain_tables import GainTable
+from idbs_hw.numeric import Complexes, amplitude_from_db, power, to_db
 from idbs_hw.pilots.spectrum import median_noise, periodogram
 
 START_GAIN_DB = 20.0
@@ -18,6 +19,7 @@ _CLIPPED = 0.98
 _HIGHEST_PEAK, _TARGET_PEAK = 0.7, 0.35
 # The converter's own noise is about a count; the front end's should stand well above it.
 _DROWNED_RMS, _LOWEST_RMS, _TARGET_RMS = 2 * COUNT, 6 * COUNT, 12 * COUNT
+_LOWEST_KEPT_RMS = 3 * COUNT
 _CLIP_STEP_DB = 18
 
 
@@ -42,7 +44,10 @@ class Tuning(NamedTuple):
 
 
 class Receiver:
-    """`weight_power` is the mean power of the weights that were last loaded."""
+    """`weight_power` is the mean power of the weights that were last loaded.
+
+    `calibrated_gain_db` is a gain whose LNA state to keep to, where the level allows.
+    """
 
     def __init__(self, device: Device, steering: Steering, on_capture: Callable[[], None]) -> None:
         self._array, self._mixer = device.array, device.mixer
@@ -51,21 +56,36 @@ class Receiver:
         self.spec = device.array.spec
         self.radio = device.radio
         self.captures = 0
-        self.centre_hz = self.gain_db = 0.0
+        self.centre_hz, self.gain_db = device.carrier_hz, 0.0
         self._steering = steering
         self._on_capture = on_capture
-        self._highest_gain_db = self.radio.gain_range_db[1]
+        self._gain_tables = device.gain_tables
+        self._clips_above_db = np.inf
+        self.calibrated_gain_db: float | None = None
 
     @property
     def tuning(self) -> Tuning:
         if_hz = self._mixer.tuning_hz(self.centre_hz)[1] if self._mixer else None
         return Tuning(self.centre_hz, if_hz, self.gain_db)
 
+    def gain_table_at(self, tuning: Tuning) -> GainTable:
+        if (tables := self._gain_tables) is None:
+            return GainTable(np.inf, self.radio.gain_range_db)
+        return tables.at(tuning.if_hz or abs(tuning.centre_hz - (tables.fixed_lo_hz or 0)))
+
+    @property
+    def gain_table(self) -> GainTable:
+        return self.gain_table_at(self.tuning)
+
+    @property
+    def left_calibrated_state(self) -> bool:
+        state_of, calibrated_db = self.gain_table.state_of, self.calibrated_gain_db
+        return calibrated_db is not None and state_of(calibrated_db) != state_of(self.gain_db)
+
     def take_up(self, tuning: Tuning) -> None:
         self.want_if(tuning.if_hz)
         self.tune(tuning.centre_hz)
-        self.gain_db = tuning.gain_db
-        self.radio.set_gain(self.gain_db)
+        self._write_gain(tuning.gain_db)
 
     def want_if(self, if_hz: float | None) -> None:
         """For each tuning from now on that can reach it."""
@@ -76,11 +96,15 @@ class Receiver:
         # Whole kilohertz are exact on any synthesiser, and keep a replay's requests the same.
         self.centre_hz = round(centre_hz, -3)
         self.radio.tune(self.centre_hz)
+        lowest_db, highest_db = self.gain_table.range_db
+        if not lowest_db <= self.gain_db <= highest_db:
+            self._write_gain(self.gain_db)
 
     def set_gain(self, gain_db: float) -> None:
-        self.gain_db = float(
-            np.clip(round(gain_db), self.radio.gain_range_db[0], self._highest_gain_db)
-        )
+        self._write_gain(min(round(gain_db), self._clips_above_db))
+
+    def _write_gain(self, gain_db: float) -> None:
+        self.gain_db = float(np.clip(gain_db, *self.gain_table.range_db))
         self.radio.set_gain(self.gain_db)
 
     def load(self, weights: Complexes) -> None:
@@ -95,7 +119,7 @@ class Receiver:
             round(self.weight_power, 2),
             self._mixer and self._mixer.wanted_hz,
         )
-        room_db = self.gain_db - self.radio.gain_range_db[0]
+        room_db = self.gain_db - self.gain_table.state_of(self.gain_db)[0]
         return self.freshness.capture(samples, conditions, room_db)
 
     def _take(self, samples: int, step_db: float) -> Complexes:
@@ -112,16 +136,17 @@ class Receiver:
         """Capture again at another gain until the samples are neither clipped nor drowned."""
         while True:
             iq = self.capture(weights, samples)
+            highest_db = min(self._clips_above_db, self.gain_table.range_db[1])
             if clipped(iq):
                 self.back_off(weights, samples)
-            elif _rms(iq) < _DROWNED_RMS and self.gain_db < self._highest_gain_db:
+            elif _rms(iq) < _DROWNED_RMS and self.gain_db < highest_db:
                 self.set_gain(self.gain_db + 20)
             else:
                 return iq
 
     def back_off(self, weights: Complexes, samples: int) -> None:
         """Lower the gain after clipping, and never raise it that far again."""
-        if self.gain_db <= self.radio.gain_range_db[0]:
+        if self.gain_db <= self.gain_table.range_db[0]:
             self.radio.restore()
             if not clipped(self.capture(weights, samples)):
                 return
@@ -131,7 +156,7 @@ class Receiver:
             )
         # A stale capture would clip again, and send the gain down for nothing.
         self.freshness.doubt()
-        self._highest_gain_db = max(self.gain_db - 6, self.radio.gain_range_db[0])
+        self._clips_above_db = self.gain_db - 6
         self.set_gain(self.gain_db - _CLIP_STEP_DB)
 
     def suitable_gain_db(self, iq: Complexes) -> float:
@@ -145,10 +170,21 @@ class Receiver:
         focusing = self.spec.feeds.sum(axis=1).max()
         noise_rms = float(np.sqrt(noise.min()))
         highest = float(np.sqrt(2 * focusing * signal) + 4 * np.sqrt(noise.max()))
-        if highest < _HIGHEST_PEAK and (noise_rms > _LOWEST_RMS or highest > _TARGET_PEAK / 2):
-            return self.gain_db
-        change = min(_TARGET_PEAK / highest, max(_TARGET_RMS / noise_rms, 1))
-        return self.gain_db + float(to_db(change**2))
+
+        def suits(gain_db: float, least_rms: float) -> bool:
+            scale = float(amplitude_from_db(gain_db - self.gain_db))
+            stands_out = scale * noise_rms > least_rms or scale * highest > _TARGET_PEAK / 2
+            return scale * highest < _HIGHEST_PEAK and stands_out
+
+        best_db = self.gain_db
+        if not suits(best_db, _LOWEST_RMS):
+            change = min(_TARGET_PEAK / highest, max(_TARGET_RMS / noise_rms, 1))
+            best_db += float(to_db(change**2))
+        if self.calibrated_gain_db is None:
+            return best_db
+        # Staying in the calibration's LNA state is worth a little of the converter's noise.
+        kept_db = float(np.clip(best_db, *self.gain_table.state_of(self.calibrated_gain_db)))
+        return kept_db if suits(kept_db, _LOWEST_KEPT_RMS) else best_db
 
 
 def _rms(iq: Complexes) -> float:

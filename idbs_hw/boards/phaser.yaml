@@ -18,9 +18,9 @@ frequency_plan:
   pll: adf4159
   pll_divider: 4
   lo_range_hz: [10.5 GHz, 12.7 GHz]
-  if_hz: [1.9 GHz, 1.6 GHz, 1.3 GHz]  # the lower ones are for kits that are deaf at the first
+  if_hz: [1.9 GHz, 1.6 GHz, 1.31 GHz]  # the lower ones are for kits that are deaf at the first
 gpio:
-  VCTRL_2: 0  # transmit path off
+  VCTRL_2: 0  # transmit path off; list this line first
   VCTRL_1: 1  # on-board LO
   TR: 0
   RX_LOAD: 0

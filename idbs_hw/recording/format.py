@@ -8,9 +8,10 @@ from pydantic import BaseModel, ConfigDict, Field
 from idbs_hw.arrays.spec import ArraySpec, GainCurve
 from idbs_hw.board import FrequencyPlan
 from idbs_hw.device import Outcome
+from idbs_hw.gain_tables import GainTables
 from idbs_hw.limits import MAX_ELEMENTS, MAX_SAMPLES
 
-VERSION = "1.1.0"
+VERSION = "1.2.0"
 EXTENSION = {"name": "idbs", "version": VERSION, "optional": True}
 DATATYPE, NUMPY_DATATYPE = "cf32_le", "<c8"
 
@@ -46,6 +47,7 @@ class Hardware(_Part):
     has_beam_memory: bool
     frequency_plan: FrequencyPlan | None = None
     stale_buffer: bool | None = None
+    gain_tables: GainTables | None = None
 
     @property
     def spec(self) -> ArraySpec:

@@ -35,7 +35,8 @@ class _Player(Journal):
         self.spec = hardware.spec
         self.sample_rate_hz, self.bandwidth_hz = hardware.sample_rate_hz, hardware.bandwidth_hz
         self.gain_range_db, self.coherent = hardware.gain_range_db, hardware.coherent
-        self.mixer = Mixer(hardware.frequency_plan) if hardware.frequency_plan else None
+        plan = hardware.frequency_plan
+        self.mixer = Mixer(plan, hardware.gain_tables) if plan else None
         self.stale = bool(hardware.stale_buffer)
         self._played = 0
         self._outcome: Outcome | None = None
@@ -169,4 +170,5 @@ def open_replay(request: DeviceRequest) -> Device:
         journal=player,
         mixer=player.mixer,
         buffer=None if hardware.stale_buffer is None else player,
+        gain_tables=hardware.gain_tables,
     )

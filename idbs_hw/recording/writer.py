@@ -3,7 +3,7 @@
 import json
 import os
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, fields
 from datetime import UTC, datetime
 from pathlib import Path
@@ -161,7 +161,7 @@ class _Recorder(Journal):
     def _create(self) -> tuple[BinaryIO, BinaryIO]:
         known = {name: getattr(self, name) for name in Hardware.model_fields if hasattr(self, name)}
         known |= {name: getattr(self.spec, name) for name in self.spec.__dataclass_fields__}
-        for name in ("board", "evidence", "carrier_hz", "band_hz"):
+        for name in ("board", "evidence", "carrier_hz", "band_hz", "gain_tables"):
             known[name] = getattr(self._device, name)
         header = sigmf.SigMFFile(
             global_info={
@@ -197,4 +197,6 @@ class _Recorder(Journal):
             # The disk is full, which `capture` has already reported.
             return
         recording.validate()
-        write_atomically(self._meta_path, recording.dumps(pretty=False) + "\n")
+        # Another program may hold the file, and that must not cost the run its result.
+        with suppress(InputError):
+            write_atomically(self._meta_path, recording.dumps(pretty=False) + "\n")

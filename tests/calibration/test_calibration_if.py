@@ -27,7 +27,7 @@ def test_version_1_keeps_the_if_of_its_release(iio, cli, figure, source, if_hz):
 
 
 def test_version_1_on_an_edited_board_file_keeps_that_files_if(iio, cli):
-    text = preset_path("phaser").read_text().replace("1.9 GHz, 1.6 GHz, 1.3 GHz", "1.75 GHz")
+    text = preset_path("phaser").read_text().replace("1.9 GHz, 1.6 GHz, 1.31 GHz", "1.75 GHz")
     Path("mine.yaml").write_text(text)
     cli(f"calibrate {KIT} --board mine.yaml --output old.yaml")
     as_version_1("old.yaml")

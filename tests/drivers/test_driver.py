@@ -8,7 +8,7 @@ import pytest
 
 import idbs_hw
 from idbs_drivers import adar1000, radio
-from idbs_drivers.addresses import default_radio, explain, parse_address
+from idbs_drivers.addresses import UNKNOWN_NAME, default_radio, explain, parse_address
 from idbs_hw import BenchSettings, IdbsError, SearchSettings
 from idbs_hw.board import Bias, preset
 from support import GIVEN, addresses, align_many, connect, rms, start_twin
@@ -202,17 +202,17 @@ def test_the_default_radio(array, expected):
 
 
 @pytest.mark.parametrize(
-    ("uri", "code", "resolves", "words"),
+    ("uri", "code", "words"),
     [
-        ("local:", errno.ENOENT, True, "From a PC"),
-        ("ip:phaser.local", errno.ENXIO, False, "analog.local"),
-        ("ip:phaser.local:50901", errno.ECONNREFUSED, True, "--sdr ip:192.168.2.1"),
-        ("ip:phaser.local", errno.ETIMEDOUT, True, "timed out"),
+        ("local:", errno.ENOENT, "From a PC"),
+        ("ip:phaser.local", UNKNOWN_NAME, "analog.local"),
+        ("ip:phaser.local:50901", errno.ECONNREFUSED, "--sdr ip:192.168.2.1"),
+        ("ip:phaser.local", errno.ETIMEDOUT, "timed out"),
         # As Windows reports them.
-        ("ip:phaser.local:50901", 10061, True, "--sdr ip:192.168.2.1"),
-        ("ip:phaser.local", 10060, True, "timed out"),
-        ("ip:phaser.local", 10054, True, "dropped"),
+        ("ip:phaser.local:50901", 10061, "--sdr ip:192.168.2.1"),
+        ("ip:phaser.local", 10060, "timed out"),
+        ("ip:phaser.local", 10054, "dropped"),
     ],
 )
-def test_connection_failures_are_explained(uri, code, resolves, words):
-    assert words in " ".join(explain(parse_address(uri), True, code, resolves))
+def test_connection_failures_are_explained(uri, code, words):
+    assert words in " ".join(explain(parse_address(uri), True, code))

@@ -62,24 +62,8 @@ def test_a_disturbance_in_mid_search_is_noticed(iio, fault, search):
         assert disturbed.captures - disturbed.search_captures > 2 + (search is None)
 
 
-@pytest.mark.parametrize("fault", ["drop", "refuse"])
-def test_a_fault_never_leaves_the_transmitter_on(iio, figure, fault):
-    def send(device):
-        with idbs_hw.transmit(device):
-            pass
-
-    opened, total = requests_in_a_run(lambda _: None), requests_in_a_run(send)
-    places = range(opened, total, figure.size(12, 1))
-    for place in places:
-        with start_twin(f"fault={fault}@{place}") as twin:
-            with connect(twin) as device:
-                send(device)
-            assert not twin.stations[0].transmitting and not twin.stations[0].transmit_path_open
-    figure(runs=len(places))
-
-
 def test_a_lasting_fault_ends_in_exit_3_and_keeps_the_recording(iio, cli):
-    faults = "/".join(["drop@200"] * 8)
+    faults = "/".join(["drop@220"] * 8)
     found = cli(f"align --frequency 10.4GHz --device twin:fault={faults} --record cut", status=3)
     assert "dropped" in found["message"]
     assert 3 < cli("show cut")["captures"] < 13

@@ -19,21 +19,32 @@ _FILTER_SETTINGS = (
     (re.compile(r"^RRX(?: +[0-9]+){5} +([0-9]+)", re.MULTILINE), "sampling_frequency"),
     (re.compile(r"^BWRX +([0-9]+)", re.MULTILINE), "rf_bandwidth"),
 )
+_RECALIBRATING_HZ = 100e6
+# The radio's three bands: the highest frequency, the range of gain, and where the LNA switches.
+_BANDS = (
+    (1.3e9, (-1, 73), (31, 33, 52)),
+    (4e9, (-3, 71), (30, 32, 50)),
+    (6e9, (-10, 62), (23, 26, 41)),
+)
 _DDS_NAMES = [f"TX{tx}_{part}_F{tone}" for tx in (1, 2) for part in "IQ" for tone in (1, 2)]
 
 
 class Phy(IioDevice):
-    """Starts as a Pluto boots: automatic gain, and a transmitter only 10 dB down."""
+    """Starts as a Pluto boots: automatic gain, and a transmitter only 10 dB down.
 
-    def __init__(self, channels: int) -> None:
+    `on_calibration` is called whenever the transmitter calibrates itself, with tones at full drive.
+    """
+
+    def __init__(self, channels: int, on_calibration: Callable[[], None]) -> None:
         super().__init__("ad9361-phy")
-        self._channels = channels
+        self._channels, self._on_calibration = channels, on_calibration
         self._filter = ""
         self._boot()
         modes = ("frequency-division-duplex-mode-enable", "ensm-enable-txnrx-control-enable")
         self.add("DEBUG", "", {f"adi,{name}": 0 for name in modes})
 
     def _boot(self) -> None:
+        self._calibrated_hz = 2.4e9
         shared = {"sampling_frequency": 30_720_000, "rf_bandwidth": 18_000_000}
         tracking = {
             f"{name}_tracking_en": 1 for name in ("quadrature", "bb_dc_offset", "rf_dc_offset")
@@ -57,6 +68,19 @@ class Phy(IioDevice):
     def sample_rate_hz(self) -> float:
         return self.number("INPUT", "voltage0", "sampling_frequency") or 30.72e6
 
+    @property
+    def band(self) -> int:
+        """Which gain table the receiver is using, from 0."""
+        tuned_hz = self.number("OUTPUT", "altvoltage0", "frequency")
+        return sum(tuned_hz > highest_hz for highest_hz, _, _ in _BANDS)
+
+    @property
+    def gain_range_db(self) -> tuple[int, int]:
+        return _BANDS[self.band][1]
+
+    def lna_state(self, gain_db: float) -> int:
+        return sum(gain_db >= step_db for step_db in _BANDS[self.band][2])
+
     def is_live(self, kind: str) -> bool:
         """Whether the receive (INPUT) or transmit (OUTPUT) side reaches its connector."""
         lo, port = ("altvoltage0", "A_BALANCED") if kind == "INPUT" else ("altvoltage1", "A")
@@ -69,31 +93,41 @@ class Phy(IioDevice):
         return all(self.values.get(key, value) == value for key, value in needed.items())
 
     def store(self, key: Key, text: str) -> str:
+        is_asleep = self.values.get(Key("", "", "ensm_mode")) == "sleep"
+        if is_asleep and key.name in ("hardwaregain", "sampling_frequency"):
+            raise RefusedError
         if key.name == "hardwaregain" and key.kind == "OUTPUT":
             return f"{within(text, -89.75, 0):.6f} dB"
         if key.name == "hardwaregain":
             if self.values.get(key._replace(name="gain_control_mode")) != "manual":
                 raise RefusedError(95)  # EOPNOTSUPP
-            return f"{int(within(text, -3, 71)):.6f} dB"
+            return f"{int(within(text, *self.gain_range_db)):.6f} dB"
         if key.name == "gain_control_mode":
             if text not in ("manual", "fast_attack", "slow_attack", "hybrid"):
                 raise RefusedError
         elif key.name == "frequency":
-            within(text, 70e6, 6e9)
+            moved_hz = abs(within(text, 70e6, 6e9) - self._calibrated_hz)
+            if key.channel == "altvoltage1" and moved_hz > _RECALIBRATING_HZ:
+                self._calibrated_hz = decimal(text)
+                self._on_calibration()
         elif key.name in ("sampling_frequency", "rf_bandwidth"):
             self._share(key.kind, key.name, text)
+            # The kernel retunes the filters of both sides together, and then calibrates.
+            self._on_calibration()
         elif key.name == "filter_fir_config":
             self._filter = text
             return "FIR Rx: 128,2 Tx: 128,2"
-        elif key.name == "voltage_filter_fir_en" and decimal(text):
+        elif key.name == "voltage_filter_fir_en":
             # A filter file may bring its own clocks and bandwidth, which apply from now.
-            for pattern, name in _FILTER_SETTINGS:
+            for pattern, name in _FILTER_SETTINGS if decimal(text) else ():
                 if match := pattern.search(self._filter):
                     self._share("INPUT", name, match[1])
+            self._on_calibration()
         elif key.name == "bist_tone":
             return text.partition(" ")[0]
         elif key.name == "initialize" and text == "1":
             self._boot()
+            self._on_calibration()
         return super().store(key, text)
 
     def _share(self, kind: str, name: str, text: str) -> None:

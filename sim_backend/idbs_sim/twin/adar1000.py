@@ -82,6 +82,16 @@ class Adar1000(IioDevice):
         powered = [not self.number(kind, channel, "powerdown") for channel in _CHANNELS]
         return amplitude_from_db(level_db) * np.exp(1j * np.radians(phase_deg)) * powered
 
+    @property
+    def has_unbiased_pa(self) -> bool:
+        """Whether a PA's output is enabled at 0 V. The bias RAM, which nobody fills, holds that."""
+        if not self.number("", "", "bias_enable"):
+            return False
+        is_off = self.number("", "", "bias_ctrl") and not self.number("", "", "tr_spi")
+        name = "pa_bias_off" if is_off else "pa_bias_on"
+        codes = [self.number("OUTPUT", channel, name) for channel in _CHANNELS]
+        return bool(self.number("", "", "bias_mem_enable")) or 0 in codes
+
     def store(self, key: Key, text: str) -> str:
         if key.channel in _CHANNELS:
             return self._store_in_channel(key, text)

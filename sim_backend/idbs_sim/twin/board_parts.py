@@ -46,6 +46,10 @@ class Gpio(IioDevice):
         for pin, channel in self._channel_of.items():
             self.add("OUTPUT", channel, {"label": pin, "raw": 0})
 
+    @property
+    def high_lines(self) -> tuple[str, ...]:
+        return tuple(pin for pin in self._channel_of if self.is_at({pin: 1}))
+
     def is_at(self, levels: dict[str, int]) -> bool:
         return all(
             self.number("OUTPUT", self._channel_of[pin], "raw") == level

@@ -31,6 +31,9 @@ class Host(Protocol):
     def on_request(self, command: str) -> str | None:
         """Count and delay a request, and name the link fault that it suffers, if any."""
 
+    def on_change(self) -> None:
+        """Called with the lock held, after anything that may have changed the board."""
+
 
 class Session:
     def __init__(self, connection: socket.socket, context: Context, host: Host) -> None:
@@ -65,6 +68,7 @@ class Session:
             with self._host.lock:
                 for stream in self._streams.values():
                     stream.close()
+                self._host.on_change()
             self._reader.close()
 
     def _answer(self, command: str, arguments: list[str]) -> bytes:
@@ -119,6 +123,7 @@ class Session:
             raise RefusedError(errno.EIO)
         with self._host.lock:
             device.write(key, text)
+            self._host.on_change()
         return b"%d\n" % size
 
     def _set(self, arguments: list[str]) -> bytes:
@@ -151,6 +156,7 @@ class Session:
         device, _ = self._stream(arguments, 1)
         with self._host.lock:
             self._streams.pop(device).close()
+            self._host.on_change()
         return b"0\n"
 
     def _read_buffer(self, arguments: list[str]) -> bytes:
@@ -170,6 +176,7 @@ class Session:
         data = self._payload(size)
         with self._host.lock:
             stream.write(data)
+            self._host.on_change()
         return b"%d\n" % size
 
 

@@ -22,7 +22,7 @@ LEFTOVERS = {
     "fir": [f"{_PHY} filter_fir_config={_LTE_FILTER}", f"{_PHY} INPUT out voltage_filter_fir_en=1"],
     "rx_lo": [f"{_PHY} OUTPUT altvoltage0 powerdown=1"],
     "tx_lo": [f"{_PHY} OUTPUT altvoltage1 powerdown=1"],
-    "asleep": [f"{_PHY} ensm_mode=alert"],
+    "alert": [f"{_PHY} ensm_mode=alert"],
     "loopback": [f"{_PHY} DEBUG loopback=1"],
     "test_pattern": [f"{_PHY} DEBUG bist_prbs=2"],
     "ports": [
@@ -31,6 +31,10 @@ LEFTOVERS = {
     ],
     "tracking": [f"{_PHY} INPUT voltage0 bb_dc_offset_tracking_en=0"],
     "scaled": [f"{_RECEIVE_CORE} INPUT voltage{n} calibscale=0.100000" for n in (0, 1)],
+    "top_band": [f"{_PHY} OUTPUT altvoltage0 frequency=5000000000"],
+    # As the constructor of pyadi-iio's CN0566 leaves a Phaser's VCTRL_1 and VCTRL_2.
+    "path_open": [f"one-bit-adc-dac OUTPUT voltage{line} raw=1" for line in (6, 7)],
+    "asleep": [f"{_PHY} ensm_mode=sleep"],
     "transmit_mode": [
         f"adar1000_0 {write}" for write in ("tr_source=1", "tr_spi=1", "tx_en=1", "rx_en=0")
     ],

@@ -35,6 +35,8 @@ class TwinScenario(Scenario):
     if_ceiling: Annotated[Hertz, Field(ge=1e6, le=1e12)] = 1e12
     lo_ceiling: Annotated[Hertz, Field(ge=1e6, le=1e12)] = 1e12
     cable: Annotated[Number, Field(ge=-1000, le=1000)] = 0
+    lna_steps: Annotated[tuple[Angle, ...], Slashes, Field(max_length=3)] = ()
+    table_step: Annotated[Number, Field(ge=-20, le=20)] = 0
     supply: Annotated[Number, Field(ge=0, le=2)] = 1
     temperature: Annotated[Number, Field(ge=-50, le=150)] = 38
     peer_angle: Angle = 0

@@ -13,6 +13,7 @@ from idbs_sim.scene import Scene, Wave
 from idbs_sim.twin import board_parts, fpga
 from idbs_sim.twin.ad9361 import Phy, ReceiveCore, TransmitCore
 from idbs_sim.twin.adar1000 import Adar1000
+from idbs_sim.twin.hazards import Emission, Hazards
 from idbs_sim.twin.iio_model import Context, IioDevice, Key
 from idbs_sim.twin.leftovers import leave
 from idbs_sim.twin.scenario import TwinScenario
@@ -42,7 +43,7 @@ class Station:
         if scenario.elements or scenario.receivers or scenario.spacing:
             raise InputError("A twin's array comes from --board. Give a preset or a board file.")
         self.wiring, self.peer, self._scenario = wiring, self, scenario
-        self.captures = 0
+        self.captures, self.hazards = 0, Hazards()
         self.scene = Scene(scenario, rng)
         self.antennas = Antennas(scenario, wiring.spec)
         self._channels = 1 if scenario.radio == "1r1t" else 2
@@ -62,7 +63,7 @@ class Station:
             parts.append(self.pll)
         self.array_context = Context({"hw_carrier": "idbs-hw twin"}, [*parts, *self.chips.values()])
 
-        self.phy, tdd = Phy(self._channels), fpga.Tdd()
+        self.phy, tdd = Phy(self._channels, self._log_calibration), fpga.Tdd()
         self.transmit_core = TransmitCore(self.phy, tdd, self._channels)
         self.receive_core = ReceiveCore(self.phy, tdd, self._channels, self._snapshot, scenario.lag)
         self.receive_core.held = scenario.radio == "busy"
@@ -75,6 +76,9 @@ class Station:
         for device in self.devices:
             for key in [key for key in device.values if key.name in scenario.missing]:
                 del device.values[key]
+        # What other programs did before is not the client's doing, but what still goes on is shown.
+        self.hazards = Hazards()
+        self.log_hazards()
 
     @property
     def devices(self) -> list[IioDevice]:
@@ -88,10 +92,29 @@ class Station:
     @property
     def transmitting(self) -> bool:
         """Whether the radio sends anything at all, wherever it then goes."""
-        return any(
-            self.transmit_core.output(channel) and self._transmit_gain_db(channel) > _MUTED_BELOW_DB
-            for channel in range(self._channels)
-        )
+        return any(map(self._sends, range(self._channels)))
+
+    def _sends(self, channel: int) -> bool:
+        is_muted = self._transmit_gain_db(channel) <= _MUTED_BELOW_DB
+        return not is_muted and self.transmit_core.output(channel) is not None
+
+    def log_hazards(self) -> None:
+        """Call this after anything that changes the board."""
+        self.hazards.unbiased |= {name for name, chip in self.chips.items() if chip.has_unbiased_pa}
+        channel, emission = self.wiring.transmit_channel, None
+        if channel is not None and self._sends(channel) and self.transmit_path_open:
+            emission = Emission(
+                "buffer" if self.transmit_core.held else "tones",
+                self.mix("OUTPUT").antenna_hz,
+                self._transmit_gain_db(channel),
+                self.gpio.high_lines,
+            )
+        self.hazards.note(emission)
+
+    def _log_calibration(self) -> None:
+        if self.transmit_path_open:
+            frequency_hz = self.mix("OUTPUT").antenna_hz
+            self.hazards.note(Emission("calibration", frequency_hz, 0, self.gpio.high_lines))
 
     @property
     def transmit_path_open(self) -> bool:
@@ -103,7 +126,8 @@ class Station:
     def step_gain(self, step_db: float) -> None:
         """As another program might, behind the client's back."""
         for channel in (f"voltage{index}" for index in range(self._channels)):
-            gain_db = np.clip(self.phy.number("INPUT", channel, "hardwaregain") + step_db, -3, 71)
+            gain_db = self.phy.number("INPUT", channel, "hardwaregain") + step_db
+            gain_db = np.clip(gain_db, *self.phy.gain_range_db)
             self.phy.add("INPUT", channel, {"hardwaregain": f"{gain_db:.6f} dB"})
 
     def _lo_hz(self) -> float | None:
@@ -140,12 +164,15 @@ class Station:
     def _snapshot(self) -> Callable[[int], Complexes]:
         if_hz, centre_hz, gain = self.mix("INPUT")
         delays_s = np.array([0, self._scenario.cable / _CABLE_SPEED_CM_S])
+        gains_db = self._receive_gains_db()
+        lna_deg = sum(self._scenario.lna_steps[: self.phy.lna_state(gains_db[1])])
+        phases_rad = 2 * np.pi * if_hz * delays_s + np.radians([0, lna_deg])
         tuning = Tuning(
             centre_hz,
             self.receive_core.sample_rate_hz,
             self.phy.number("INPUT", "voltage0", "rf_bandwidth") or 18e6,
-            self._receive_gains_db(),
-            gain * np.exp(2j * np.pi * if_hz * delays_s),
+            gains_db + self._scenario.table_step * (1 - self.phy.band),
+            gain * np.exp(1j * phases_rad),
             tracks_dc=bool(self.phy.number("INPUT", "voltage0", "bb_dc_offset_tracking_en")),
         )
         weights = self.weights()

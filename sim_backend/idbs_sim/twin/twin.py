@@ -90,6 +90,10 @@ class Twin:
             time.sleep(self._latency_s)
         return fault
 
+    def on_change(self) -> None:
+        for station in self.stations:
+            station.log_hazards()
+
     def close(self) -> None:
         self._servers.close()
 

@@ -172,6 +172,11 @@ def test_what_the_second_release_stored_still_works(iio, cli):
     assert found.captures <= 13
 
 
+def test_a_recording_with_gain_tables_still_works(cli):
+    found = cli("align --device", f"replay:{STORED.with_name('v3') / 'run'}")
+    assert found["angle_deg"] == pytest.approx(20, abs=0.1)
+
+
 @pytest.mark.parametrize("name", preset_names())
 def test_board_files_as_people_type_and_save_them(tmp_path, name):
     text, path = preset_path(name).read_text(), tmp_path / "b.yaml"
