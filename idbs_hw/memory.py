@@ -5,18 +5,12 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
-import platformdirs
-
 from idbs_hw.calibration import Calibration
 from idbs_hw.errors import InputError
-from idbs_hw.files.disk import read_text, write_atomically
+from idbs_hw.files.disk import data_folder, read_text, write_atomically
 from idbs_hw.limits import MAX_YAML_BYTES
 
 _SOURCE_VERSION = 2
-
-
-def data_folder() -> Path:
-    return platformdirs.user_data_path("idbs-hw", appauthor=False)
 
 
 @dataclass(frozen=True)

@@ -13,11 +13,16 @@ _MUCH_WORSE = 3
 
 def store(calibration: Calibration, *paths: Path, force: bool = False) -> None:
     """Save to every path, or to none if one of them holds something better. `force` overrides."""
-    for path in paths:
-        if not force and path.is_file() and (reason := _reason_to_keep(path, calibration)):
-            raise IdbsError(f"{path} was kept, because {reason}. Pass --force to replace it.")
+    if not force:
+        require_no_better(calibration, *paths)
     for path in paths:
         calibration.save(path)
+
+
+def require_no_better(calibration: Calibration, *paths: Path) -> None:
+    for path in paths:
+        if path.is_file() and (reason := _reason_to_keep(path, calibration)):
+            raise IdbsError(f"{path} was kept, because {reason}. Pass --force to replace it.")
 
 
 def _reason_to_keep(path: Path, new: Calibration) -> str | None:

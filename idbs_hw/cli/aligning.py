@@ -22,7 +22,7 @@ from idbs_hw.cli.options import (
     wait_for,
     writable,
 )
-from idbs_hw.cli.rows import save_plot, save_rows
+from idbs_hw.cli.saving import save_file, save_plot, save_rows
 from idbs_hw.errors import InputError
 
 if TYPE_CHECKING:
@@ -94,8 +94,7 @@ def align(
 
         result = align(device, *settings, observer)
     output.emit(result.model_dump(mode="json"), describe(result))
-    if save:
-        result.save(save)
+    save_file(save, result.save)
     save_plot(plot, lambda figures: figures.alignment(result))
 
 

@@ -14,6 +14,7 @@ from idbs_hw.cli.options import (
     TurntableName,
     writable,
 )
+from idbs_hw.cli.saving import save_file
 from idbs_hw.errors import Check, DeviceError, IdbsError, InputError
 from idbs_hw.parsing import parse_steps
 
@@ -92,6 +93,7 @@ def calibrate(
 
     import idbs_calibration as kit
     from idbs_calibration.adi import require_room
+    from idbs_calibration.store import require_no_better
     from idbs_hw.cli import views
 
     settings = where.settings(bench)
@@ -108,7 +110,7 @@ def calibrate(
     if turning and (given or angle):
         raise InputError("A turntable gives the angles itself. Leave out --angle and any file.")
 
-    captures, paths, turned = 0, [save] if save else [], None
+    captures, stored, turned = 0, None, None
     opened = nullcontext() if given and not where.device else where.open(bench, turntable, warnings)
     with opened as device:
         if given is None:
@@ -129,32 +131,40 @@ def calibrate(
             warnings += [*report.problems, *report.warnings]
         if device is not None:
             given.require_fits(device.array.spec)
-            if store and device.memory.calibration_path:
-                paths.append(device.memory.calibration_path)
-    # The table goes first: it took longest, and suits any calibration of this board.
-    tables = [response] if turned and turned.rows and response else []
-    if turned and tables:
-        turned.save_response(tables[0])
-    kit.store(given, *paths, force=force)
-    paths += tables
-    if to_adi:
-        warnings += kit.export_adi(given, to_adi, bench.overwrite)
-        paths.append(to_adi)
-    result = reports.of_calibration(given, captures, warnings) | {"files": list(map(str, paths))}
-    text = _describe_calibration(given, captures, paths)
-    if tables:
-        result["response"] = str(tables[0])
-        text += f"\nTo use the table, pass --response {shlex.quote(str(tables[0]))}"
-    if turned and turned.fault:
-        raise DeviceError(f"{turned.fault} The angles measured so far are kept in {response}.")
-    output.emit(result, text + _ECHO_ADVICE * bool(captures))
+            stored = device.memory.calibration_path if store else None
+    paths = [path for path in (save, stored) if path]
+    # The JSON names the files, so here they are saved first. The result is shown whatever happens.
+    files: list[Path | None] = []
+    result, advice = {}, _ECHO_ADVICE * bool(captures)
+    try:
+        # The table goes first: it took longest, and suits any calibration of this board.
+        if turned and turned.rows and (response := save_file(response, turned.save_response)):
+            result["response"] = str(response)
+            advice = f"\nTo use the table, pass --response {shlex.quote(str(response))}{advice}"
+        if not force:
+            require_no_better(given, *paths)
+        files += [save_file(path, given.save) for path in paths]
+        if stored and files[-1] != stored:
+            raise InputError(f"It is not in use yet. Store it with --calibration {files[-1]}.")
+        if to_adi:
+            warnings += kit.export_adi(given, to_adi, bench.overwrite)
+            output.note(f"Saved to {to_adi}")
+        if turned and turned.fault:
+            raise DeviceError(f"{turned.fault} The angles measured so far are kept in {response}.")
+    except IdbsError as error:
+        result |= {"status": "error", "message": str(error)}
+        raise
+    finally:
+        saved = [str(path) for path in (*files, result.get("response"), to_adi) if path]
+        data = reports.of_calibration(given, captures, warnings) | {"files": saved} | result
+        output.emit(data, _describe_calibration(given, captures) + advice)
 
 
 def _beside(calibration_path: Path | None) -> Path | None:
     return calibration_path and calibration_path.with_name(f"{calibration_path.stem}-response.csv")
 
 
-def _describe_calibration(calibration: "Calibration", captures: int, paths: list[Path]) -> str:
+def _describe_calibration(calibration: "Calibration", captures: int) -> str:
     columns = (
         *(("element", "Element", "d"), ("phase_correction_deg", "Correction (°)", "+.1f")),
         *(("phase_uncertainty_deg", "± (°)", ".1f"), ("gain_db", "Gain (dB)", "+.1f")),
@@ -168,6 +178,5 @@ def _describe_calibration(calibration: "Calibration", captures: int, paths: list
             f"Calibrated at {calibration.carrier_hz / 1e9:.6f} GHz{at_if} {how}.",
             output.table(reports.element_rows(calibration), columns),
             f"Receivers: {receivers}. Sign of phase: {sign}.",
-            *(f"Saved to {path}" for path in paths),
         ]
     )

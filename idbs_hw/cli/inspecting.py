@@ -8,7 +8,7 @@ from typer import Argument
 from idbs_hw.cli import output
 from idbs_hw.cli.aligning import describe
 from idbs_hw.cli.options import Plot
-from idbs_hw.cli.rows import save_plot
+from idbs_hw.cli.saving import save_plot
 
 if TYPE_CHECKING:
     from idbs_hw.recording.reader import Recording

@@ -54,5 +54,5 @@ def select(
         found = run_selection(program, beams, past, sweep_to)
     how = "from past sweeps" if found.stop_reason == "learned" else "by measuring every beam"
     text = f"Beam {found.beam} at {found.level_db:.1f} dB, in {found.probes} probes, {how}."
-    text += f"\nThe sweep was added to {sweep_to}" if sweep_to else ""
+    text += "\nThe sweep was saved." if sweep_to else ""
     output.emit({"status": "selected", **output.plain_data(found)}, text)

@@ -16,7 +16,7 @@ from idbs_hw.cli.options import (
     Taper,
     nulls_of,
 )
-from idbs_hw.cli.rows import save_plot, save_rows
+from idbs_hw.cli.saving import save_plot, save_rows
 from idbs_hw.errors import InputError
 from idbs_hw.parsing import parse_list
 

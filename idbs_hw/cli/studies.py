@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -9,7 +10,7 @@ from typer import Option
 
 from idbs_hw.cli import output
 from idbs_hw.cli.options import ALGORITHMS, Csv, Plot, writable
-from idbs_hw.cli.rows import save_plot, save_rows
+from idbs_hw.cli.saving import save_file, save_plot, save_rows
 from idbs_hw.cli.sweep_options import SweepOptions
 from idbs_hw.errors import InputError
 
@@ -96,8 +97,7 @@ def simulate(
         result, text, draw = _run_cells(grid, cell, compute)
     result |= {"format": FORMAT, "version": VERSION}
     output.emit(result, text)
-    if save:
-        write_atomically(save, json.dumps(result) + "\n")
+    save_file(save, lambda path: write_atomically(path, json.dumps(result) + "\n"))
     save_rows(result["cells"], csv)
     save_plot(plot, draw)
 
@@ -243,10 +243,7 @@ def reproduce(
     ]
     result = {"status": "simulated", "trials": trials, "folder": str(folder), "comparisons": rows}
     result |= {"format": FORMAT, "version": VERSION}
-    write_atomically(folder / "results.json", json.dumps(result | vars(results)) + "\n")
-    save_rows(rows, folder / "comparison.csv")
-    for name, figure in draw_all(results):
-        save(figure, folder / f"{name}.png")
+
     numbers = ("ours", "Ours", ".4g"), ("paper", "Paper", ".4g"), ("difference", "Off by", "+.1%")
     tables = [
         output.table(members, [("case", title, ""), *numbers])
@@ -255,3 +252,8 @@ def reproduce(
     output.emit(
         result, "\n\n".join([*tables, f"{trials} trials a cell. The figures are in {folder}"])
     )
+    everything = json.dumps(result | vars(results)) + "\n"
+    save_file(folder / "results.json", lambda path: write_atomically(path, everything))
+    save_rows(rows, folder / "comparison.csv")
+    for name, figure in draw_all(results):
+        save_file(folder / f"{name}.png", partial(save, figure))

@@ -24,14 +24,14 @@ from idbs_hw.cli.options import (
     TurntableName,
     nulls_of,
 )
-from idbs_hw.cli.rows import save_plot, save_rows
+from idbs_hw.cli.saving import save_plot, save_rows
 from idbs_hw.errors import IdbsError
 from idbs_hw.parsing import parse_steps
 
 
 @contextmanager
 def _keeping_points(csv: Path | None, plot: Path | None, figure: str) -> Iterator[dict[str, Any]]:
-    """Yield the result to fill in. Its points are saved however the measurement ends."""
+    """Yield the result to fill in. Its points are shown and saved however the run ends."""
     result: dict[str, Any] = {"status": "measured", "points": [], "warnings": []}
     points = result["points"]
     try:
@@ -92,20 +92,17 @@ def pattern(
         tuple(parse_steps(angles)) if angles else (), steer or 0.0 if turntable else steer, taper
     )
     settings = where.settings(bench, beam, nulls=nulls_of(null))
-    with (
-        _keeping_points(csv, plot, "pattern") as result,
-        where.open(bench, turntable, result["warnings"]) as device,
-        views.beams() as observer,
-    ):
-        result["evidence"] = device.evidence
-        points = []
-        for point in measure_pattern(device, survey, settings, observer, result["warnings"]):
-            points.append(point)
-            result["points"].append(asdict(point))
-    summary, text = reports.pattern_summary(points)
-    output.emit(
-        result | summary, f"{len(points)} points, {output.evidence(device.evidence)}.\n{text}"
-    )
+    with _keeping_points(csv, plot, "pattern") as result:
+        with where.open(bench, turntable, result["warnings"]) as device, views.beams() as observer:
+            result["evidence"] = device.evidence
+            points = []
+            for point in measure_pattern(device, survey, settings, observer, result["warnings"]):
+                points.append(point)
+                result["points"].append(asdict(point))
+        summary, text = reports.pattern_summary(points)
+        output.emit(
+            result | summary, f"{len(points)} points, {output.evidence(device.evidence)}.\n{text}"
+        )
 
 
 def evaluate(
@@ -128,14 +125,16 @@ def evaluate(
 
     survey = Survey(tuple(parse_steps(angles)) if angles else ())
     settings = where.settings(bench, beam, budget=budget), search.settings()
-    with (
-        _keeping_points(csv, plot, "evaluation") as result,
-        where.open(bench, turntable, result["warnings"]) as device,
-        views.beams() as observer,
-    ):
-        result["evidence"] = device.evidence
-        for point in evaluate(device, survey, *settings, observer, result["warnings"]):
-            result["points"].append(asdict(point))
+    with _keeping_points(csv, plot, "evaluation") as result:
+        with where.open(bench, turntable, result["warnings"]) as device, views.beams() as observer:
+            result["evidence"] = device.evidence
+            for point in evaluate(device, survey, *settings, observer, result["warnings"]):
+                result["points"].append(asdict(point))
+        return _show_evaluation(result)
+
+
+def _show_evaluation(result: dict[str, Any]) -> int:
+    """Returns the exit status."""
     points = result["points"]
     aligned = [point for point in points if point["status"] == "aligned"]
     summary = f"Aligned at {len(aligned)} of {len(points)} angles"

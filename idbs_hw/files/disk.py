@@ -1,10 +1,15 @@
 """Bounded reads, text decoding and atomic writes."""
 
 import codecs
+import contextlib
+import itertools
 import os
 import secrets
 import stat
+from collections.abc import Callable
 from pathlib import Path
+
+import platformdirs
 
 from idbs_hw.errors import InputError
 
@@ -27,6 +32,14 @@ _KIND_BY_MARK = {
     b"%PDF-": "a PDF",
     b"PAR1\x15": "a Parquet file",
 }
+
+
+class WriteError(InputError):
+    """The system would not write or replace a file."""
+
+
+def data_folder() -> Path:
+    return platformdirs.user_data_path("idbs-hw", appauthor=False)
 
 
 def _reason(error: Exception) -> str:
@@ -102,6 +115,23 @@ def write_atomically(path: Path, content: str | bytes) -> None:
         finally:
             draft.unlink(missing_ok=True)
     except OSError as error:
-        raise InputError(
-            f"Cannot write {path}: {_reason(error)}. Check the folder and its free space."
-        ) from None
+        remedy = "Check the folder and its free space."
+        if isinstance(error, PermissionError) and target.exists():
+            remedy = "Close any program that has it open."
+        raise WriteError(f"Cannot write {path}: {_reason(error)}. {remedy}") from None
+
+
+def save_somewhere(path: Path, save: Callable[[Path], object]) -> tuple[Path, str]:
+    """Call `save(path)`. If that fails, as it does on Windows while Excel has the file open, try a
+    new name beside it, and then in the data folder. Returns where it went, and any warning."""
+    try:
+        save(path)
+        return path, ""
+    except WriteError as error:
+        for folder in (path.parent, data_folder() / "rescued"):
+            names = (folder / f"{path.stem}-{number}{path.suffix}" for number in itertools.count(2))
+            other = next(name for name in names if not os.path.lexists(name))
+            with contextlib.suppress(WriteError):
+                save(other)
+                return other, f"{error} It went to {other} instead."
+        raise

@@ -11,6 +11,7 @@ from typing import Literal
 import numpy as np
 
 from idbs_hw.errors import InputError
+from idbs_hw.files.disk import save_somewhere
 from idbs_hw.files.headings import counted
 from idbs_hw.files.sweep_table import SweepFormat, read_levels
 from idbs_hw.limits import MAX_BEAMS, require_range
@@ -100,6 +101,8 @@ def run_selection(
             f"beam {unheard[0]}. The best may be among them. Raise the instrument's range."
         )
     if sweep_to:
-        append_sweep(sweep_to, [(readings.heard(each) or [math.nan])[0] for each in range(beams)])
+        levels_db = [(readings.heard(each) or [math.nan])[0] for each in range(beams)]
+        _, warning = save_somewhere(sweep_to, lambda path: append_sweep(path, levels_db))
+        warnings += filter(None, [warning])
     level_db = float(np.median(readings.heard(beam)))
     return Selection(beam, readings.probes, level_db, stop_reason, tuple(warnings))

@@ -1,15 +1,28 @@
-"""Saving a command's rows as CSV and as a plot."""
+"""Saving what a command has shown. A file that cannot be replaced gets another name."""
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
+
+from idbs_hw.cli import output
 
 Rows = Sequence[Mapping[str, Any]]
 
 
+def save_file(path: Path | None, save: Callable[[Path], object]) -> Path | None:
+    """Returns where it went."""
+    if path is None:
+        return None
+    from idbs_hw.files.disk import save_somewhere
+
+    saved, warning = save_somewhere(path, save)
+    output.note(f"Warning: {warning}" if warning else f"Saved to {saved}")
+    return saved
+
+
 def save_rows(rows: Rows, csv: Path | None) -> None:
     """A pair of numbers, such as an interval, takes two columns."""
-    from idbs_hw.files.table import write_table
 
     def flattened(row: Mapping[str, Any]) -> dict[str, Any]:
         flat: dict[str, Any] = {}
@@ -19,7 +32,10 @@ def save_rows(rows: Rows, csv: Path | None) -> None:
         return flat
 
     if csv and rows:
-        write_table(csv, list(flattened(rows[0])), (list(flattened(row).values()) for row in rows))
+        from idbs_hw.files.table import write_table
+
+        header, cells = list(flattened(rows[0])), [list(flattened(row).values()) for row in rows]
+        save_file(csv, lambda path: write_table(path, header, cells))
 
 
 def save_plot(plot: Path | None, draw: Callable[[Any], Any]) -> None:
@@ -27,4 +43,4 @@ def save_plot(plot: Path | None, draw: Callable[[Any], Any]) -> None:
     if plot:
         from idbs_hw.plots import canvas, figures
 
-        canvas.save(draw(figures), plot)
+        save_file(plot, partial(canvas.save, draw(figures)))
