@@ -51,7 +51,7 @@ def select(
     past = None if sweep_to else past
     check_selection(beams, past, sweep_to)
     with ProbeProgram(probe, timeout) as program:
-        found = run_selection(program, beams, past, sweep_to)
+        found = run_selection(program, beams, past, sweep_to, program.finish)
     how = "from past sweeps" if found.stop_reason == "learned" else "by measuring every beam"
     text = f"Beam {found.beam} at {found.level_db:.1f} dB, in {found.probes} probes, {how}."
     text += "\nThe sweep was saved." if sweep_to else ""

@@ -2,6 +2,7 @@
 
 import math
 import os
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
 from numbers import Integral
@@ -79,8 +80,13 @@ def check_selection(beams: int, past: Past | None, sweep_to: Path | None) -> Non
 
 
 def run_selection(
-    measure: Measure, beams: int, past: Past | None = None, sweep_to: Path | None = None
+    measure: Measure,
+    beams: int,
+    past: Past | None = None,
+    sweep_to: Path | None = None,
+    confirm: Callable[[], None] = lambda: None,
 ) -> Selection:
+    """`confirm` follows the last reading, and raises if the readings cannot be trusted."""
     check_selection(beams, past, sweep_to)
     readings, warnings = Readings(measure, beams), []
     beam, stop_reason = choose_by_past(past, readings) if past else None, "learned"
@@ -100,6 +106,7 @@ def run_selection(
             f"{counted(len(unheard), 'beam')} read only 9.9e37, which is over range, starting with "
             f"beam {unheard[0]}. The best may be among them. Raise the instrument's range."
         )
+    confirm()
     if sweep_to:
         levels_db = [(readings.heard(each) or [math.nan])[0] for each in range(beams)]
         _, warning = save_somewhere(sweep_to, lambda path: append_sweep(path, levels_db))

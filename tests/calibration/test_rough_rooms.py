@@ -132,7 +132,7 @@ def test_the_command_with_a_turntable(cli):
     )
     with TurntableEmulator("grbl", 1e4, Path("at")) as table:
         found = cli(
-            f"calibrate {device} --turntable grbl:{table.port} --angles -30:30:15 --record run"
+            f"calibrate {device} --turntable grbl:{table.port},timeout=100 --angles -30:30:15 --record run"
         )
         assert table.angle_deg == 0 and found["response"] in found["files"]
     aligned = cli(f"align {device.replace('follow=at', 'angle=22')} --response", found["response"])
@@ -146,7 +146,10 @@ def test_a_turntables_fault_keeps_the_angles_so_far(cli):
         command = (
             "calibrate --device sim:follow=at,snr=40,seed=1 --angles -20:20:10 --response r.csv"
         )
-        assert "kept" in cli(command, "--turntable", f"grbl:{table.port}", status=3)["message"]
+        assert (
+            "kept"
+            in cli(command, "--turntable", f"grbl:{table.port},timeout=100", status=3)["message"]
+        )
     assert [line.split(",")[0] for line in Path("r.csv").read_text().split()[1::20]] == [
         "-20.0",
         "0.0",

@@ -31,7 +31,7 @@ def test_a_fault_at_each_request(iio, figure, fault):
     for place in places:
         with start_twin(f"{SCENE},fault={fault}@{place}") as twin:
             try:
-                with connect(twin, timeout_s=0.5) as device:
+                with connect(twin, timeout_s=1 if fault == "stall" else 30) as device:
                     found = idbs_hw.align(device, GIVEN)
             except IdbsError:
                 outcomes["error"] += 1

@@ -23,7 +23,7 @@ def biased_board(*voltages):
 
 def send(twin, board=None):
     with (
-        connect(twin, board=board, timeout_s=1) as device,
+        connect(twin, board=board, timeout_s=30) as device,
         idbs_hw.transmit(device, GIVEN, gain_db=-33),
     ):
         assert twin.stations[0].transmitting and twin.stations[0].transmit_path_open

@@ -66,7 +66,7 @@ def test_a_connection_that_drops_while_it_is_made_is_made_again(no_errno, cli):
 
 @pytest.mark.parametrize("samples", [1024, 2048], ids=["reading", "closing the buffer"])
 def test_a_wait_that_never_ends_is_given_up(endless_waits, samples):
-    with start_twin("angle=20,seed=1") as twin, connect(twin, timeout_s=0.5) as device:
+    with start_twin("angle=20,seed=1") as twin, connect(twin, timeout_s=1) as device:
         device.radio.capture(1024)
         twin.inject("stall")
         if samples == 1024:

@@ -79,8 +79,8 @@ def test_a_spare_level_is_noticed_whichever_thread_runs_first(cli, monkeypatch, 
     allow_it_time_to_end(monkeypatch, source)
     if reader == "always late":
         monkeypatch.setattr(queue.Queue, "empty", lambda _: True)
-    failure = cli(f"{SELECT} --beams 8 --probe", program(source), status=3)
-    assert "unasked" in failure["message"]
+    failure = cli(f"{SELECT} --beams 8 --sweep-to lab.csv --probe", program(source), status=3)
+    assert "unasked" in failure["message"] and not Path("lab.csv").exists()
     assert_ended()
 
 
