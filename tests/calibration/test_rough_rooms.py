@@ -132,7 +132,8 @@ def test_the_command_with_a_turntable(cli):
     )
     with TurntableEmulator("grbl", 1e4, Path("at")) as table:
         found = cli(
-            f"calibrate {device} --turntable grbl:{table.port},timeout=100 --angles -30:30:15 --record run"
+            f"calibrate {device} --turntable grbl:{table.port},timeout=100",
+            *("--angles", "-30:30:15", "--record", "run"),
         )
         assert table.angle_deg == 0 and found["response"] in found["files"]
     aligned = cli(f"align {device.replace('follow=at', 'angle=22')} --response", found["response"])
