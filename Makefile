@@ -28,7 +28,7 @@ lint: .venv/installed-dev
 # The lowest versions have no wheels for a newer Python.
 ifneq ($(CI)$(shell $(OLDEST_PYTHON) --version 2>/dev/null),)
 test-lowest: system-packages $(LOWEST)/installed
-	$(LOWEST)/bin/pytest -q --disable-warnings -m "not hypothesis" tests/test_main_job.py tests/idbs_hw/files
+	$(LOWEST)/bin/pytest -q --disable-warnings -m "not hypothesis" tests/test_main_job.py tests/idbs_hw/files tests/idbs_hw/tables
 else
 test-lowest:
 	@echo "The lowest versions are not tested, since $(OLDEST_PYTHON) is not installed."

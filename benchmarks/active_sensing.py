@@ -20,7 +20,7 @@ from idbs_hw.arrays.aperture import Aperture
 from idbs_hw.arrays.models import LinearArray
 from idbs_hw.numeric import complex_normal
 from idbs_hw.search.base import run_batch
-from idbs_hw.search.posterior import Posterior
+from idbs_hw.search.posterior.search import Posterior
 from idbs_sim.montecarlo.trials import noisy_field
 
 PROBES = 14

@@ -11,15 +11,16 @@ from idbs_hw.errors import DeviceError, IdbsError, InputError, NoSignalError
 
 if TYPE_CHECKING:
     from idbs_hw.backends import open_device
-    from idbs_hw.bench.align import align
-    from idbs_hw.bench.result import Alignment
-    from idbs_hw.bench.scan import scan
     from idbs_hw.bench.settings import BenchSettings
-    from idbs_hw.bench.steer import steer
-    from idbs_hw.bench.track import track
-    from idbs_hw.bench.transmit import transmit
     from idbs_hw.calibration import Calibration
     from idbs_hw.device import Device
+    from idbs_hw.notices import Notice
+    from idbs_hw.procedures.align import align
+    from idbs_hw.procedures.alignment import Alignment
+    from idbs_hw.procedures.scan import scan
+    from idbs_hw.procedures.steer import steer
+    from idbs_hw.procedures.track import track
+    from idbs_hw.procedures.transmit import transmit
     from idbs_hw.recording.writer import record
     from idbs_hw.search.base import SearchSettings
     from idbs_hw.search.registry import register_search
@@ -35,6 +36,7 @@ __all__ = [
     "IdbsError",
     "InputError",
     "NoSignalError",
+    "Notice",
     "SearchSettings",
     "align",
     "open_device",
@@ -48,20 +50,21 @@ __all__ = [
 ]
 
 _MODULE_OF = {
-    "Alignment": "bench.result",
+    "Alignment": "procedures.alignment",
     "BenchSettings": "bench.settings",
     "Calibration": "calibration",
     "Device": "device",
+    "Notice": "notices",
     "SearchSettings": "search.base",
-    "align": "bench.align",
+    "align": "procedures.align",
     "open_device": "backends",
     "record": "recording.writer",
     "register_search": "search.registry",
-    "scan": "bench.scan",
+    "scan": "procedures.scan",
     "select_beam": "selection.select",
-    "steer": "bench.steer",
-    "track": "bench.track",
-    "transmit": "bench.transmit",
+    "steer": "procedures.steer",
+    "track": "procedures.track",
+    "transmit": "procedures.transmit",
 }
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import ExitStack
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from typing import Any, Protocol, Self, TypeVar
 
 from pydantic import TypeAdapter
@@ -130,6 +130,7 @@ class Device:
     `arguments` are the command-line options that open it, for messages that suggest a command.
     `mixer` is given where the IF can be chosen, and the radio's `tune` must then follow it.
     `gain_tables` are given where the radio's range of gain, or its phase, depends on a band.
+    `needs_calibration` is false only for a simulated array that has no errors.
     """
 
     arguments: str
@@ -150,6 +151,7 @@ class Device:
     mixer: Mixer | None = None
     buffer: CaptureBuffer | None = None
     gain_tables: GainTables | None = None
+    needs_calibration: bool = True
 
     @property
     def how_to_calibrate(self) -> str:
@@ -158,6 +160,10 @@ class Device:
     @property
     def how_to_examine(self) -> str:
         return f"`idbs-hw doctor {self.arguments}` checks the rest of the bench."
+
+    def with_parts(self, **parts: Any) -> "Device":
+        """A plain Device that has these in place of its own, as for watching or recording it."""
+        return Device(**{each.name: getattr(self, each.name) for each in fields(Device)} | parts)
 
     def close(self) -> None:
         self.cleanup.close()

@@ -11,9 +11,9 @@ import pytest
 import idbs_hw
 from idbs_hw import BenchSettings
 from idbs_hw.arrays.wide_beams import listening_beams
-from idbs_hw.bench.runner import Runner
+from idbs_hw.dsp import spectrum
 from idbs_hw.numeric import power, to_db
-from idbs_hw.pilots import spectrum
+from idbs_hw.procedures.runner import Runner
 from support import board_file
 
 SCENE = "angle=20,snr=40,seed=1"

@@ -66,7 +66,7 @@ def test_installed_outside_the_checkout(iio, tmp_path, monkeypatch, source):
     found = json.loads(call(*command, "align", "--device", "twin:angle=20", "--json"))
     assert found["angle_deg"] == pytest.approx(20, abs=1.5)
     with serving("sim:", command=command) as (url, _):
-        for file in (ROOT / "idbs_hw/cli/view/static").iterdir():
+        for file in (ROOT / "idbs_hw/web/static").iterdir():
             with urlopen(url + file.name) as response:
                 assert response.read() == file.read_bytes()
 

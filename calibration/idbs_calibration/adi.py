@@ -13,6 +13,7 @@ from idbs_hw.errors import InputError
 from idbs_hw.files.disk import write_atomically
 from idbs_hw.files.schema import validate
 from idbs_hw.mixer import ADI_IF_HZ, Mixer
+from idbs_hw.notices import Notice
 from idbs_hw.numeric import amplitude_from_db, to_db, wrap_deg
 
 _PHASES, _GAINS = "phase_cal_val.pkl", "gain_cal_val.pkl"
@@ -28,12 +29,13 @@ def import_adi(
     `carrier_hz` serves when the folder does not hold the source's frequency. The files do not
     say their IF, so give `if_hz` if `Rx_freq` in ADI's config.py was changed from 2.2 GHz.
     """
-    folder, warnings = Path(folder), []
+    folder, warnings = Path(folder), list[str]()
 
     def optional(name: str, default: list[float]) -> list[float]:
         if (folder / name).exists():
             return read_numbers(folder / name, len(default))
-        warnings.append(f"{folder / name} is absent, so {default[0]:g} was assumed.")
+        statement = f"{folder / name} is absent, so {default[0]:g} was assumed."
+        warnings.append(Notice("adi_file_absent", statement, "Copy it there, if you have it."))
         return default
 
     phases_deg = read_numbers(folder / _PHASES, _ELEMENTS)
@@ -82,9 +84,13 @@ def export_adi(calibration: Calibration, folder: Path | str, overwrite: bool = F
     if if_hz == ADI_IF_HZ:
         return []
     return [
-        f"This calibration holds at an IF of {if_hz / 1e9:g} GHz, and ADI's scripts use "
-        f"{ADI_IF_HZ / 1e9:g} GHz. Set Rx_freq to int({if_hz / 1e9:g}e9) in their config.py, or "
-        f"calibrate again with --if {ADI_IF_HZ / 1e9:g}GHz."
+        Notice(
+            "adi_if",
+            f"This calibration holds at an IF of {if_hz / 1e9:g} GHz, and ADI's scripts use "
+            f"{ADI_IF_HZ / 1e9:g} GHz.",
+            f"Set Rx_freq to int({if_hz / 1e9:g}e9) in their config.py, or "
+            f"calibrate again with --if {ADI_IF_HZ / 1e9:g}GHz.",
+        )
     ]
 
 

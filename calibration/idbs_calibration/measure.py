@@ -7,20 +7,21 @@ from typing import NamedTuple
 import numpy as np
 
 from idbs_calibration.movement import Opening, WatchedSounding
-from idbs_hw.bench.advice import silent_receiver
-from idbs_hw.bench.guard import DisturbedError
-from idbs_hw.bench.meter import Meter
 from idbs_hw.bench.progress import Observer
 from idbs_hw.bench.rig import Rig
-from idbs_hw.bench.runner import Runner
 from idbs_hw.bench.settings import BenchSettings
-from idbs_hw.bench.sounding import Sounding
 from idbs_hw.calibration import Calibration
 from idbs_hw.device import Device
+from idbs_hw.finding.advice import silent_receiver
+from idbs_hw.fitting.wavefront import Wavefront
 from idbs_hw.limits import require_range
+from idbs_hw.measuring.floor_guard import DisturbedError
+from idbs_hw.measuring.meter import Meter
+from idbs_hw.measuring.sounding import Sounding
+from idbs_hw.notices import Notice, Warned
 from idbs_hw.numeric import Bools, Floats, power, to_db, wrap_deg
+from idbs_hw.procedures.runner import Runner
 from idbs_hw.recording.outcomes import kept
-from idbs_hw.wavefront.solve import Wavefront
 
 _MOST_BATCHES = 8
 _TARGET_DEG, _USABLE_DEG = 1.0, 5.0
@@ -30,7 +31,7 @@ _STEADY = "Keep the source and the room still, and run `idbs-hw doctor` to check
 
 
 @dataclass(frozen=True)
-class CalibrationReport:
+class CalibrationReport(Warned):
     """`problems` is empty for a calibration that can be trusted. `check_error` is how far a
     fresh capture through the corrected beam fell from its prediction, as a share of it."""
 
@@ -63,7 +64,8 @@ def calibrate(
     angle_deg = device.journal.settle("calibrate", _Source(angle_deg)).angle_deg
     require_range("The source's angle", angle_deg, -80, 80)
     bench = replace(bench or BenchSettings(), calibration=None)
-    runner = Runner(device, bench, observer, compares_ifs=True)
+    runner = Runner(device, bench, observer)
+    runner.finder.choose_if_afresh()
     rig, reporter = runner.rig, runner.reporter
     meter, measured = measure_and_check(runner)
     return CalibrationReport(
@@ -82,7 +84,7 @@ def measure_and_check(runner: Runner) -> tuple[Meter, Measured]:
 
     def attempt(meter: Meter) -> Measured:
         runner.reporter.announce("calibrating")
-        sounding = WatchedSounding(meter, rig.steering, rig.phase_sign)
+        sounding = WatchedSounding(meter)
         try:
             return _measure(rig, sounding, abandoned)
         except DisturbedError:
@@ -172,12 +174,16 @@ def _rounded(values: Floats) -> tuple[float, ...]:
     return tuple((values.round(3) + 0.0).tolist())
 
 
-def _weak_elements(rig: Rig, wavefront: Wavefront) -> list[str]:
+def _weak_elements(rig: Rig, wavefront: Wavefront) -> list[Notice]:
     if silent_receiver(rig.spec, _alive(wavefront)):
         return []
     return [
-        f"Element {index + 1} is {'dead' if level_db <= _DEAD_DB else 'weak'}: "
-        f"{-level_db:.0f} dB below the others. Check its patch and its connector."
+        Notice(
+            "dead_elements" if level_db <= _DEAD_DB else "weak_element",
+            f"Element {index + 1} is {'dead' if level_db <= _DEAD_DB else 'weak'}: "
+            f"{-level_db:.0f} dB below the others.",
+            "Check its patch and its connector.",
+        )
         for index, level_db in enumerate(_relative_db(wavefront))
         if level_db < _WEAK_DB
     ]

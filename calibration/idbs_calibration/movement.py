@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from idbs_hw.bench.meter import CLEARLY_HEARD_SNR
-from idbs_hw.bench.sounding import Sounding, went_away
+from idbs_hw.fitting.codes import code_count
+from idbs_hw.measuring.meter import CLEARLY_HEARD_SNR
+from idbs_hw.measuring.sounding import Sounding, went_away
 from idbs_hw.numeric import Complexes, Floats, power
-from idbs_hw.wavefront.codes import code_count
 
 # A source that moves by 0.4° turns one half of a Phaser by this much against the other.
 _MOST_DRIFT_RAD = 0.04
@@ -42,14 +42,14 @@ class WatchedSounding(Sounding):
     @property
     def opening(self) -> Opening:
         """As far as it got, since a disturbance may have cut it short."""
-        meter, tuning = self._meter, self._meter.lock.tuning
+        meter, tuning = self.meter, self.meter.lock.tuning
         taken = [outputs[0] for outputs in self._all_outputs[: code_count(meter.spec)]]
-        noise = meter.noise / self._samples / 10 ** (tuning.gain_db / 10)
+        noise = meter.noise / (self._length * meter.samples) / 10 ** (tuning.gain_db / 10)
         return Opening(np.reshape(taken, (-1, meter.spec.receivers)), noise, tuning.if_hz)
 
     def has_moved_since_start(self) -> bool:
         """Repeat the first codes. The very first is among them, as a move may follow it at once."""
-        has_ratios = self._meter.spec.receivers > 1
+        has_ratios = self.meter.spec.receivers > 1
         count = 1 if has_ratios and self.batches == 1 else _FIRST_CODES
         before, now = self._outputs[:count], self._repeat(count)
         if power(now).sum() < min(CLEARLY_HEARD_SNR * count, power(before).sum() / 16):
@@ -82,7 +82,7 @@ class WatchedSounding(Sounding):
         # A source that clipped the receiver has changed its level, which is no move.
         louder = float(np.median(_levels(now) / _levels(before)))
         noise = float((earlier.noise / opening.noise).max()) * louder**2
-        if self._meter.spec.receivers > 1:
+        if self.meter.spec.receivers > 1:
             return _ratios_differ(louder * before, now, noise)
         then, levels = louder * _levels(before), _levels(now)
         return not _levels_agree(then, levels, noise) and self._beyond_flicker(
@@ -90,7 +90,7 @@ class WatchedSounding(Sounding):
         )
 
     def _repeat(self, count: int) -> Complexes:
-        return np.array([self._meter.measure(beam, self._samples) for beam in self._beams[:count]])
+        return np.array([self.meter.measure(beam, self._length) for beam in self._beams[:count]])
 
     @cached_property
     def _log_levels(self) -> Floats:

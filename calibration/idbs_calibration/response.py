@@ -8,16 +8,17 @@ import numpy as np
 from idbs_calibration.measure import CalibrationReport, calibrate, measure_and_check
 from idbs_calibration.stops import Stops
 from idbs_calibration.survey import Survey, require_positioner
-from idbs_hw.bench.guard import DisturbedError
+from idbs_hw.bench.corrector import array_model
 from idbs_hw.bench.progress import Observer
-from idbs_hw.bench.runner import Runner
 from idbs_hw.bench.settings import BenchSettings
-from idbs_hw.bench.steering import array_model
 from idbs_hw.device import Device
 from idbs_hw.errors import DeviceError, InputError, NoSignalError
-from idbs_hw.files.table import write_table
+from idbs_hw.measuring.floor_guard import DisturbedError
+from idbs_hw.notices import Notice
 from idbs_hw.numeric import Complexes, Floats
+from idbs_hw.procedures.runner import Runner
 from idbs_hw.recording.outcomes import kept
+from idbs_hw.tables.table import write_table
 
 USUAL_ANGLES_DEG = tuple(map(float, range(-60, 61, 5)))
 _LEAST_ANGLES, _LEAST_SPAN_DEG = 3, 10
@@ -71,13 +72,16 @@ def calibrate_over_angles(
             finally:
                 captures += runner.reporter.progress.captures
         except (NoSignalError, DisturbedError) as error:
-            warnings.append(f"{angle_deg:g}° is left out of the table. {error}")
+            warnings.append(
+                Notice("left_out", f"{angle_deg:g}° is left out of the table.", str(error))
+            )
             continue
         except DeviceError as error:
             fault = str(error)
             break
         if abs(reached_deg) > 90:
-            warnings.append(f"{reached_deg:g}° is left out of the table, which ends at ±90°.")
+            statement = f"{reached_deg:g}° is left out of the table, which ends at ±90°."
+            warnings.append(Notice("left_out", statement, "Narrow the angles."))
         elif stops.admit(angle_deg, reached_deg):
             responses[reached_deg] = response
     report = ResponseReport(
@@ -115,7 +119,7 @@ def _response(runner: Runner) -> Complexes:
         np.arange(1, rig.spec.elements + 1),
         rig.calibration.dead_elements if rig.calibration else (),
     )
-    return measured.wavefront.field * scale / rig.steering.gains * alive
+    return measured.wavefront.field * scale / rig.corrector.gains * alive
 
 
 def _resampled(angles_deg: Floats, departures: Complexes) -> tuple[Floats, Complexes]:

@@ -7,18 +7,19 @@ from functools import lru_cache
 import numpy as np
 
 from idbs_calibration.stops import Stops
-from idbs_hw.bench.align import align
-from idbs_hw.bench.guard import DisturbedError
-from idbs_hw.bench.meter import Meter
-from idbs_hw.bench.pointing import Pointer
+from idbs_hw.beamforming.beam_shaper import BeamShaper
+from idbs_hw.beamforming.pointing import Pointer
 from idbs_hw.bench.progress import Observer
-from idbs_hw.bench.runner import Runner
 from idbs_hw.bench.settings import BenchSettings
-from idbs_hw.bench.shaping import Shaper
 from idbs_hw.device import Device, Positioner
 from idbs_hw.errors import InputError, NoSignalError
 from idbs_hw.limits import require_range
+from idbs_hw.measuring.floor_guard import DisturbedError
+from idbs_hw.measuring.meter import Meter
+from idbs_hw.notices import Notice
 from idbs_hw.numeric import Complexes, power, to_db
+from idbs_hw.procedures.align import align
+from idbs_hw.procedures.runner import Runner
 from idbs_hw.recording.outcomes import kept_each
 from idbs_hw.search.base import SearchSettings
 from idbs_hw.search.idbs import Idbs
@@ -73,7 +74,7 @@ def measure_pattern(
     runner = Runner(device, bench, observer, warnings)
     rig, reporter = runner.rig, runner.reporter
     # A bad taper or null is refused before anything moves.
-    Shaper(rig, rig.aperture(runner.acquirer.likeliest_hz), survey.taper)
+    BeamShaper(rig, rig.aperture(runner.finder.likeliest_hz), survey.taper)
     positioner = reference_deg = None
     if survey.steer_deg is None:
         require_range("The widest angle", max(map(abs, angles_deg)), 0, 90)
@@ -83,17 +84,17 @@ def measure_pattern(
         reference_deg = positioner.move_to(survey.steer_deg)
 
     def locate(meter: Meter) -> float:
-        aperture = rig.aperture(meter.frequency_hz, meter.noise)
+        aperture = meter.aperture()
         if survey.steer_deg is not None:
             return float(aperture.model.position(survey.steer_deg))
         search = Idbs(aperture, SearchSettings())
-        return Pointer(rig, reporter).point(meter, aperture, search, search.usual_budget).position
+        return Pointer(rig).point(meter, aperture, search, search.usual_budget).position
 
     meter, fixed = runner.steadily(locate)
-    aperture = rig.aperture(meter.frequency_hz, meter.noise)
+    aperture = meter.aperture()
     reporter.announce("measuring the pattern")
 
-    shaper, model = Shaper(rig, aperture, survey.taper), aperture.model
+    shaper, model = BeamShaper(rig, aperture, survey.taper), aperture.model
     # A shaped beam is for the plain sum of the receivers.
     combiner = aperture.combiner if shaper.is_plain else np.sqrt(meter.noise / meter.noise.sum())
     beam_at = lru_cache(maxsize=1)(shaper.beam)
@@ -115,9 +116,13 @@ def measure_pattern(
             peak_snr /= share
         else:
             warnings.append(
-                f"The turntable stopped at {reference_deg:g}°, outside the beam at "
-                f"{survey.steer_deg:g}°. Measured levels are relative to that angle's, not to "
-                "the peak. Use a table that stops nearer its target."
+                Notice(
+                    "turntable_off_beam",
+                    f"The turntable stopped at {reference_deg:g}°, outside the beam at "
+                    f"{survey.steer_deg:g}°. Measured levels are relative to that angle's, not to "
+                    "the peak.",
+                    "Use a table that stops nearer its target.",
+                )
             )
     stops = Stops(warnings)
     for angle_deg in angles_deg:
@@ -156,7 +161,7 @@ def evaluate(
                 yield EvaluationPoint(true_deg, error.status, captures, None, None, None)
             continue
         bench = replace(bench, frequency_hz=found.frequency_hz)
-        warnings += [warning for warning in found.warnings if warning not in warnings]
+        warnings += [notice for notice in found.notices if notice not in warnings]
         error_deg = round(found.angle_deg - true_deg, 4)
         if is_new:
             yield EvaluationPoint(

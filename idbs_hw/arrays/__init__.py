@@ -1,1 +1,1 @@
-"""What an array can realise, how it answers a direction, and the beams built on that."""
+"""What an array can realise, how it answers a direction, and the weights built on that."""

@@ -1,1 +1,1 @@
-"""Running searches on a device: set-up, measurement, checks and results."""
+"""An open device under a run's settings: its calibration, its gain, and each capture."""

@@ -1,9 +1,11 @@
 """What a run tells those who watch it: its stage, its probes and its warnings."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from idbs_hw.notices import Notice
 from idbs_hw.numeric import Complexes, Floats
 
 
@@ -43,7 +45,7 @@ class Reporter:
     def __init__(self, observer: Observer | None, warnings: list[str] | None = None) -> None:
         self.progress = Progress()
         self.warnings = [] if warnings is None else warnings
-        self._observer = observer
+        self._observer, self._lasting = observer, set[str]()
 
     def announce(self, stage: str, afresh: bool = False) -> None:
         """`afresh` clears the probes of an earlier search."""
@@ -60,8 +62,24 @@ class Reporter:
         self.progress.probes.append(probe)
         self._show()
 
-    def warn(self, *messages: str) -> None:
-        self.warnings += [message for message in messages if message not in self.warnings]
+    def warn(self, *notices: Notice, lasting: bool = False) -> None:
+        """One that is `lasting` holds even if the present attempt is abandoned."""
+        self.warnings += [notice for notice in notices if notice not in self.warnings]
+        self._lasting.update(notices if lasting else ())
+
+    def withdraw(self, code: str) -> None:
+        self.warnings[:] = [each for each in self.warnings if getattr(each, "code", "") != code]
+
+    @contextmanager
+    def attempt(self) -> Iterator[None]:
+        """If the block fails, its warnings go with it."""
+        holding = set(self.warnings)
+        try:
+            yield
+        except Exception:
+            holding |= self._lasting
+            self.warnings[:] = [each for each in self.warnings if each in holding]
+            raise
 
     def _show(self) -> None:
         if self._observer:

@@ -5,15 +5,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from idbs_hw.bench.freshness import Freshness
-from idbs_hw.bench.steering import Steering
+from idbs_hw.bench.corrector import Corrector
+from idbs_hw.bench.stale_buffers import StaleBufferGuard
 from idbs_hw.device import Device
+from idbs_hw.dsp.spectrum import median_noise, periodogram
 from idbs_hw.errors import DeviceError
 from idbs_hw.gain_tables import GainTable
 from idbs_hw.numeric import Complexes, amplitude_from_db, power, to_db
-from idbs_hw.pilots.spectrum import median_noise, periodogram
 
 START_GAIN_DB = 20.0
+# Samples cost far less than requests, up to about this many.
+LONG_SAMPLES = 65536
 COUNT = 1 / 2048
 _CLIPPED = 0.98
 _HIGHEST_PEAK, _TARGET_PEAK = 0.7, 0.35
@@ -49,15 +51,17 @@ class Receiver:
     `calibrated_gain_db` is a gain whose LNA state to keep to, where the level allows.
     """
 
-    def __init__(self, device: Device, steering: Steering, on_capture: Callable[[], None]) -> None:
+    def __init__(
+        self, device: Device, corrector: Corrector, on_capture: Callable[[], None]
+    ) -> None:
         self._array, self._mixer = device.array, device.mixer
-        self.freshness = Freshness(device.buffer, self._take)
+        self.stale_buffers = StaleBufferGuard(device.buffer, self._take)
         self.weight_power = 1.0
         self.spec = device.array.spec
         self.radio = device.radio
         self.captures = 0
         self.centre_hz, self.gain_db = device.carrier_hz, 0.0
-        self._steering = steering
+        self._corrector = corrector
         self._on_capture = on_capture
         self._gain_tables = device.gain_tables
         self._clips_above_db = np.inf
@@ -108,7 +112,7 @@ class Receiver:
         self.radio.set_gain(self.gain_db)
 
     def load(self, weights: Complexes) -> None:
-        command = self._steering.command(weights)
+        command = self._corrector.command(weights)
         self._array.load(command)
         self.weight_power = float(power(self.spec.realise(command)).mean())
 
@@ -120,7 +124,7 @@ class Receiver:
             self._mixer and self._mixer.wanted_hz,
         )
         room_db = self.gain_db - self.gain_table.state_of(self.gain_db)[0]
-        return self.freshness.capture(samples, conditions, room_db)
+        return self.stale_buffers.capture(samples, conditions, room_db)
 
     def _take(self, samples: int, step_db: float) -> Complexes:
         if step_db:
@@ -155,7 +159,7 @@ class Receiver:
                 "Move the source further away, or turn it down."
             )
         # A stale capture would clip again, and send the gain down for nothing.
-        self.freshness.doubt()
+        self.stale_buffers.doubt()
         self._clips_above_db = self.gain_db - 6
         self.set_gain(self.gain_db - _CLIP_STEP_DB)
 

@@ -1,4 +1,4 @@
-"""A device with a run's settings resolved into values: what a search may know of it."""
+"""A device with a run's settings resolved into values: the parts that every procedure uses."""
 
 from dataclasses import replace
 
@@ -6,9 +6,10 @@ import numpy as np
 
 from idbs_hw.arrays.aperture import Aperture
 from idbs_hw.arrays.models import ArrayModel
-from idbs_hw.bench.lock import LONG_SAMPLES
+from idbs_hw.bench.corrector import Corrector, array_model, measured_model
+from idbs_hw.bench.progress import Observer, Reporter
+from idbs_hw.bench.receiver import LONG_SAMPLES, Receiver
 from idbs_hw.bench.settings import BenchSettings
-from idbs_hw.bench.steering import Steering, array_model, measured_model
 from idbs_hw.calibration import Calibration
 from idbs_hw.device import Device
 from idbs_hw.errors import InputError
@@ -21,7 +22,13 @@ _UNSTATED_ERROR_DEG, _LEAST_ERROR_DEG = 3.0, 0.02
 class Rig:
     """Reads the stored calibration and any response table, once, and notes them in the journal."""
 
-    def __init__(self, device: Device, settings: BenchSettings) -> None:
+    def __init__(
+        self,
+        device: Device,
+        settings: BenchSettings,
+        observer: Observer | None = None,
+        warnings: list[str] | None = None,
+    ) -> None:
         if calibration := settings.calibration_from(device.memory):
             settings = replace(settings, calibration=calibration)
         if settings.response:
@@ -32,7 +39,7 @@ class Rig:
             settings.calibration if isinstance(settings.calibration, Calibration) else None
         )
         self.phase_sign: int | None = self.calibration.phase_sign if self.calibration else None
-        self.steering = Steering(self.spec, self.calibration, settings.equalise)
+        self.corrector = Corrector(self.spec, self.calibration, settings.equalise)
         mixer = device.mixer
         if settings.if_hz:
             require_if(device, settings.if_hz, settings.frequency_hz)
@@ -40,6 +47,8 @@ class Rig:
             mixer.if_of(self.calibration) if mixer and self.calibration else None
         )
         self._table = measured_model(self.spec, settings.response)
+        self.reporter = Reporter(observer, warnings)
+        self.receiver = Receiver(device, self.corrector, self.reporter.count_capture)
 
     @property
     def element_error_rad(self) -> Floats:
@@ -51,16 +60,18 @@ class Rig:
     def model(self, frequency_hz: float) -> ArrayModel:
         return array_model(self.spec, frequency_hz, self._table)
 
-    def aperture(self, frequency_hz: float, noise: Floats | None = None) -> Aperture:
+    def aperture(
+        self, frequency_hz: float, noise: Floats | None = None, keeps_phase: bool = True
+    ) -> Aperture:
         """The array as a search sees it. Without each receiver's `noise` it is a preview."""
         model, settings = self.model(frequency_hz), self.settings
         noise = np.ones(self.spec.receivers) if noise is None else noise
         return Aperture(
             model,
             settings.sector_deg or model.field_deg,
-            mixing=self.spec.feeds * self.steering.gains / np.sqrt(noise / noise.max())[:, None],
-            coherent=self.device.radio.coherent and not settings.pilot,
-            realise=self.steering.acting,
+            mixing=self.spec.feeds * self.corrector.gains / np.sqrt(noise / noise.max())[:, None],
+            coherent=self.device.radio.coherent and keeps_phase,
+            realise=self.corrector.acting,
             phase_signs=(self.phase_sign,) if self.phase_sign else (1, -1),
             phase_only=True,
             longest_probe=max(1, LONG_SAMPLES // 2 // settings.samples),

@@ -6,9 +6,9 @@ from typing import Literal
 
 from idbs_hw import limits
 from idbs_hw.calibration import Calibration
+from idbs_hw.dsp.zadoff_chu import PERIOD
 from idbs_hw.errors import InputError
 from idbs_hw.memory import Memory
-from idbs_hw.pilots.sequence import PERIOD
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """The entry point: it lists the commands, and turns every ending into a message and a status."""
 
+import gc
 import os
 import sys
 from collections.abc import Sequence
@@ -8,45 +9,45 @@ from typing import Annotated, Any
 import typer
 
 from idbs_hw import __version__
-from idbs_hw.cli import (
-    aligning,
-    calibrating,
-    emulators,
-    inspecting,
-    linking,
-    output,
-    selecting,
-    shaping,
-    studies,
-    surveying,
-    viewing,
+from idbs_hw.cli import output
+from idbs_hw.cli.commands import (
+    align,
+    calibrate,
+    emulate,
+    scan_and_steer,
+    select,
+    show,
+    simulate,
+    survey,
+    transmit,
+    view,
 )
-from idbs_hw.cli.groups import with_groups
 from idbs_hw.cli.help_page import GroupedHelp
+from idbs_hw.cli.option_groups import with_groups
 from idbs_hw.errors import IdbsError, InputError
 from idbs_hw.interrupts import termination_as_interrupt
 
 INTERRUPTED = 130
 _COMMANDS = (
-    aligning.align,
-    viewing.view,
-    aligning.track,
-    shaping.scan,
-    shaping.steer,
-    selecting.select,
-    aligning.compare,
-    calibrating.doctor,
-    calibrating.calibrate,
-    surveying.pattern,
-    surveying.evaluate,
-    linking.transmit,
-    linking.link,
-    studies.simulate,
-    studies.reproduce,
-    inspecting.show,
-    inspecting.board,
-    emulators.twin,
-    emulators.turntable,
+    align.align,
+    view.view,
+    align.track,
+    scan_and_steer.scan,
+    scan_and_steer.steer,
+    select.select,
+    align.compare,
+    calibrate.doctor,
+    calibrate.calibrate,
+    survey.pattern,
+    survey.evaluate,
+    transmit.transmit,
+    transmit.link,
+    simulate.simulate,
+    simulate.reproduce,
+    show.show,
+    show.board,
+    emulate.twin,
+    emulate.turntable,
 )
 
 
@@ -126,7 +127,12 @@ def _fail(error: IdbsError) -> int:
 def main() -> None:
     # These matrices are small: extra BLAS threads only slow them, and the import of NumPy.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Starting up makes many objects and next to no garbage, so looking for it can wait.
+    gc.set_threshold(100_000)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
-    sys.exit(run(sys.argv[1:]))
+    status = run(sys.argv[1:])
+    # Otherwise Python would go through them all once more on its way out.
+    gc.freeze()
+    sys.exit(status)

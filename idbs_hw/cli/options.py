@@ -209,7 +209,7 @@ class BeamOptions:
     def values(self) -> dict[str, Any]:
         sector_deg = None if self.sector is None else parse_interval(self.sector)
         if self.response is not None:
-            from idbs_hw.files.response_table import response_summary
+            from idbs_hw.tables.responses.reader import response_summary
 
             output.note(response_summary(self.response))
         same_names = ("response", "equalise", "beam_memory")

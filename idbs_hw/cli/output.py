@@ -6,6 +6,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from idbs_hw.notices import with_notices
+
 _EVIDENCE = {
     "simulated": "simulated",
     "twin": "on the twin",
@@ -36,14 +38,6 @@ def evidence(kind: str) -> str:
     return _EVIDENCE.get(kind, kind)
 
 
-def plain_data(result: Any) -> dict[str, Any]:
-    """A result of the Python API as JSON data."""
-    from pydantic_core import to_jsonable_python
-
-    data: dict[str, Any] = to_jsonable_python(result)
-    return data
-
-
 def printable(text: str) -> str:
     """Text from a file or a device must not be able to drive the terminal."""
     return "".join(letter if letter.isprintable() or letter == "\n" else "?" for letter in text)
@@ -53,7 +47,7 @@ def emit(data: Mapping[str, Any], text: str, warn: bool = True) -> None:
     """The command's result. With `warn`, its `warnings` go to standard error as well."""
     for warning in data.get("warnings", ()) if warn else ():
         note(f"Warning: {warning}")
-    print(json.dumps(data) if _run.as_json else printable(text), flush=True)
+    print(json.dumps(with_notices(data)) if _run.as_json else printable(text), flush=True)
     _run.has_result = True
 
 
@@ -67,13 +61,20 @@ def fail(data: Mapping[str, Any]) -> None:
         emit(data, "")
 
 
+def _cell(value: Any, heading: str, form: str) -> str:
+    if value is None:
+        return "-"
+    # `z` drops the sign of a zero.
+    text = format(value, form.replace(".", "z."))
+    if heading.startswith("±") and not float(text):
+        return f"<{text[:-1]}1"
+    return text
+
+
 def table(rows: Iterable[Mapping[str, Any]], columns: Sequence[tuple[str, str, str]]) -> str:
     """`columns` are (key, heading, format). A column with no format is text, set to the left."""
     cells = [[heading for _, heading, _ in columns]]
-    cells += [
-        ["-" if row[key] is None else format(row[key], form) for key, _, form in columns]
-        for row in rows
-    ]
+    cells += [[_cell(row[key], heading, form) for key, heading, form in columns] for row in rows]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     return "\n".join(
         "  ".join(

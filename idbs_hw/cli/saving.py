@@ -32,7 +32,7 @@ def save_rows(rows: Rows, csv: Path | None) -> None:
         return flat
 
     if csv and rows:
-        from idbs_hw.files.table import write_table
+        from idbs_hw.tables.table import write_table
 
         header, cells = list(flattened(rows[0])), [list(flattened(row).values()) for row in rows]
         save_file(csv, lambda path: write_table(path, header, cells))
@@ -41,6 +41,6 @@ def save_rows(rows: Rows, csv: Path | None) -> None:
 def save_plot(plot: Path | None, draw: Callable[[Any], Any]) -> None:
     """`draw` gets the module of figures, whose import is slow and so is left until needed."""
     if plot:
-        from idbs_hw.plots import canvas, figures
+        from idbs_hw.reports import canvas, figures
 
         save_file(plot, partial(canvas.save, draw(figures)))

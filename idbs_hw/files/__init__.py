@@ -1,1 +1,1 @@
-"""Reading files as people save them, and writing them without ever losing the old ones."""
+"""Our own YAML and JSON formats, and reading and writing any file safely."""

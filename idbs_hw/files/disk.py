@@ -12,6 +12,7 @@ from pathlib import Path
 import platformdirs
 
 from idbs_hw.errors import InputError
+from idbs_hw.notices import Notice
 
 # UTF-32 comes first: its little-endian mark starts with UTF-16's.
 _ENCODING_BY_MARK = (
@@ -121,17 +122,19 @@ def write_atomically(path: Path, content: str | bytes) -> None:
         raise WriteError(f"Cannot write {path}: {_reason(error)}. {remedy}") from None
 
 
-def save_somewhere(path: Path, save: Callable[[Path], object]) -> tuple[Path, str]:
+def save_somewhere(path: Path, save: Callable[[Path], object]) -> tuple[Path, Notice | None]:
     """Call `save(path)`. If that fails, as it does on Windows while Excel has the file open, try a
     new name beside it, and then in the data folder. Returns where it went, and any warning."""
     try:
         save(path)
-        return path, ""
+        return path, None
     except WriteError as error:
         for folder in (path.parent, data_folder() / "rescued"):
             names = (folder / f"{path.stem}-{number}{path.suffix}" for number in itertools.count(2))
             other = next(name for name in names if not os.path.lexists(name))
             with contextlib.suppress(WriteError):
                 save(other)
-                return other, f"{error} It went to {other} instead."
+                return other, Notice(
+                    "saved_elsewhere", f"{path} was saved as {other} instead.", str(error)
+                )
         raise

@@ -7,12 +7,9 @@ from typing import Literal
 import numpy as np
 
 from idbs_hw.arrays.aperture import Aperture
-from idbs_hw.bench.align import align
+from idbs_hw.bench.corrector import array_model, measured_model
 from idbs_hw.bench.progress import Observer, Progress
-from idbs_hw.bench.result import Alignment
 from idbs_hw.bench.settings import BenchSettings
-from idbs_hw.bench.steering import array_model, measured_model
-from idbs_hw.bench.transmit import LOW_GAIN_DB, require_transmitter, transmit
 from idbs_hw.device import Device
 from idbs_hw.errors import InputError
 from idbs_hw.limits import require_range
@@ -21,6 +18,9 @@ from idbs_hw.link.messages import Terms
 from idbs_hw.link.protocol import End, first_phase_budget, run_two_phase
 from idbs_hw.link.transports import Transport
 from idbs_hw.numeric import Ints
+from idbs_hw.procedures.align import align
+from idbs_hw.procedures.alignment import Alignment
+from idbs_hw.procedures.transmit import LOW_GAIN_DB, require_transmitter, transmit
 from idbs_hw.search.base import SearchSettings
 from idbs_hw.search.registry import find_search
 

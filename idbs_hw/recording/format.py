@@ -48,6 +48,7 @@ class Hardware(_Part):
     frequency_plan: FrequencyPlan | None = None
     stale_buffer: bool | None = None
     gain_tables: GainTables | None = None
+    needs_calibration: bool = True
 
     @property
     def spec(self) -> ArraySpec:

@@ -15,13 +15,16 @@ from pydantic import BaseModel, TypeAdapter, ValidationError
 
 from idbs_hw.device import Device, Outcome
 from idbs_hw.errors import DeviceError, IdbsError, InputError, NoSignalError
+from idbs_hw.notices import Notice
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
 
-NOT_RECOMPUTED = (
+NOT_RECOMPUTED = Notice(
+    "not_recomputed",
     "This is the recorded result. It was not recomputed, because this release would take other "
-    "captures than the one that made the recording."
+    "captures than the one that made the recording.",
+    "To recompute it, use that release.",
 )
 _ERRORS = {kind.exit_status: kind for kind in (IdbsError, InputError, DeviceError, NoSignalError)}
 
@@ -136,10 +139,10 @@ def _recalled(outcome: Outcome, kind: type[Result]) -> Iterator[Result]:
         raise _ERRORS.get(exit_status, IdbsError)(f"{message} {NOT_RECOMPUTED}")
 
 
-def _as_replayed(result: Any, warning: str) -> Any:
+def _as_replayed(result: Any, warning: Notice) -> Any:
     changes: dict[str, Any] = {"evidence": "replay"} if hasattr(result, "evidence") else {}
     if hasattr(result, "warnings"):
-        changes["warnings"] = (*result.warnings, warning)
+        changes |= {"warnings": (*result.warnings, warning), "notices": (*result.notices, warning)}
     if isinstance(result, BaseModel):
         return result.model_copy(update=changes)
     return replace(result, **changes)

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from idbs_hw.device import Outcome
+from idbs_hw.dsp.spectrum import periodogram
 from idbs_hw.errors import InputError
 from idbs_hw.files.disk import read_text
 from idbs_hw.files.json_file import parse_json
 from idbs_hw.files.schema import validate
 from idbs_hw.limits import MAX_JSON_BYTES
 from idbs_hw.numeric import Complexes, to_db
-from idbs_hw.pilots.spectrum import periodogram
 from idbs_hw.recording.format import (
     DATATYPE,
     NUMPY_DATATYPE,

@@ -171,4 +171,5 @@ def open_replay(request: DeviceRequest) -> Device:
         mixer=player.mixer,
         buffer=None if hardware.stale_buffer is None else player,
         gain_tables=hardware.gain_tables,
+        needs_calibration=hardware.needs_calibration,
     )

@@ -4,7 +4,7 @@ import json
 import os
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -41,12 +41,15 @@ class Reached:
 def record(device: Device, path: Path | str, overwrite: bool = False) -> Iterator[Device]:
     """Yield a device that works as `device` does, and saves every capture to `path`."""
     recorder = _Recorder(device, path, overwrite)
-    parts = {field.name: getattr(device, field.name) for field in fields(Device)}
-    parts |= {"array": recorder, "radio": recorder, "journal": recorder, "cleanup": ExitStack()}
-    if device.positioner:
-        parts["positioner"] = _RecordedPositioner(device.positioner, recorder)
+    positioner = device.positioner and _RecordedPositioner(device.positioner, recorder)
     try:
-        yield Device(**parts)
+        yield device.with_parts(
+            array=recorder,
+            radio=recorder,
+            journal=recorder,
+            cleanup=ExitStack(),
+            positioner=positioner,
+        )
     finally:
         recorder.finish()
 
@@ -161,7 +164,14 @@ class _Recorder(Journal):
     def _create(self) -> tuple[BinaryIO, BinaryIO]:
         known = {name: getattr(self, name) for name in Hardware.model_fields if hasattr(self, name)}
         known |= {name: getattr(self.spec, name) for name in self.spec.__dataclass_fields__}
-        for name in ("board", "evidence", "carrier_hz", "band_hz", "gain_tables"):
+        for name in (
+            "board",
+            "evidence",
+            "carrier_hz",
+            "band_hz",
+            "gain_tables",
+            "needs_calibration",
+        ):
             known[name] = getattr(self._device, name)
         header = sigmf.SigMFFile(
             global_info={

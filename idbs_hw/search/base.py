@@ -88,6 +88,7 @@ class Decisions(NamedTuple):
 
     `phase_signs` is the sign of phase that a search has established, or 0 where it has not.
     `mean_angles_deg` is the mean of its posterior, if it keeps one.
+    `is_checked` says that the last probe was a pencil beam at the answer, and so its own check.
     """
 
     positions: Floats
@@ -96,6 +97,7 @@ class Decisions(NamedTuple):
     phase_signs: Ints | None = None
     belief: tuple[Floats, Floats] | None = None
     mean_angles_deg: Floats | None = None
+    is_checked: bool = False
 
 
 # A search is sent [probes, receivers] matched-filter outputs, scaled to unit noise.
@@ -103,7 +105,10 @@ Steps: TypeAlias = Generator[Probes, Complexes, Decisions]
 
 
 class Search(Protocol):
-    """`beams` are those it asks for by number; `positions` is where each points (NaN if wide)."""
+    """`beams` are those it asks for by number; `positions` is where each points (NaN if wide).
+
+    The optional parts, and what a search that lacks them gets, are in `Abilities`.
+    """
 
     beams: Complexes
     positions: Floats
@@ -112,6 +117,26 @@ class Search(Protocol):
 
     def steps(self, budgets: Ints) -> Steps:
         """Search in `len(budgets)` independent trials, spending at most `budgets[trial]`."""
+
+
+class Abilities(NamedTuple):
+    """What else a search may have, as attributes of these names.
+
+    `start_from(captures)` hands it the captures that found the source, before `steps` on a bench.
+    `refinable` lets a bench move the answer to the best fit of all captures.
+    `spends_whole_budget` has Monte Carlo look for the best split between a link's two phases, and
+    `batch_trials` is the most trials that it takes at once.
+    """
+
+    start_from: Callable[[Captures], None] | None = None
+    refinable: bool = False
+    spends_whole_budget: bool = False
+    batch_trials: int = 5000
+
+    @classmethod
+    def of(cls, search: object) -> "Abilities":
+        """Of a search, or of its class."""
+        return cls(**{name: getattr(search, name) for name in cls._fields if hasattr(search, name)})
 
 
 def require_budget(search: Search, budget: int) -> None:

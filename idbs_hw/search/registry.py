@@ -10,7 +10,7 @@ from idbs_hw.parsing import quoted
 from idbs_hw.search.base import Search, SearchSettings
 from idbs_hw.search.baselines import Exhaustive, Hierarchical, Sweep, TwoStage
 from idbs_hw.search.idbs import Idbs
-from idbs_hw.search.posterior import Posterior
+from idbs_hw.search.posterior.search import Posterior
 
 SearchFactory: TypeAlias = Callable[[Aperture, SearchSettings], Search]
 

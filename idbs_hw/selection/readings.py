@@ -4,8 +4,8 @@ import math
 from collections.abc import Callable
 
 from idbs_hw.errors import InputError
-from idbs_hw.files.cells import SCPI_INFINITY, is_no_reading
 from idbs_hw.parsing import quoted
+from idbs_hw.tables.cells import SCPI_INFINITY, is_no_reading
 
 Measure = Callable[[int], float | None]
 _HIGHEST_DB = 300

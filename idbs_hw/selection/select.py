@@ -13,19 +13,20 @@ import numpy as np
 
 from idbs_hw.errors import InputError
 from idbs_hw.files.disk import save_somewhere
-from idbs_hw.files.headings import counted
-from idbs_hw.files.sweep_table import SweepFormat, read_levels
 from idbs_hw.limits import MAX_BEAMS, require_range
+from idbs_hw.notices import Notice, Warned
 from idbs_hw.parsing import quoted
 from idbs_hw.selection.learned import choose_by_past
 from idbs_hw.selection.measured import choose_by_measuring
 from idbs_hw.selection.past import Past
 from idbs_hw.selection.readings import Measure, Readings
 from idbs_hw.selection.sweep_file import append_sweep, read_own_sweeps
+from idbs_hw.tables.headings import counted
+from idbs_hw.tables.sweeps.reader import SweepFormat, read_levels
 
 
 @dataclass(frozen=True)
-class Selection:
+class Selection(Warned):
     """`beam` counts from 0. `stop_reason` is "learned", or else that of IDBS."""
 
     beam: int
@@ -94,22 +95,33 @@ def run_selection(
         beam, stop_reason = choose_by_measuring(readings)
         if past:
             warnings.append(
-                "The past sweeps did not explain these readings, so every beam was measured. "
-                "If that happens often, add sweeps of this place to the table."
+                Notice(
+                    "past_refuted",
+                    "The past sweeps did not explain these readings, so every beam was measured.",
+                    "If that happens often, add sweeps of this place to the table.",
+                )
             )
     if stop_reason == "budget":
         warnings.append(
-            "The readings scatter too much to be sure of the best beam. Average each for longer."
+            Notice(
+                "budget",
+                "The readings scatter too much to be sure of the best beam.",
+                "Average each for longer.",
+            )
         )
     if unheard := [each for each in sorted(readings.over_range) if not readings.heard(each)]:
         warnings.append(
-            f"{counted(len(unheard), 'beam')} read only 9.9e37, which is over range, starting with "
-            f"beam {unheard[0]}. The best may be among them. Raise the instrument's range."
+            Notice(
+                "over_range",
+                f"{counted(len(unheard), 'beam')} read only 9.9e37, which is over range, "
+                f"starting with beam {unheard[0]}. The best may be among them.",
+                "Raise the instrument's range.",
+            )
         )
     confirm()
     if sweep_to:
         levels_db = [(readings.heard(each) or [math.nan])[0] for each in range(beams)]
         _, warning = save_somewhere(sweep_to, lambda path: append_sweep(path, levels_db))
-        warnings += filter(None, [warning])
+        warnings += [warning] if warning else []
     level_db = float(np.median(readings.heard(beam)))
     return Selection(beam, readings.probes, level_db, stop_reason, tuple(warnings))

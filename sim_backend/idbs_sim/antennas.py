@@ -7,7 +7,6 @@ import numpy as np
 from idbs_hw.arrays.spec import ArraySpec
 from idbs_hw.calibration import Calibration
 from idbs_hw.errors import InputError
-from idbs_hw.files.response_table import read_response_table
 from idbs_hw.numeric import SPEED_OF_LIGHT_M_S, Complexes, Floats, amplitude_from_db, power
 from idbs_sim.scenario import Scenario
 from idbs_sim.scene import Wave
@@ -22,7 +21,7 @@ class Antennas:
     """`errors` is the planted truth: each element's complex gain, with a mean power of 1."""
 
     def __init__(self, scenario: Scenario, spec: ArraySpec) -> None:
-        table = read_response_table(scenario.response) if scenario.response else None
+        table = scenario.response_table()
         if table and table.elements != spec.elements:
             raise InputError(
                 f"The response table has {table.elements} elements and the array has "

@@ -9,7 +9,6 @@ from idbs_hw.backends import DeviceRequest
 from idbs_hw.board import Board, preset
 from idbs_hw.device import Device
 from idbs_hw.errors import InputError
-from idbs_hw.files.response_table import read_response_table
 from idbs_hw.memory import Memory
 from idbs_hw.numeric import Complexes
 from idbs_sim.antennas import Antennas
@@ -93,6 +92,7 @@ def open_simulator(request: DeviceRequest) -> SimulatedDevice:
         band_hz=board.band_hz,
         memory=Memory(scenario.hardware_name("sim", name)),
         positioner=scene,
+        needs_calibration=scenario.has_errors,
         scene=scene,
         antennas=antennas,
     )
@@ -105,8 +105,8 @@ def open_simulator(request: DeviceRequest) -> SimulatedDevice:
 def _array_spec(board: Board, scenario: Scenario) -> ArraySpec:
     spec = board.array_spec
     elements = scenario.elements
-    if scenario.response and not elements:
-        elements = read_response_table(scenario.response).elements
+    if not elements and (table := scenario.response_table()):
+        elements = table.elements
     if elements or scenario.receivers:
         elements, receivers = elements or spec.elements, scenario.receivers or 1
         if receivers > elements:

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import Field, model_validator
 
+from idbs_hw.arrays.models import ArrayModel
 from idbs_hw.backends import DeviceRequest
 from idbs_hw.files.schema import Hertz, Number, Sign, Strict, from_text, validate
 from idbs_hw.limits import MAX_ELEMENTS
@@ -107,6 +108,18 @@ class Scenario(Strict):
         defaults["freq"] = given.get("_nominal_hz", 10.4e9)
         defaults |= _LAB if given.get("room") == "lab" else {}
         return defaults | {key: value for key, value in given.items() if key != "_nominal_hz"}
+
+    @property
+    def has_errors(self) -> bool:
+        """Whether there is anything for a calibration to correct."""
+        return self.errors not in ("none", "off") or bool(self.turn or self.response)
+
+    def response_table(self) -> ArrayModel | None:
+        if self.response is None:
+            return None
+        from idbs_hw.tables.responses.reader import read_response_table
+
+        return read_response_table(self.response)
 
     def hardware_name(self, scheme: str, board: str) -> str:
         """Names the simulated unit, so that its stored calibration outlasts a change of scene."""

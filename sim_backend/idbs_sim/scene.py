@@ -4,15 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from idbs_hw.dsp import zadoff_chu
 from idbs_hw.errors import InputError
 from idbs_hw.files.disk import read_text
 from idbs_hw.numeric import Complexes, amplitude_from_db
 from idbs_hw.parsing import parse_number
-from idbs_hw.pilots import sequence
 from idbs_sim.scenario import Scenario
 
 _WANDER_HZ = 1.5e6
-_ZADOFF_CHU = sequence.waveform()
+_ZADOFF_CHU = zadoff_chu.waveform()
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,7 +1,7 @@
 import pytest
 
-from idbs_calibration.array_checks import ArrayChecks
-from idbs_hw.bench.guard import DisturbedError
+from idbs_calibration.doctor.array_checks import ArrayChecks
+from idbs_hw.measuring.floor_guard import DisturbedError
 from idbs_sim.twin.adar1000 import Adar1000
 
 DOCTOR = "doctor --frequency 10.4GHz --device twin:errors=realistic,seed=1"

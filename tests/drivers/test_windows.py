@@ -2,6 +2,7 @@
 
 import csv
 import gc
+import re
 import signal
 import socket
 import threading
@@ -133,7 +134,7 @@ def test_the_other_file_holds_the_whole_run_and_is_announced(capsys, in_use):
     Path("run.csv").write_text("old")
     in_use.add("run.csv")
     assert run(f"pattern {SIM} --angles -20:20:10 --csv run.csv".split()) == 0
-    assert "Close any program that has it open. It went to run-2.csv" in capsys.readouterr().err
+    assert re.search("saved as run-2.csv instead.* Close any program", capsys.readouterr().err)
     with Path("run-2.csv").open() as file:
         assert [float(row["angle_deg"]) for row in csv.DictReader(file)] == [-20, -10, 0, 10, 20]
 

@@ -15,6 +15,7 @@ from idbs_drivers.turntables.rotator import Rotator
 from idbs_hw.errors import DeviceError, InputError
 from idbs_hw.files.schema import Interval, Number, Strict, validate
 from idbs_hw.interrupts import termination_as_interrupt, uninterrupted
+from idbs_hw.notices import Notice
 from idbs_hw.parsing import parse_pairs, quoted
 
 # K3NG's firmware stops within 3° of its target [rotator_settings.h].
@@ -65,11 +66,13 @@ class Turntable:
             raise
         left_deg = self._note.take() if self._note else None
         if left_deg is not None and abs(left_deg - self._start_deg) > options.tolerance:
-            self.warnings.append(
+            statement = (
                 f"The last run left the turntable at or on its way to {left_deg:g}°, but it now "
                 f"reads {self._start_deg:g}°. Unless you turned it back, every angle and limit is "
-                "shifted. Add home=on after its port, or turn it back by hand with its power off."
+                "shifted."
             )
+            remedy = "Add home=on after its port, or turn it back by hand with its power off."
+            self.warnings.append(Notice("turntable_moved", statement, remedy))
 
     def _connect(self) -> Controller:
         options = self._options

@@ -8,6 +8,7 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from idbs_hw.limits import require_range
+from idbs_hw.search.base import Abilities
 from idbs_hw.search.registry import SearchFactory, find_search
 from idbs_sim.montecarlo.cell import Cell
 from idbs_sim.montecarlo.checkpoint import Checkpoint
@@ -96,7 +97,7 @@ def _batch_sizes(cell: Cell, factory: SearchFactory) -> list[int]:
 def _first_budget(cell: Cell, factory: SearchFactory) -> int:
     """Phase 1's share. A search of fixed cost gets its best, found on channels of their own."""
     experiment = _experiment(cell, factory)
-    if cell.first_budget or not getattr(experiment.ue_search, "spends_whole_budget", False):
+    if cell.first_budget or not Abilities.of(experiment.ue_search).spends_whole_budget:
         return cell.first_budget or experiment.first_budget
     ue_least, bs_least = experiment.least_budgets
     # Phase 2 has the better SNR, so it is worth trying each small share of it.

@@ -20,12 +20,11 @@ from idbs_hw.numeric import (
     phasor,
     power,
 )
-from idbs_hw.search.base import BUDGET, Decisions, Probes, Search, run_batch
+from idbs_hw.search.base import BUDGET, Abilities, Decisions, Probes, Search, run_batch
 from idbs_hw.search.registry import SearchFactory
 from idbs_sim.montecarlo.cell import Cell
 from idbs_sim.montecarlo.channels import Channel, draw_channel
 
-_BATCH_TRIALS = 5000
 _BATCH_VALUES = 2_000_000
 _BENCHMARK_GRID_PER_BEAM = 4
 
@@ -88,7 +87,7 @@ class Experiment:
             cell.budget, len(self.bs.codebook), *self.least_budgets
         )
         self.batch_trials: int = min(
-            getattr(self.bs_search, "batch_trials", _BATCH_TRIALS),
+            Abilities.of(self.bs_search).batch_trials,
             max(1, _BATCH_VALUES // max(self.ue_search.beams.shape + self.bs_search.beams.shape)),
         )
 

@@ -7,8 +7,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from idbs_hw.plots.canvas import new_figure
-from idbs_hw.plots.figures import column
+from idbs_hw.reports.canvas import new_figure
+from idbs_hw.reports.figures import column
 from idbs_hw.search.threshold import look_up_critical_value
 from idbs_sim.paper import published
 from idbs_sim.paper.analysis import rejection_bound

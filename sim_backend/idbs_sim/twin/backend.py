@@ -1,10 +1,10 @@
 """The `twin:` backend: a twin on loopback for one run, driven through the real driver."""
 
 from contextlib import ExitStack
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
+from typing import Any
 
 from idbs_hw.backends import DeviceRequest, open_device
-from idbs_hw.device import Device
 from idbs_hw.memory import Memory
 from idbs_sim.backend import SimulatedDevice
 from idbs_sim.twin.twin import Twin
@@ -22,8 +22,8 @@ def open_twin(request: DeviceRequest) -> TwinDevice:
         driver = stack.enter_context(
             open_device(array.uri, sdr=radio.uri, board=request.board, timeout_s=request.timeout_s)
         )
-        parts = {field.name: getattr(driver, field.name) for field in fields(Device)}
-        parts |= {
+        parts: dict[str, Any] = vars(driver) | {
+            "needs_calibration": station.scene.scenario.has_errors,
             "arguments": request.arguments,
             "memory": Memory(station.scene.scenario.hardware_name("twin", driver.board)),
             "positioner": station.scene,

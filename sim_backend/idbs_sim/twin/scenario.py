@@ -40,3 +40,7 @@ class TwinScenario(Scenario):
     supply: Annotated[Number, Field(ge=0, le=2)] = 1
     temperature: Annotated[Number, Field(ge=-50, le=150)] = 38
     peer_angle: Angle = 0
+
+    @property
+    def has_errors(self) -> bool:
+        return super().has_errors or bool(self.cable or self.lna_steps)

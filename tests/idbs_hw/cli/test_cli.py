@@ -9,7 +9,7 @@ from rich.console import Console
 
 import idbs_hw
 from idbs_hw import SearchSettings
-from idbs_hw.cli import views
+from idbs_hw.cli import live_terminal
 from idbs_hw.cli.main import run
 from idbs_hw.cli.options import SearchOptions
 from support import GIVEN
@@ -99,7 +99,7 @@ def test_the_live_view_shows_beams_dropping_out():
 
     def draw(progress):
         console = Console(file=io.StringIO(), width=80)
-        console.print(views.draw_beams(progress))
+        console.print(live_terminal.draw_beams(progress))
         pictures.append(console.file.getvalue())
 
     with idbs_hw.open_device("sim:angle=22,snr=0,seed=1") as device:

@@ -13,10 +13,10 @@ from idbs_drivers.addresses import parse_address
 from idbs_drivers.turntables.protocols import parse_grbl, parse_gs232
 from idbs_hw import Alignment, Calibration, IdbsError, InputError, limits, parsing
 from idbs_hw.board import load_board, preset, preset_names, preset_path
-from idbs_hw.files.response_table import read_response_table
 from idbs_hw.link import messages
 from idbs_hw.link.transports import parse_endpoint
 from idbs_hw.recording.reader import read_recording
+from idbs_hw.tables.responses.reader import read_response_table
 from idbs_sim.montecarlo.grid import read_grid
 from idbs_sim.montecarlo.sweep_table import SweepFormat, read_sweeps
 from idbs_sim.scenario import Scenario

@@ -12,11 +12,11 @@ from idbs_hw.arrays.aperture import Aperture
 from idbs_hw.arrays.models import LinearArray
 from idbs_hw.numeric import complex_normal, phasor, power
 from idbs_hw.search.base import TOLERANCE, run_batch
-from idbs_hw.search.design import Question, design_probe
-from idbs_hw.search.hypotheses import Hypotheses
-from idbs_hw.search.likelihood import Belief
-from idbs_hw.search.posterior import Posterior
-from idbs_hw.search.second_path import LEVELS_DB, STRIDE, Leader, SecondPath
+from idbs_hw.search.posterior.design import Question, design_probe
+from idbs_hw.search.posterior.hypotheses import Hypotheses
+from idbs_hw.search.posterior.likelihood import Belief
+from idbs_hw.search.posterior.search import Posterior
+from idbs_hw.search.posterior.second_path import LEVELS_DB, STRIDE, Leader, SecondPath
 from idbs_sim.montecarlo.trials import noisy_field
 
 SEEDS = st.integers(0, 10**6)
@@ -47,7 +47,7 @@ def test_a_design_tells_two_directions_apart_better_than_chance(
     pair, nothing = [first, (first + apart) % 64], np.zeros((1, 64))
     probability = nothing.copy()
     probability[0, pair] = 0.6, 0.4
-    belief = Belief(probability, nothing + 3, nothing, np.ones(1))
+    belief = Belief(probability, nothing + 3, nothing, np.ones(1), nothing)
     designed = design_probe(hypotheses, Question(belief, probability, nothing, np.ones(1)), seed)
 
     def distance(weights):
@@ -67,13 +67,15 @@ def test_a_second_path_is_found_where_it_is_and_ruled_out_where_it_is_not(cohere
     hypotheses = Hypotheses(array(receivers=2, coherent=coherent, phase_signs=(sign,)))
     rng = np.random.default_rng(0)
     second_path, trials = SecondPath(hypotheses, 2), np.arange(2)
+    exposure = 0
     for _ in range(40):
         weights = phasor(rng.uniform(0, 2 * np.pi, (2, 8)))
         shapes = hypotheses.shapes(weights)
         outputs = 10 * (shapes[..., 10] + np.array([[0], [1.58j]]) * shapes[..., 40])
+        exposure += power(shapes).sum(axis=1)
         second_path.add(trials, weights, outputs + complex_normal(rng, 2, 2))
     leader = Leader(np.full(2, 10), np.full(2, 10.0), np.ones(2))
-    alone, beside = second_path.log_likelihood_ratio(trials, leader)
+    alone, beside = second_path.log_likelihood_ratio(trials, leader, exposure)
     level, direction = np.unravel_index(beside.argmax(), beside.shape)
     assert LEVELS_DB[level] == 4 and abs(STRIDE * direction - 40) <= 2 and beside.max() > 20
     assert alone[LEVELS_DB >= 0, 20 // STRIDE :].max() < -20

@@ -8,7 +8,7 @@ import pytest
 import idbs_hw
 from idbs_calibration import calibrate
 from idbs_hw import SearchSettings
-from idbs_hw.files.response_table import read_responses
+from idbs_hw.tables.responses.reader import read_responses
 from support import GIVEN, POSTERIOR, Runs, align_many, latched_weights, rms
 
 

@@ -9,9 +9,9 @@ import idbs_hw
 from idbs_hw import SearchSettings
 from idbs_hw.arrays.aperture import Aperture
 from idbs_hw.arrays.models import LinearArray
-from idbs_hw.bench.probing import run_search
-from idbs_hw.bench.runner import Runner
+from idbs_hw.beamforming.probing import run_search
 from idbs_hw.numeric import complex_normal
+from idbs_hw.procedures.runner import Runner
 from idbs_hw.search import registry
 from idbs_hw.search.base import COMPLETE, STOP_REASONS, Decisions, Probes, run_batch, run_one
 from idbs_hw.search.idbs import Idbs
@@ -143,7 +143,7 @@ def test_a_batch_decides_as_the_bench_runner_does(algorithm, random_phase):
         singles = []
         for trial in range(count):
             meter.measure = lambda weights, _, trial=trial: np.array(output(trial, weights))
-            singles.append(run_search(meter, runner.reporter, aperture, search, budget)[0])
+            singles.append(run_search(meter, aperture, search, budget)[0])
 
     used[:] = 0
     batch = run_batch(

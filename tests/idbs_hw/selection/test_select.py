@@ -6,9 +6,9 @@ from scipy import stats
 
 import idbs_hw
 from idbs_hw import InputError, NoSignalError
-from idbs_hw.files.sweep_table import SweepFormat, read_levels
 from idbs_hw.selection.past import _FIRMNESS, _STRETCH, Past, _regress
 from idbs_hw.selection.select import run_selection
+from idbs_hw.tables.sweeps.reader import SweepFormat, read_levels
 from idbs_sim.montecarlo.selection_study import replay_selection
 
 TABLES = {

@@ -1,0 +1,148 @@
+"""The health check of a bench. Each line tests one thing that the software assumes."""
+
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+
+from idbs_calibration.doctor import radio_checks
+from idbs_calibration.doctor.array_checks import ArrayChecks
+from idbs_calibration.doctor.calibration_check import check_calibration
+from idbs_hw.bench.progress import Observer
+from idbs_hw.bench.receiver import OverloadError
+from idbs_hw.bench.settings import BenchSettings
+from idbs_hw.calibration import Calibration
+from idbs_hw.device import Device
+from idbs_hw.errors import Check, DeviceError, InputError, NoSignalError
+from idbs_hw.measuring.floor_guard import DisturbedError
+from idbs_hw.measuring.meter import Meter
+from idbs_hw.procedures.runner import Runner
+from idbs_hw.recording.outcomes import kept_each
+
+# None stands for a check that does not apply to this device.
+Checker = Callable[[], Check | None]
+
+_NEED_A_SOURCE = (
+    *("source level", "other sources", "frequency plan", "IF", "clipping", "elements"),
+    *("element-to-receiver map", "latch", "gain curve", "phase control"),
+    *("phase between receivers", "LNA steps", "beam memory", "source drift", "calibration"),
+)
+_MEASURED = ("stale buffers", *_NEED_A_SOURCE, "beam switch time", "capture time")
+
+
+@dataclass(frozen=True)
+class _Known:
+    """What needs no capture, and so must be written into a recording."""
+
+    checks: tuple[Check, ...] = ()
+    calibration: Calibration | None = None
+    calibration_fault: str | None = None
+
+
+@kept_each(Check, notice=lambda text: Check("replay", "warn", "not recomputed", text))
+def examine(
+    device: Device, bench: BenchSettings | None = None, observer: Observer | None = None
+) -> Iterator[Check]:
+    """Yield one check after another. One that fails, or cannot be made, hides none of the rest."""
+    reported = set()
+    try:
+        for check in _checks(device, bench or BenchSettings(), observer):
+            reported.add(check.name)
+            yield check
+    except DeviceError as error:
+        yield from error.checks or [Check("measurements", "fail", str(error))]
+        for name in _MEASURED:
+            if name not in reported:
+                yield Check(name, "skip", "it needs the connection")
+
+
+def _checks(device: Device, bench: BenchSettings, observer: Observer | None) -> Iterator[Check]:
+    known = device.journal.settle("doctor", _look_up(device, bench))
+    yield from known.checks
+    runner = Runner(device, replace(bench, calibration=None), observer)
+    runner.finder.choose_if_afresh()
+    receiver, samples = runner.receiver, runner.rig.settings.samples
+    yield radio_checks.stale_buffers(device, receiver, samples)
+    try:
+        meter = runner.acquire()
+    except NoSignalError as error:
+        remedy = str(error).removesuffix(device.how_to_examine).strip()
+        yield from _without_source(Check("source level", "fail", "no source", remedy))
+    except OverloadError as error:
+        yield from _without_source(
+            Check("clipping", "fail", "clipping at the lowest gain", str(error))
+        )
+    else:
+        for name, check in zip(
+            _NEED_A_SOURCE, _with_source(runner, meter, known, observer), strict=True
+        ):
+            yield from filter(None, [_patiently(name, check, meter)])
+    yield radio_checks.switch_time(receiver)
+    yield radio_checks.capture_time(receiver, samples)
+
+
+def _look_up(device: Device, bench: BenchSettings) -> _Known:
+    checks = tuple(device.inspect())
+    try:
+        old = bench.calibration_from(device.memory)
+        if old is not None:
+            old.require_fits(device.array.spec)
+    except InputError as error:
+        return _Known(checks, calibration_fault=str(error))
+    return _Known(checks, old)
+
+
+def _patiently(name: str, check: Checker, meter: Meter) -> Check | None:
+    """A check that is disturbed gets a new lock and a second try."""
+    try:
+        try:
+            return check()
+        except DisturbedError:
+            meter.relock()
+            return check()
+    except (DisturbedError, OverloadError, NoSignalError) as error:
+        return Check(name, "fail", "conditions changed while it was measured", str(error))
+
+
+def _with_source(
+    runner: Runner, meter: Meter, known: _Known, observer: Observer | None
+) -> list[Checker]:
+    """In the order of `_NEED_A_SOURCE`."""
+    started_s, started_hz = time.monotonic(), meter.frequency_hz
+    array = ArrayChecks(meter)
+
+    def drift() -> Check:
+        moved_khz, took_s = (meter.frequency_hz - started_hz) / 1e3, time.monotonic() - started_s
+        return Check("source drift", "ok", f"{moved_khz:+z.1f} kHz in {took_s:.1f} s")
+
+    def calibration() -> Check:
+        if known.calibration_fault:
+            remedy = runner.rig.device.how_to_calibrate
+            return Check("calibration", "fail", known.calibration_fault, remedy)
+        return check_calibration(runner, meter, known.calibration, observer)
+
+    following = "the tone follows the LO, the right way and by the right amount"
+    return [
+        array.source_level,
+        lambda: _other_sources(meter),
+        lambda: Check("frequency plan", "ok", following),
+        lambda: radio_checks.if_levels(runner, meter),
+        lambda: radio_checks.clipping(meter),
+        *(array.elements, array.wiring, array.latch, array.gain_curve, array.phase_control),
+        array.phase_between_receivers,
+        lambda: radio_checks.lna_steps(meter),
+        *(array.beam_memory, drift, calibration),
+    ]
+
+
+def _without_source(failed: Check) -> Iterator[Check]:
+    yield failed
+    for name in _NEED_A_SOURCE:
+        if name != failed.name:
+            yield Check(name, "skip", "it needs a source that is in range")
+
+
+def _other_sources(meter: Meter) -> Check:
+    if not meter.lock.others:
+        return Check("other sources", "ok", "none was heard")
+    heard = (f"{hz / 1e9:.4f} GHz ({level_db:+z.0f} dB)" for hz, level_db in meter.lock.others)
+    return Check("other sources", "warn", ", ".join(heard), "Choose yours with --frequency.")

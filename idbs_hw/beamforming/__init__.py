@@ -1,0 +1,1 @@
+"""Shaping beams on a bench: pointing by a search, matching a wavefront, and nulls."""

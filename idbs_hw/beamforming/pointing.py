@@ -1,0 +1,154 @@
+"""One search on a source that has been found, with its answer refined, latched and checked."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from idbs_hw.arrays.aperture import Aperture
+from idbs_hw.beamforming.probing import run_search
+from idbs_hw.beamforming.skew_check import SkewCheck
+from idbs_hw.bench.rig import Rig
+from idbs_hw.errors import NoSignalError
+from idbs_hw.fitting.one_path import estimate_position
+from idbs_hw.fitting.roughness import ROUGH, ROUGH_OR_ECHOED, Roughness
+from idbs_hw.measuring.floor_guard import DisturbedError
+from idbs_hw.measuring.meter import CLEARLY_HEARD_SNR, Meter
+from idbs_hw.notices import Notice
+from idbs_hw.numeric import Complexes, Floats, mismatch_db, power
+from idbs_hw.search.base import BUDGET, TOLERANCE, Abilities, Captures, Search, require_budget
+
+# The beam that was checked stays latched if the final fit would gain less than this.
+_NOT_WORTH_LOADING_DB = 0.03
+# A Phaser's pencil beam hears four times what a listening beam does. A leak is the same in both.
+_LEAST_FOCUSING = 1.4
+
+
+class Pointing(NamedTuple):
+    """A checked decision. `deviation` and `phase_sign` are None where the search gives none.
+
+    `weights` are the ones left latched.
+    """
+
+    aperture: Aperture
+    position: float
+    deviation: float | None
+    phase_sign: int | None
+    stop: int
+    snr: float
+    weights: Complexes
+
+
+class Pointer:
+    """Runs searches for one run. After the first, it checks that the two receivers agree."""
+
+    def __init__(self, rig: Rig) -> None:
+        self._rig, self._reporter = rig, rig.reporter
+        self._skew_check = SkewCheck(rig)
+
+    def point(self, meter: Meter, aperture: Aperture, search: Search, budget: int) -> Pointing:
+        """Run the search, latch its answer, and check that the source is there."""
+        require_budget(search, budget)
+        self._store_beams(search.beams)
+        set_up, abilities = meter.unspent_set_up(), Abilities.of(search)
+        if abilities.start_from:
+            abilities.start_from(set_up)
+        decisions, probed = run_search(meter, aperture, search, budget)
+        captures, errors_rad = set_up.joined(probed), self._rig.element_error_rad
+        position, stop, deviation = float(decisions.positions[0]), int(decisions.stops[0]), None
+        sign = None if decisions.phase_signs is None else int(decisions.phase_signs[0]) or None
+        if abilities.refinable and self._rig.calibration and aperture.receivers > 1:
+            # The phase between calibrated receivers is immune to flicker, as levels are not.
+            position, _ = _refine(aperture, captures, position, None, errors_rad)
+
+        self._reporter.announce("checking")
+        if not decisions.is_checked:
+            beam = aperture.model.steer(position)
+            captures = captures.joined(Captures(beam[None], meter.measure(beam)[None], np.ones(1)))
+        check = captures.latest(1)
+        if decisions.phase_signs is not None:
+            position, deviation = _refine(
+                aperture, captures, position, sign, errors_rad, ROUGH_OR_ECHOED
+            )
+        if self._skew_check.corrects(meter, aperture, captures, position):
+            return self.point(meter, aperture, search, budget)
+        snr = self._checked_snr(meter, aperture, check)
+        listening_snr = _heard(set_up).max(initial=0)
+        if stop == BUDGET or max(snr, *_heard(check)) < _LEAST_FOCUSING * listening_snr:
+            self._refuse_a_leak(meter, aperture, snr)
+
+        weights = aperture.model.steer(position)
+        if mismatch_db(weights, check.beams[0]) < _NOT_WORTH_LOADING_DB:
+            weights = check.beams[0]
+        meter.load(weights)
+        self._skew_check.is_due = False
+        # Short of its tolerance the posterior may have several modes, which one interval hides.
+        deviation = self._skew_check.widened(deviation) if deviation and stop == TOLERANCE else None
+        return Pointing(aperture, position, deviation, sign, stop, snr, weights)
+
+    def _store_beams(self, beams: Complexes) -> None:
+        memory = self._rig.device.beam_memory
+        if self._rig.settings.beam_memory and memory:
+            memory.store(self._rig.corrector.command(beams))
+        elif self._rig.settings.beam_memory:
+            statement = "This device has no beam memory, so beams were loaded directly."
+            self._reporter.warn(Notice("no_beam_memory", statement, "Leave out --beam-memory."))
+
+    def _checked_snr(self, meter: Meter, aperture: Aperture, check: Captures) -> float:
+        """The SNR through the final beam. It must be clear of the noise, and near the best seen."""
+        best_amplitude = np.sqrt(max(probe.snr for probe in self._reporter.progress.probes))
+        snr, length = float(power(aperture.combine(check.outputs[0]))), 1.0
+
+        def is_lacking() -> bool:
+            return snr < CLEARLY_HEARD_SNR or np.sqrt(snr / length) + 3 < (best_amplitude - 3) / 2
+
+        # A weak source gets a longer look, and one deep flicker is no reason to start over.
+        if is_lacking():
+            length = meter.longest if snr < CLEARLY_HEARD_SNR else 1
+            snr = float(power(aperture.combine(meter.measure(check.beams[0], length))))
+        if is_lacking():
+            raise not_there()
+        return (snr - 1) / length
+
+    def _refuse_a_leak(self, meter: Meter, aperture: Aperture, snr: float) -> None:
+        """No beam stood out, which is also what a tone that bypasses the antennas would give."""
+        length = 1 if snr > CLEARLY_HEARD_SNR else meter.longest
+        outputs = meter.measure(np.zeros(aperture.model.elements, complex), length)
+        if (power(aperture.combine(outputs)) - 1) / length > snr / 2:
+            raise NoSignalError(
+                f"The tone at {meter.frequency_hz / 1e9:.4f} GHz stays with the array switched "
+                "off, so it is not coming through the antennas. Give the source's --frequency.",
+                self._reporter.progress.captures,
+            )
+
+
+def not_there() -> DisturbedError:
+    return DisturbedError(
+        "The source was not there on checking the beam. Keep it still, unblocked and steady."
+    )
+
+
+def _heard(captures: Captures) -> Floats:
+    """Each capture's SNR over all receivers, were it of the usual length."""
+    return (power(captures.outputs) - 1).sum(axis=1) / captures.lengths
+
+
+def _refine(
+    aperture: Aperture,
+    captures: Captures,
+    position: float,
+    sign: int | None,
+    errors_rad: Floats,
+    roughness: Roughness = ROUGH,
+) -> tuple[float, float]:
+    """The position and its deviation. With the sign still open, each counts by its evidence."""
+    fits = [
+        estimate_position(
+            aperture, captures.with_sign(tried), position, errors_rad, None, roughness
+        )
+        for tried in ((sign,) if sign else aperture.phase_signs)
+    ]
+    positions, deviations, *_, log_evidence = np.array(fits).T
+    shares = np.exp(log_evidence - log_evidence.max())
+    position = np.average(positions, weights=shares)
+    variance = np.average(deviations**2 + (positions - position) ** 2, weights=shares)
+    return float(aperture.fold(position)), float(np.sqrt(variance))

@@ -1,0 +1,185 @@
+"""doctor and calibrate."""
+
+import shlex
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+from idbs_hw.cli import output
+from idbs_hw.cli.options import (
+    Angles,
+    BenchOptions,
+    DeviceOptions,
+    TurntableName,
+    writable,
+)
+from idbs_hw.cli.saving import save_file
+from idbs_hw.errors import Check, DeviceError, IdbsError, InputError
+from idbs_hw.parsing import parse_steps
+from idbs_hw.reports import json_objects
+
+if TYPE_CHECKING:
+    from idbs_hw.calibration import Calibration
+
+_ECHO_ADVICE = (
+    "\nAn echo during calibration bends every later angle. To check for one, move the source "
+    "aside\nand run `idbs-hw doctor`. If it objects, clear away metal and raise the source off the "
+    "table."
+)
+
+
+def doctor(where: DeviceOptions, bench: BenchOptions) -> int:
+    """Check a bench, and say how to mend it. Run this first.
+
+    Switch the source on beforehand. Attach the output of --json to a bug report.
+    """
+    from idbs_calibration import examine
+    from idbs_hw.cli import live_terminal
+
+    settings, evidence = where.settings(bench), None
+    try:
+        with where.open(bench) as device, live_terminal.beams() as observer:
+            checks, evidence = list(examine(device, settings, observer)), device.evidence
+    except DeviceError as error:
+        checks = list(error.checks) or [Check("connection", "fail", str(error))]
+    report = json_objects.of_doctor(checks, evidence)
+    lines = [
+        f"{check.status.upper() if check.status in ('warn', 'fail') else check.status:<5}"
+        f"{check.name:<25}{check.detail}" + f"\n{'':<30}{check.remedy}" * bool(check.remedy)
+        for check in checks
+    ]
+    output.emit(report, "\n".join([*lines, report["message"]]))
+    failed = [check.name for check in checks if check.status == "fail"]
+    unreachable = any(name == "libiio" or name.endswith("connection") for name in failed)
+    return DeviceError.exit_status if unreachable else int(bool(failed))
+
+
+def calibrate(
+    where: DeviceOptions,
+    bench: BenchOptions,
+    angle: Annotated[float, Option(metavar="DEG", help="Where the source is.")] = 0.0,
+    save: Annotated[
+        Path | None,
+        Option("--output", metavar="FILE", callback=writable, help="Save a copy here too."),
+    ] = None,
+    store: Annotated[bool, Option(help="Keep it for this device, for align to use.")] = True,
+    force: Annotated[
+        bool, Option("--force", help="Save it even if it is doubtful, or the old one is better.")
+    ] = False,
+    from_adi: Annotated[
+        Path | None, Option(metavar="DIR", help="Import ADI's pickles instead of measuring.")
+    ] = None,
+    to_adi: Annotated[
+        Path | None, Option(metavar="DIR", help="Write ADI's pickles as well.")
+    ] = None,
+    turntable: TurntableName = None,
+    angles: Angles = None,
+    response: Annotated[
+        Path | None,
+        Option(metavar="FILE", callback=writable, help="With --turntable: write the table here."),
+    ] = None,
+) -> None:
+    """Measure each element's phase and gain, and store them.
+
+    With --calibration FILE nothing is measured: that file is stored or converted. With --turntable
+    it also measures a response table over --angles, for the other commands' --response.
+
+    \b
+    idbs-hw calibrate --device ip:phaser.local
+    idbs-hw calibrate --from-adi pyadi-iio/examples/phaser --output phaser.yaml
+    idbs-hw calibrate --calibration phaser.yaml --to-adi pyadi-iio/examples/phaser
+    """
+    from contextlib import nullcontext
+
+    import idbs_calibration as kit
+    from idbs_calibration.adi import require_room
+    from idbs_calibration.store import require_no_better
+    from idbs_hw.cli import live_terminal
+
+    settings = where.settings(bench)
+    given = None if isinstance(settings.calibration, str) else settings.calibration
+    warnings: list[str] = []
+    if from_adi:
+        given, warnings = kit.import_adi(from_adi, where.frequency_hz, settings.if_hz)
+    if to_adi:
+        require_room(to_adi, bench.overwrite)
+    if given and not (where.device or save or to_adi):
+        raise InputError("Say where it goes: --device to store it, --output FILE or --to-adi DIR.")
+
+    turning = bool(turntable or angles or response)
+    if turning and (given or angle):
+        raise InputError("A turntable gives the angles itself. Leave out --angle and any file.")
+
+    captures, stored, turned = 0, None, None
+    opened = nullcontext() if given and not where.device else where.open(bench, turntable, warnings)
+    with opened as device:
+        if given is None:
+            assert device is not None
+            with live_terminal.beams() as observer:
+                report: kit.CalibrationReport
+                if turning:
+                    survey = kit.Survey(tuple(parse_steps(angles)) if angles else ())
+                    report = turned = kit.calibrate_over_angles(device, survey, settings, observer)
+                    response = response or _beside(save or device.memory.calibration_path)
+                else:
+                    report = kit.calibrate(device, settings, angle, observer)
+            if report.problems and not force:
+                raise IdbsError(
+                    " ".join(["Nothing was saved.", *report.problems, *report.warnings])
+                )
+            given, captures = report.calibration, report.captures
+            warnings += [*report.problems, *report.warnings]
+        if device is not None:
+            given.require_fits(device.array.spec)
+            stored = device.memory.calibration_path if store else None
+    paths = [path for path in (save, stored) if path]
+    # The JSON names the files, so here they are saved first. The result is shown whatever happens.
+    files: list[Path | None] = []
+    result, advice = {}, _ECHO_ADVICE * bool(captures)
+    try:
+        # The table goes first: it took longest, and suits any calibration of this board.
+        if turned and turned.rows and (response := save_file(response, turned.save_response)):
+            result["response"] = str(response)
+            advice = f"\nTo use the table, pass --response {shlex.quote(str(response))}{advice}"
+        if not force:
+            require_no_better(given, *paths)
+        files += [save_file(path, given.save) for path in paths]
+        if stored and files[-1] != stored:
+            raise InputError(f"It is not in use yet. Store it with --calibration {files[-1]}.")
+        if to_adi:
+            warnings += kit.export_adi(given, to_adi, bench.overwrite)
+            output.note(f"Saved to {to_adi}")
+        if turned and turned.fault:
+            raise DeviceError(f"{turned.fault} The angles measured so far are kept in {response}.")
+    except IdbsError as error:
+        result |= {"status": "error", "message": str(error)}
+        raise
+    finally:
+        saved = [str(path) for path in (*files, result.get("response"), to_adi) if path]
+        data = json_objects.of_calibration(given, captures, warnings) | {"files": saved} | result
+        output.emit(data, _describe_calibration(given, captures) + advice)
+
+
+def _beside(calibration_path: Path | None) -> Path | None:
+    return calibration_path and calibration_path.with_name(f"{calibration_path.stem}-response.csv")
+
+
+def _describe_calibration(calibration: "Calibration", captures: int) -> str:
+    columns = (
+        *(("element", "Element", "d"), ("phase_correction_deg", "Correction (°)", "+.1f")),
+        *(("phase_uncertainty_deg", "± (°)", ".1f"), ("gain_db", "Gain (dB)", "+.1f")),
+    )
+    how = f"in {captures} captures" if captures else f"on {calibration.date}"
+    at_if = f" (IF {calibration.if_hz / 1e9:g} GHz)" if calibration.if_hz else ""
+    receivers = ", ".join(
+        f"RX{number} {gain_db:+z.1f} dB"
+        for number, gain_db in enumerate(calibration.receiver_gain_db, 1)
+    )
+    return "\n".join(
+        [
+            f"Calibrated at {calibration.carrier_hz / 1e9:.6f} GHz{at_if} {how}.",
+            output.table(json_objects.element_rows(calibration), columns),
+            f"Receiver gains: {receivers}.",
+        ]
+    )

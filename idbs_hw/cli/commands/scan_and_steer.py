@@ -1,0 +1,94 @@
+"""scan and steer."""
+
+from typing import Annotated
+
+from typer import Option
+
+from idbs_hw.cli import output
+from idbs_hw.cli.commands.align import describe_null
+from idbs_hw.cli.options import (
+    BeamOptions,
+    BenchOptions,
+    Csv,
+    DeviceOptions,
+    FixedNulls,
+    Plot,
+    Taper,
+    nulls_of,
+)
+from idbs_hw.cli.saving import save_plot, save_rows
+from idbs_hw.errors import InputError
+from idbs_hw.parsing import parse_list
+from idbs_hw.reports import json_objects
+
+
+def scan(
+    where: DeviceOptions, beam: BeamOptions, bench: BenchOptions, csv: Csv = None, plot: Plot = None
+) -> None:
+    """List every emitter, and the paths by which each arrives.
+
+    With --frequency it listens to the capture band around that, and otherwise to the whole band.
+
+    \b
+    idbs-hw scan --device sim:angle=20,snr=45,paths=-35:-9,interferer=50 --plot scan.png
+    """
+    from idbs_hw.cli import live_terminal
+    from idbs_hw.procedures.scan import scan
+
+    settings = where.settings(bench, beam)
+    with where.open(bench) as device, live_terminal.beams() as observer:
+        found = scan(device, settings, observer)
+    rows = json_objects.path_rows(found)
+    columns = (
+        *(
+            ("emitter", "Emitter", "d"),
+            ("ghz", "Frequency (GHz)", ".6f"),
+            ("snr_db", "SNR (dB)", ".1f"),
+        ),
+        *(("angle_deg", "Path (°)", "+.1f"), ("deviation_deg", "± (°)", ".1f")),
+        ("level_db", "Level (dB)", ".1f"),
+    )
+    title = f"{len(found.emitters)} emitter(s) in {found.captures} captures"
+    title += f", {output.evidence(found.evidence)}"
+    table = output.table([row | {"ghz": row["frequency_hz"] / 1e9} for row in rows], columns)
+    output.emit({"status": "scanned", **json_objects.plain_data(found)}, f"{title}\n{table}")
+    save_rows(rows, csv)
+    save_plot(plot, lambda figures: figures.scan(found, title))
+
+
+def steer(
+    where: DeviceOptions,
+    beam: BeamOptions,
+    bench: BenchOptions,
+    angle: Annotated[float, Option(metavar="DEG", help="Where to point.")] = 0.0,
+    taper: Taper = "uniform",
+    null: FixedNulls = None,
+    off: Annotated[str | None, Option(metavar="ELEMENTS", help="Switch these off, as 1,8.")] = None,
+    plot: Plot = None,
+) -> None:
+    """Point the beam by hand, with a taper and nulls. It needs no source.
+
+    \b
+    idbs-hw steer --device sim: --angle 20 --taper taylor --null -30 --plot beam.png
+    """
+    from idbs_hw.procedures.steer import steer
+
+    elements = parse_list(off or "")
+    if not all(number.is_integer() for number in elements):
+        raise InputError("--off takes the numbers of elements, from 1. Write it like 1,8.")
+    settings = where.settings(bench, beam, nulls=nulls_of(null))
+    with where.open(bench) as device:
+        result = steer(device, angle, settings, taper, tuple(map(int, elements)))
+    rows = json_objects.latched_rows(result.phases_deg, result.gains_db)
+    title = (
+        f"Steered to {result.angle_deg:+z.1f}° at {result.frequency_hz / 1e9:.4f} GHz with a "
+        f"{result.taper} taper, {output.evidence(result.evidence)}"
+    )
+    columns = (
+        ("element", "Element", "d"),
+        ("phase_deg", "Phase (°)", ".1f"),
+        ("gain_db", "Gain (dB)", ".1f"),
+    )
+    lines = [f"{title}.", *map(describe_null, result.nulls), output.table(rows, columns)]
+    output.emit({"status": "steered", **json_objects.plain_data(result)}, "\n".join(lines))
+    save_plot(plot, lambda figures: figures.steered(result, title))

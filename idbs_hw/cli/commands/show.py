@@ -1,0 +1,95 @@
+"""show and board: looking into files."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument
+
+from idbs_hw.cli import output
+from idbs_hw.cli.commands.align import describe
+from idbs_hw.cli.options import Plot
+from idbs_hw.cli.saving import save_plot
+
+if TYPE_CHECKING:
+    from idbs_hw.recording.reader import Recording
+
+
+def show(
+    file: Annotated[Path, Argument(metavar="FILE", help="A recording, or a result of align.")],
+    plot: Plot = None,
+) -> None:
+    """Summarise and plot a recording or a result."""
+    from idbs_hw.procedures.alignment import Alignment
+    from idbs_hw.recording.format import file_pair
+    from idbs_hw.recording.reader import read_recording
+
+    if file.suffix.startswith(".sigmf") or (not file.is_file() and file_pair(file)[0].exists()):
+        _show_recording(read_recording(file), file, plot)
+        return
+    result = Alignment.load(file)
+    output.emit(result.model_dump(mode="json"), describe(result))
+    save_plot(plot, lambda figures: figures.alignment(result))
+
+
+def _show_recording(recording: "Recording", path: Path, plot: Path | None) -> None:
+    from idbs_hw.procedures.alignment import Alignment
+
+    hardware, segments = recording.hardware, recording.segments
+    result = Alignment.from_json(recording.result, path) if recording.result else None
+    centres_ghz = [segment.centre_hz / 1e9 for segment in segments]
+    summary: dict[str, Any] = {
+        "status": "recording",
+        "board": hardware.board,
+        "evidence": hardware.evidence,
+        "captures": len(segments),
+        "samples": sum(segment.samples for segment in segments),
+        "started": segments[0].time,
+        "ended": segments[-1].time,
+        "complete": recording.complete,
+        "outcomes": [
+            {key: getattr(each, key) for key in ("procedure", "results", "warnings", "error")}
+            for each in recording.outcomes
+        ],
+        "result": result and result.model_dump(mode="json"),
+    }
+    title = f"{len(segments)} captures, {output.evidence(hardware.evidence)}"
+    lines = [
+        f"A recording of {title}{'' if recording.complete else ', cut short'}.",
+        f"  Board   {hardware.board}: {hardware.spec.elements} elements, "
+        f"{hardware.spec.receivers} receiver(s)",
+        f"  Time    {summary['started']} to {summary['ended']}",
+        f"  Tuning  {min(centres_ghz):.4f} to {max(centres_ghz):.4f} GHz, "
+        f"{summary['samples']:,} samples at {hardware.sample_rate_hz / 1e6:g} MS/s",
+        *(
+            f"  Holds   {each.procedure}: {len(each.results)} result(s)"
+            + (f", and then: {each.error[1]}" if each.error else "")
+            for each in recording.outcomes
+        ),
+        *([describe(result)] if result else []),
+    ]
+    output.emit(summary, "\n".join(lines))
+    save_plot(plot, lambda figures: figures.recording(recording.levels(), title))
+
+
+def board(
+    name: Annotated[
+        str, Argument(metavar="BOARD", help="phaser, adar1000, adar1000x4, or a board file.")
+    ],
+) -> None:
+    """Print a preset to start from, or check a board file.
+
+    \b
+    idbs-hw board adar1000x4 > bench.yaml
+    idbs-hw board bench.yaml
+    """
+    from idbs_hw.board import load_board, preset_names, preset_path
+
+    found = load_board(name)
+    spec = found.array_spec
+    text = (
+        f"{name} is valid: {found.name}, {spec.elements} elements {found.spacing_mm:g} mm apart, "
+        f"{spec.receivers} receiver(s), {found.carrier_hz / 1e9:g} GHz."
+    )
+    if name in preset_names():
+        text = preset_path(name).read_text(encoding="utf-8").rstrip()
+    output.emit({"status": "valid", **found.model_dump(mode="json")}, text)

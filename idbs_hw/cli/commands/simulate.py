@@ -1,0 +1,259 @@
+"""simulate and reproduce."""
+
+import json
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from typer import Option
+
+from idbs_hw.cli import output
+from idbs_hw.cli.options import ALGORITHMS, Csv, Plot, writable
+from idbs_hw.cli.saving import save_file, save_plot, save_rows
+from idbs_hw.cli.sweep_options import SweepOptions
+from idbs_hw.errors import InputError
+
+FORMAT, VERSION = "idbs-study", 1
+
+
+@dataclass
+class CellOptions:
+    """None leaves a value to the grid file, or else to the paper."""
+
+    scenario: Annotated[Literal["los", "nlos"] | None, Option(help="[default: los]")] = None
+    snr: Annotated[
+        float | None, Option(metavar="DB", help="The pre-beamforming SNR.  [default: -15]")
+    ] = None
+    algorithm: Annotated[str | None, Option(metavar="NAME", help=ALGORITHMS)] = None
+    alpha: Annotated[float | None, Option(metavar="A", help="[default: 0.97]")] = None
+    budget: Annotated[
+        int | None, Option(metavar="N", help="Pilots for both phases.  [default: 1024]")
+    ] = None
+    trials: Annotated[int | None, Option(metavar="N", help="[default: 20000]")] = None
+    seed: Annotated[int | None, Option(metavar="S", help="[default: 0]")] = None
+    shift: Annotated[Literal["none", "half", "fine"] | None, Option(help="[default: half]")] = None
+    restoration: Annotated[bool | None, Option(help="idbs: bring back a dropped beam.")] = None
+    condition_two: Annotated[bool | None, Option(help="idbs: stop at two neighbours.")] = None
+    tie_db: Annotated[float | None, Option(metavar="DB", help="idbs: stop among near ties.")] = None
+    tolerance_db: Annotated[
+        float | None, Option(metavar="DB", help="posterior: the loss to stop at.  [default: 0.35]")
+    ] = None
+    random_phase: Annotated[bool | None, Option(help="Give each pilot a phase of its own.")] = None
+
+    def given(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if value is not None}
+
+
+@dataclass
+class ComputeOptions:
+    workers: Annotated[
+        int | None, Option(metavar="N", help="Processes to use.  [default: all cores]")
+    ] = None
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")
+    ] = None
+
+
+def simulate(
+    cell: CellOptions,
+    compute: ComputeOptions,
+    layout: SweepOptions,
+    grid: Annotated[
+        Path | None, Option(metavar="FILE", help="A YAML grid. Options given here override it.")
+    ] = None,
+    sweeps: Annotated[
+        Path | None, Option(metavar="FILE", help="Replay measured sweeps: CSV, XLSX, NPY or MAT.")
+    ] = None,
+    learned: Annotated[
+        Path | None, Option(metavar="FILE", help="--sweeps: what `select` gains by learning these.")
+    ] = None,
+    save: Annotated[
+        Path | None,
+        Option("--output", metavar="FILE", callback=writable, help="Save the result as JSON."),
+    ] = None,
+    csv: Csv = None,
+    plot: Plot = None,
+) -> None:
+    """Monte Carlo on the paper's channels, or on measured sweeps.
+
+    After an interrupt, the same command carries on where it stopped.
+
+    \b
+    idbs-hw simulate --scenario los --snr -15 --alpha 0.97
+    idbs-hw simulate --grid examples/grid.yaml --csv grid.csv --plot grid.png
+    """
+    from idbs_hw.files.disk import write_atomically
+
+    if grid and sweeps:
+        raise InputError("--grid and --sweeps are different studies. Give one of them.")
+    if learned and not sweeps:
+        raise InputError("--learned needs sweeps to be tried on. Give those with --sweeps.")
+    if sweeps and learned:
+        result, text, draw = _replay_selection(sweeps, learned, cell, layout)
+    elif sweeps:
+        result, text, draw = _replay_sweeps(sweeps, cell, layout)
+    else:
+        result, text, draw = _run_cells(grid, cell, compute)
+    result |= {"format": FORMAT, "version": VERSION}
+    output.emit(result, text)
+    save_file(save, lambda path: write_atomically(path, json.dumps(result) + "\n"))
+    save_rows(result["cells"], csv)
+    save_plot(plot, draw)
+
+
+def _run_cells(
+    grid: Path | None, options: CellOptions, compute: ComputeOptions
+) -> tuple[dict[str, Any], str, Any]:
+    from idbs_hw.cli import live_terminal
+    from idbs_hw.files.schema import validate
+    from idbs_sim.montecarlo.cell import Cell
+    from idbs_sim.montecarlo.grid import read_grid
+
+    cells = [validate(Cell, options.given(), lambda _: "In the options")]
+    if grid:
+        cells = read_grid(grid, options.given())
+    with live_terminal.trial_bar() as on_progress:
+        from idbs_sim.montecarlo.study import run_study
+
+        rows = run_study(cells, compute.workers, compute.scheduler, on_progress)
+
+    varied = [key for key in Cell.model_fields if len({getattr(each, key) for each in cells}) > 1]
+    named = [key for key in ("scenario", "snr", "algorithm") if key not in varied] + varied
+    shown = [
+        {key: str(row[key]) for key in named}
+        | {key: row[f"{key}_ci95"][1] - row[f"{key}_mean"] for key in ("pilots", "rate")}
+        | {key: value for key, value in row.items() if key not in named}
+        for row in rows
+    ]
+    columns = (
+        *((key, key, "") for key in named),
+        *(("pilots_mean", "Pilots", ".1f"), ("pilots", "±", ".1f"), ("pilots_p90", "90%", "d")),
+        *(
+            ("rate_mean", "Rate", ".3f"),
+            ("rate", "±", ".3f"),
+            ("infinite_rate_mean", "Ideal", ".3f"),
+        ),
+        *(("outage_mean", "Outage", ".2%"), ("exhausted_mean", "Used up", ".1%")),
+    )
+    text = f"{output.table(shown, columns)}\nSimulated. Rates are in bit/s/Hz, and ± is 95%."
+    result = {"status": "simulated", **(rows[0] if len(rows) == 1 else {}), "cells": rows}
+    return result, text, lambda figures: figures.grid(rows, varied)
+
+
+def _replay_sweeps(
+    path: Path, options: CellOptions, layout: SweepOptions
+) -> tuple[dict[str, Any], str, Any]:
+    from idbs_hw.files.schema import validate
+    from idbs_hw.tables.sweeps.reader import SweepFormat, read_sweeps
+    from idbs_sim.montecarlo.cell import Cell
+
+    if unused := {"scenario", "algorithm", "shift", "tolerance_db"} & options.given().keys():
+        raise InputError(
+            f"--sweeps runs idbs and exhaustive on the table's own beams. Leave out {min(unused)}."
+        )
+    sweeps = read_sweeps(path, SweepFormat(**vars(layout)))
+    from idbs_sim.montecarlo.sweep_study import DEFAULTS, replay_sweeps
+
+    cell = validate(Cell, DEFAULTS | options.given(), lambda _: "In the options")
+    rows = replay_sweeps(sweeps, cell)
+    positions, beams = sweeps.amplitudes.shape
+    title = f"{positions} positions × {beams} beams, with the best beam at {cell.snr:g} dB SNR"
+    columns = (
+        *(
+            ("algorithm", "Search", ""),
+            ("pilots_mean", "Probes", ".1f"),
+            ("pilots_p90", "90%", "d"),
+        ),
+        *(("loss_mean_db", "Loss (dB)", ".2f"), ("loss_median_db", "Median", ".2f")),
+        *(("loss_p90_db", "90%", ".2f"), ("exhausted_mean", "Used up", ".1%")),
+    )
+    facts = {"positions": positions, "beams": beams, "missing": sweeps.missing, "snr": cell.snr}
+    result = {
+        "status": "simulated",
+        **facts,
+        "has_phase": sweeps.has_phase,
+        "read": [sweeps.summary],
+        **rows[0],
+        "cells": rows,
+    }
+    text = f"{sweeps.summary}\n{title}\n{output.table(rows, columns)}"
+    return result, text, lambda figures: figures.sweeps(rows, title)
+
+
+def _replay_selection(
+    path: Path, past_path: Path, options: CellOptions, layout: SweepOptions
+) -> tuple[dict[str, Any], str, Any]:
+    from idbs_hw.files.schema import validate
+    from idbs_hw.tables.sweeps.reader import SweepFormat, read_levels
+    from idbs_sim.montecarlo.cell import Cell
+    from idbs_sim.montecarlo.selection_study import replay_selection
+
+    if unused := options.given().keys() - {"snr", "trials", "seed"}:
+        raise InputError(
+            f"--learned takes only --snr, --trials and --seed. Leave out {min(unused)}."
+        )
+    cell = validate(Cell, options.given(), lambda _: "In the options")
+    now, past = (read_levels(each, SweepFormat(**vars(layout))) for each in (path, past_path))
+    positions, beams = now.levels_db.shape
+    trials = options.trials or min(positions, 5000)
+    rows = replay_selection(now.levels_db, past.levels_db, options.snr, trials, cell.seed)
+    title = "The table's own readings"
+    if options.snr is not None:
+        title = f"With noise added, and the best beam at {options.snr:g} dB SNR"
+    columns = (
+        *(("algorithm", "Search", ""), ("pilots_mean", "Probes", ".1f")),
+        *(("within_1db_mean", "Within 1 dB", ".1%"), ("loss_mean_db", "Loss (dB)", ".2f")),
+        *(("loss_p90_db", "90%", ".2f"), ("no_signal_mean", "No signal", ".1%")),
+    )
+    read = [now.summary, past.summary]
+    facts = {"positions": positions, "beams": beams, "snr": options.snr, "trials": trials}
+    result = {"status": "simulated", **facts, "read": read, **rows[0], "cells": rows}
+    text = "\n".join([*read, f"{title}, over {trials} trials", output.table(rows, columns)])
+    return result, text, lambda figures: figures.sweeps(rows, title)
+
+
+def reproduce(
+    compute: ComputeOptions,
+    quick: Annotated[bool, Option("--quick", help="100 trials a cell in place of 20,000.")] = False,
+    seed: Annotated[int, Option(min=0, metavar="S")] = 0,
+    folder: Annotated[
+        Path | None,
+        Option("--output", metavar="DIR", help="For the figures.  [default: the data folder]"),
+    ] = None,
+) -> None:
+    """Redo the paper's tables and figures, beside its numbers."""
+    import itertools
+
+    from idbs_hw.cli import live_terminal
+    from idbs_hw.files.disk import write_atomically
+    from idbs_hw.memory import data_folder
+    from idbs_hw.reports.canvas import save
+    from idbs_sim.paper.figures import draw_all
+    from idbs_sim.paper.reproduce import FULL_TRIALS, QUICK_TRIALS, reproduce
+
+    folder = folder or data_folder() / "paper"
+    writable(folder / "results.json")
+    trials = QUICK_TRIALS if quick else FULL_TRIALS
+    with live_terminal.trial_bar() as on_progress:
+        results = reproduce(trials, seed, compute.workers, compute.scheduler, on_progress)
+    rows = [
+        found._asdict() | {"difference": found.paper and found.ours / found.paper - 1}
+        for found in results.comparisons()
+    ]
+    result = {"status": "simulated", "trials": trials, "folder": str(folder), "comparisons": rows}
+    result |= {"format": FORMAT, "version": VERSION}
+
+    numbers = ("ours", "Ours", ".4g"), ("paper", "Paper", ".4g"), ("difference", "Off by", "+.1%")
+    tables = [
+        output.table(members, [("case", title, ""), *numbers])
+        for title, members in itertools.groupby(rows, lambda row: row["table"])
+    ]
+    output.emit(
+        result, "\n\n".join([*tables, f"{trials} trials a cell. The figures are in {folder}"])
+    )
+    everything = json.dumps(result | vars(results)) + "\n"
+    save_file(folder / "results.json", lambda path: write_atomically(path, everything))
+    save_rows(rows, folder / "comparison.csv")
+    for name, figure in draw_all(results):
+        save_file(folder / f"{name}.png", partial(save, figure))

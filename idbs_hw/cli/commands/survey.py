@@ -1,0 +1,160 @@
+"""pattern and evaluate."""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+from idbs_hw.cli import output
+from idbs_hw.cli.options import (
+    Angles,
+    BeamOptions,
+    BenchOptions,
+    Budget,
+    Csv,
+    DeviceOptions,
+    FixedNulls,
+    Plot,
+    SearchOptions,
+    Taper,
+    TurntableName,
+    nulls_of,
+)
+from idbs_hw.cli.saving import save_plot, save_rows
+from idbs_hw.errors import IdbsError
+from idbs_hw.parsing import parse_steps
+from idbs_hw.reports import json_objects
+
+
+@contextmanager
+def _keeping_points(csv: Path | None, plot: Path | None, figure: str) -> Iterator[dict[str, Any]]:
+    """Yield the result to fill in. Its points are shown and saved however the run ends."""
+    result: dict[str, Any] = {"status": "measured", "points": [], "warnings": []}
+    points = result["points"]
+    try:
+        yield result
+    except (IdbsError, KeyboardInterrupt) as error:
+        if not points:
+            raise
+        failure = error if isinstance(error, IdbsError) else None
+        kept = f"The {len(points)} point(s) measured so far are kept."
+        result |= {"status": "error", "message": f"{failure or 'Interrupted.'} {kept}"}
+        output.emit(result, _points_table(points))
+        if failure:
+            raise type(failure)(result["message"]) from None
+        raise
+    finally:
+        save_rows(points, csv)
+        if points:
+            title = f"{figure.capitalize()}, {output.evidence(result['evidence'])}"
+            save_plot(plot, lambda figures: getattr(figures, figure)(points, title))
+
+
+def _points_table(points: list[dict[str, Any]]) -> str:
+    columns = (
+        *(("angle_deg", "Angle (°)", "+.1f"), ("status", "Status", "")),
+        *(("found_deg", "Found (°)", "+.2f"), ("error_deg", "Error (°)", "+.2f")),
+        *(("captures", "Captures", "d"), ("measured_db", "Measured (dB)", ".1f")),
+        *(("predicted_db", "Predicted (dB)", ".1f"), ("snr_db", "SNR (dB)", ".1f")),
+    )
+    return output.table(points, [column for column in columns if column[0] in points[0]])
+
+
+def pattern(
+    where: DeviceOptions,
+    beam: BeamOptions,
+    bench: BenchOptions,
+    angles: Angles = None,
+    turntable: TurntableName = None,
+    steer: Annotated[
+        float | None, Option(metavar="DEG", help="Fix the beam here while the array turns.")
+    ] = None,
+    taper: Taper = "uniform",
+    null: FixedNulls = None,
+    csv: Csv = None,
+    plot: Plot = None,
+) -> None:
+    """Measure a beam pattern, against the predicted one.
+
+    The beam is stepped past the source, or with --turntable the source past the beam. It prints
+    a summary; --csv, --json and --plot give the points.
+
+    \b
+    idbs-hw pattern --device sim:angle=20 --csv pattern.csv --plot pattern.png
+    """
+    from idbs_calibration import Survey, measure_pattern
+    from idbs_hw.cli import live_terminal
+
+    survey = Survey(
+        tuple(parse_steps(angles)) if angles else (), steer or 0.0 if turntable else steer, taper
+    )
+    settings = where.settings(bench, beam, nulls=nulls_of(null))
+    with _keeping_points(csv, plot, "pattern") as result:
+        with (
+            where.open(bench, turntable, result["warnings"]) as device,
+            live_terminal.beams() as observer,
+        ):
+            result["evidence"] = device.evidence
+            points = []
+            for point in measure_pattern(device, survey, settings, observer, result["warnings"]):
+                points.append(point)
+                result["points"].append(asdict(point))
+        summary, text = json_objects.pattern_summary(points)
+        output.emit(
+            result | summary, f"{len(points)} points, {output.evidence(device.evidence)}.\n{text}"
+        )
+
+
+def evaluate(
+    where: DeviceOptions,
+    search: SearchOptions,
+    beam: BeamOptions,
+    bench: BenchOptions,
+    budget: Budget = None,
+    angles: Angles = None,
+    turntable: TurntableName = None,
+    csv: Csv = None,
+    plot: Plot = None,
+) -> int:
+    """Align at a series of angles, and report error and cost.
+
+    A board needs --turntable. The simulator and the twin move their own source.
+    """
+    from idbs_calibration import Survey, evaluate
+    from idbs_hw.cli import live_terminal
+
+    survey = Survey(tuple(parse_steps(angles)) if angles else ())
+    settings = where.settings(bench, beam, budget=budget), search.settings()
+    with _keeping_points(csv, plot, "evaluation") as result:
+        with (
+            where.open(bench, turntable, result["warnings"]) as device,
+            live_terminal.beams() as observer,
+        ):
+            result["evidence"] = device.evidence
+            for point in evaluate(device, survey, *settings, observer, result["warnings"]):
+                result["points"].append(asdict(point))
+        return _show_evaluation(result)
+
+
+def _show_evaluation(result: dict[str, Any]) -> int:
+    """Returns the exit status."""
+    points = result["points"]
+    aligned = [point for point in points if point["status"] == "aligned"]
+    summary = f"Aligned at {len(aligned)} of {len(points)} angles"
+    if aligned:
+        squares = sum(point["error_deg"] ** 2 for point in aligned)
+        result["error_rms_deg"] = round(math.sqrt(squares / len(aligned)), 4)
+        result["captures_mean"] = round(
+            sum(point["captures"] for point in aligned) / len(aligned), 2
+        )
+        summary += ": {error_rms_deg:z.2f}° rms, in {captures_mean:.1f} captures each".format_map(
+            result
+        )
+    if len(aligned) < len(points):
+        result |= {"status": "error", "message": f"{summary}. Run `idbs-hw doctor`."}
+    output.emit(result, f"{_points_table(points)}\n{summary}.")
+    return int(len(aligned) < len(points))

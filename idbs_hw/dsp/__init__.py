@@ -1,0 +1,1 @@
+"""Spectra and matched filters: from one capture's samples to one output for each receiver."""

@@ -1,0 +1,31 @@
+"""How far a source's frequency may stray, in each sense that finding and following it need."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Tolerances:
+    """The defaults are those of an HB100 on a Phaser, as owners have measured it."""
+
+    # How far the source may be from the frequency that the user gives.
+    stated_hz: float = 2.5e6
+    # How far it may move between two captures, and how far it usually does.
+    drift_hz: float = 120e3
+    wander_hz: float = 700.0
+    # How far a filter looks for it after a jump.
+    follow_hz: float = 300e3
+    # Its line spreads this far to either side. That holds all but 4% of one 20 kHz wide.
+    line_hz: float = 150e3
+    # Its sidebands and the skirt of its phase noise reach this far.
+    sidebands_hz: float = 2e6
+    # Two lines that are closer than this are one source.
+    same_source_hz: float = 250e3
+    # A spur keeps its place in the baseband this closely.
+    spur_hz: float = 10e3
+
+    def is_within(self, band_hz: tuple[float, float], frequency_hz: float) -> bool:
+        """A source on the very edge drifts in and out, so there is some allowance."""
+        return band_hz[0] - self.drift_hz <= frequency_hz <= band_hz[1] + self.drift_hz
+
+
+HB100 = Tolerances()

@@ -1,0 +1,95 @@
+"""What to tell the user about a calibration, other sources, or a source that was not found."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from idbs_hw.arrays.spec import ArraySpec
+from idbs_hw.bench.rig import Rig
+from idbs_hw.finding.lock import Lock
+from idbs_hw.finding.signal import Signal
+from idbs_hw.notices import Notice
+from idbs_hw.numeric import Bools
+
+_MOST_NAMED = 5
+
+
+def about_calibration(rig: Rig, frequency_hz: float) -> Iterator[Notice]:
+    """At the present tuning. `settings.calibration` is still "stored" only if none was found."""
+    calibration, tuning, remedy = rig.calibration, rig.receiver.tuning, rig.device.how_to_calibrate
+    if rig.settings.calibration == "stored" and rig.device.needs_calibration:
+        statement = "No calibration is stored, so the angle may be degrees off."
+        yield Notice("no_calibration", statement, remedy)
+    if calibration is None:
+        return
+    if not calibration.holds_at(frequency_hz):
+        statement = (
+            f"The calibration was made at another carrier, {calibration.carrier_hz / 1e9:.3f} GHz, "
+            f"and the source is at {frequency_hz / 1e9:.3f} GHz."
+        )
+        yield Notice("calibration_frequency", statement, remedy)
+    made_hz = rig.calibration_if_hz
+    if made_hz and tuning.if_hz and made_hz != tuning.if_hz:
+        why = "as asked" if rig.settings.if_hz else "as the source cannot be heard well there"
+        statement = (
+            f"The calibration holds at an IF of {made_hz / 1e9:g} GHz, but this run used "
+            f"{tuning.if_hz / 1e9:g} GHz, {why}. The angle may be degrees off."
+        )
+        yield Notice("calibration_if", statement, remedy)
+    if rig.receiver.left_calibrated_state:
+        yield Notice(
+            "calibration_gain",
+            f"The source's level needs {tuning.gain_db:g} dB of gain, which puts the radio's LNA "
+            "in another state than for the calibration. On a damaged radio that moves the angle "
+            "by a degree.",
+            "Calibrate at this level, or see the LNA steps in `idbs-hw doctor`.",
+        )
+    if calibration.board != rig.device.board:
+        statement = f"The calibration is for another board, {calibration.board}."
+        yield Notice("calibration_board", statement, remedy)
+    if calibration.dead_elements:
+        dead = ", ".join(map(str, calibration.dead_elements))
+        statement = f"The calibration found element {dead} too weak to help."
+        yield Notice("dead_elements", statement, "Run `idbs-hw doctor`.")
+
+
+def other_sources(lock: Lock, others_hz: Sequence[float]) -> Notice:
+    levels = {other.frequency_hz: f" ({other.level_db:+z.0f} dB)" for other in lock.others}
+    named = [f"{hz / 1e9:.4f} GHz{levels.get(hz, '')}" for hz in others_hz[:_MOST_NAMED]]
+    more = f" and {len(others_hz) - len(named)} more" * (len(others_hz) > len(named))
+    return Notice(
+        "other_sources",
+        f"This is the source at {lock.frequency_hz / 1e9:.4f} GHz, but another was heard at "
+        f"{', '.join(named)}{more}.",
+        f"To choose, pass its frequency, as in --frequency {others_hz[0] / 1e9:.4f}GHz.",
+    )
+
+
+def no_signal_message(rig: Rig, signal: Signal) -> str:
+    low, high = (edge / 1e9 for edge in rig.device.band_hz)
+    where = f"from {low:g} to {high:g} GHz"
+    if signal.given_hz:
+        where = f"near {signal.given_hz / 1e9:.4f} GHz"
+    message = (
+        f"No {signal.noun} was found {where}. Check that it is powered and faces the array, and "
+        "that the receive cables reach the radio."
+    )
+    if signal.given_hz and signal.anywhere:
+        message += " Leave out --frequency to search the whole band."
+    if rig.settings.if_hz:
+        message += " Leave out --if to try lower IFs, as some kits are deaf at high ones."
+    if signal.saw_mirrored:
+        message += " A tone moved the wrong way on retuning: check lo_side in the board file."
+    return f"{message} {rig.device.how_to_examine}"
+
+
+def silent_receiver(spec: ArraySpec, alive: Bools) -> tuple[str, str] | None:
+    """The fault and its remedy, if every element of one receiver is dead."""
+    for receiver, feed in enumerate(spec.feeds.astype(bool)):
+        if alive.any() and not alive[feed].any():
+            elements = ", ".join(map(str, np.flatnonzero(feed) + 1))
+            return (
+                f"receiver {receiver} is silent (it carries elements {elements})",
+                f"Check the cable to the radio's RX{receiver + 1}, and its connectors.",
+            )
+    return None

@@ -1,0 +1,77 @@
+"""What finding a source yields, and the beams and lengths to listen with."""
+
+from collections.abc import Iterator
+from copy import copy
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from idbs_hw.arrays.spec import ArraySpec
+from idbs_hw.arrays.wide_beams import listening_beams
+from idbs_hw.bench.receiver import LONG_SAMPLES, Receiver, Tuning
+from idbs_hw.dsp.matched_filter import MatchedFilter
+from idbs_hw.numeric import Complexes, power, to_db
+
+FALSE_ALARM = 1e-3
+
+
+class Heard(NamedTuple):
+    """Another source, with its level over that of the one that was taken."""
+
+    frequency_hz: float
+    level_db: float
+
+
+class Look(NamedTuple):
+    tuning: Tuning
+    beam: Complexes
+    iq: Complexes
+
+
+@dataclass(frozen=True, eq=False)
+class Lock:
+    """A source, as shown by the capture `iq` through `beam` at `tuning`.
+
+    `outputs` are the filter's for that capture, and `weight_power` is the mean power of its
+    weights as loaded. `first_look` is an earlier capture, where that tells more of the angle.
+    """
+
+    filter: MatchedFilter
+    frequency_hz: float
+    tuning: Tuning
+    beam: Complexes
+    weight_power: float
+    iq: Complexes
+    outputs: Complexes
+    others: tuple[Heard, ...] = ()
+    first_look: Look | None = None
+
+    @property
+    def level_db(self) -> float:
+        """The source's power over all receivers, in dBFS at a gain of 0 dB."""
+        received = power(self.outputs) @ self.filter.noise / self.iq.shape[-1]
+        return float(to_db(received)) - self.tuning.gain_db
+
+
+def lock_on(receiver: Receiver, matched: MatchedFilter, beam: Complexes, iq: Complexes) -> Lock:
+    """From the receiver's latest capture."""
+    frequency_hz, outputs = receiver.centre_hz + matched.offset_hz, copy(matched).apply(iq)
+    return Lock(matched, frequency_hz, receiver.tuning, beam, receiver.weight_power, iq, outputs)
+
+
+def listening_plan(
+    spec: ArraySpec, samples: int, thorough: bool
+) -> Iterator[tuple[Complexes, int]]:
+    """Beams and capture lengths, from the quickest to the most sensitive."""
+    wide = listening_beams(spec)
+    longest = max(samples, LONG_SAMPLES)
+    yield wide[0], samples
+    yield wide[1], min(16 * samples, longest)
+    yield wide[0], longest
+    if thorough:
+        # Each subarray steps through its own orthogonal beams, so one of them always hears well.
+        place = (spec.feeds.cumsum(axis=1) * spec.feeds).sum(axis=0)
+        size = int(spec.feeds.sum(axis=1).max())
+        for index in range(size):
+            yield np.exp(2j * np.pi * index * place / size), longest

@@ -1,0 +1,49 @@
+"""What a kind of signal provides: how to find it, and the filter that then measures it."""
+
+from abc import ABC, abstractmethod
+
+from idbs_hw.bench.receiver import Receiver
+from idbs_hw.dsp.tolerances import HB100
+from idbs_hw.finding.candidates import Candidate
+from idbs_hw.finding.lock import Lock
+from idbs_hw.numeric import Complexes
+
+
+class Signal(ABC):
+    """`given_hz` is where it must be. Without that it is looked for, by `across`.
+
+    A signal that is `anywhere` can be scanned for, is remembered between runs, and may be put
+    anywhere in the capture band. `varies_beam` asks that the first captures go through different
+    beams where that is free, for a search that starts from them.
+    """
+
+    noun = "source"
+    anywhere = True
+    varies_beam = False
+    saw_mirrored = False
+
+    def __init__(self, receiver: Receiver, samples: int, given_hz: float | None) -> None:
+        self.given_hz, self.tolerances = given_hz, HB100
+        self._receiver, self._radio, self._samples = receiver, receiver.radio, samples
+
+    @abstractmethod
+    def near(self, frequency_hz: float, thorough: bool) -> Lock | None:
+        """Lock on the source nearest a frequency, listening longer and more sharply as needed."""
+
+    @abstractmethod
+    def again(self, lock: Lock, iq: Complexes) -> Lock | None:
+        """A lock on the same source from another capture, at the same tuning and beam."""
+
+    @abstractmethod
+    def owns(self, line: Candidate, lock: Lock, source_hz: float) -> bool:
+        """Whether a line in the spectrum is part of the source, which is now at `source_hz`."""
+
+    def sweep(self, band_hz: tuple[float, float], scan_pass: int) -> list[Candidate]:
+        """All that one pass through a band hears."""
+        return []
+
+    def across(
+        self, band_hz: tuple[float, float], scan_pass: int, wanted_hz: float | None
+    ) -> Lock | None:
+        """Step through a band, and lock on a source at `wanted_hz` or else on the strongest."""
+        return None

@@ -1,0 +1,233 @@
+"""Finding a tone from any direction, and telling it from images and spurs."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from idbs_hw.arrays.wide_beams import listening_beams
+from idbs_hw.bench.receiver import LONG_SAMPLES
+from idbs_hw.dsp import spectrum
+from idbs_hw.dsp.tone_filter import ToneFilter
+from idbs_hw.finding.candidates import (
+    Candidate,
+    candidates_of,
+    in_order,
+    in_the_skirt,
+    other_sources,
+    without_spurs,
+)
+from idbs_hw.finding.lock import (
+    FALSE_ALARM,
+    Heard,
+    Lock,
+    Look,
+    listening_plan,
+    lock_on,
+)
+from idbs_hw.finding.signal import Signal
+from idbs_hw.numeric import Complexes, to_db
+
+SCAN_PASSES = 3
+_SCAN_SAMPLES = (4096, 16384, LONG_SAMPLES)
+_LEAST_CONFIRMING_SNR, _MARGINAL_SNR = 18, 45
+_CANDIDATES = 6
+_CONFIRMATIONS_PER_PASS = 3
+# Where the tone may rest, as fractions of the usable band: clear of DC and of the filter's edge.
+RESTING_PLACES = (0.147, 0.109, 0.187, 0.223, 0.077, 0.263)
+
+
+class Tone(Signal):
+    """A real source moves through the baseband, by the right amount and the right way, when the
+    LO moves. A spur stays put and an image goes the other way. So every find is retuned once.
+
+    With `varies_beam`, the first such pair of captures is through both listening beams, and so
+    tells twice as much of the angle. That takes two receivers, which hear everywhere through
+    either, and a radio with no phase to lose on retuning.
+    """
+
+    def near(self, frequency_hz: float, thorough: bool) -> Lock | None:
+        stated_hz = self.tolerances.stated_hz
+        band_hz = frequency_hz - stated_hz, frequency_hz + stated_hz
+        off_centre_hz = stated_hz + 0.07 * self._radio.bandwidth_hz
+        if off_centre_hz + stated_hz > self._radio.bandwidth_hz / 2:
+            locks = (self.across(band_hz, index, frequency_hz) for index in range(SCAN_PASSES))
+            return next(filter(None, locks), None)
+        receiver = self._receiver
+        varies_beam = self.varies_beam and receiver.spec.receivers > 1 and not self._radio.coherent
+        for beam, length in listening_plan(receiver.spec, self._samples, thorough):
+            look, candidates = self._look(beam, length, frequency_hz - off_centre_hz, band_hz, 1)
+            second = listening_beams(receiver.spec)[1] if varies_beam else beam
+            if lock := self._confirm(candidates, frequency_hz, second, length, may_be_spurs=True):
+                # Another gain or IF may shift the phase between the receivers.
+                is_alike = look.tuning._replace(centre_hz=lock.tuning.centre_hz) == lock.tuning
+                return replace(lock, first_look=look) if varies_beam and is_alike else lock
+            varies_beam = False
+        return None
+
+    def across(
+        self, band_hz: tuple[float, float], scan_pass: int, wanted_hz: float | None
+    ) -> Lock | None:
+        candidates, (beam, length) = self.sweep(band_hz, scan_pass), self._pass(scan_pass)
+        return self._confirm(candidates, wanted_hz, beam, length, may_be_spurs=False)
+
+    def sweep(self, band_hz: tuple[float, float], scan_pass: int) -> list[Candidate]:
+        """Each pass has longer captures than the last, and other beams and tunings."""
+        (low, high), (beam, length) = band_hz, self._pass(scan_pass)
+        if scan_pass:
+            # A stale radio would show the source at the next step's frequency.
+            self._receiver.stale_buffers.doubt()
+        step_hz = 0.99 * self._radio.bandwidth_hz
+        first_hz = low + step_hz * (0.5 - scan_pass / 4)
+        steps = math.ceil((high - first_hz) / step_hz + 0.5)
+        centres_hz = first_hz + step_hz * np.arange(steps)
+        looks = [
+            self._look(beam, length, centre_hz, band_hz, steps) for centre_hz in centres_hz.tolist()
+        ]
+        return without_spurs([candidate for _, seen in looks for candidate in seen])
+
+    def _pass(self, scan_pass: int) -> tuple[Complexes, int]:
+        return listening_beams(self._receiver.spec)[scan_pass % 2], _SCAN_SAMPLES[scan_pass]
+
+    def again(self, lock: Lock, iq: Complexes) -> Lock | None:
+        peaks = self._peaks(iq, 2 * self.tolerances.drift_hz)
+        peak = self._peak_at(lock.filter.offset_hz, _LEAST_CONFIRMING_SNR, peaks, iq.shape[-1])
+        return peak and replace(self._lock_on(peak, peaks, lock.beam, iq), others=lock.others)
+
+    def owns(self, line: Candidate, lock: Lock, source_hz: float) -> bool:
+        return abs(line.frequency_hz - source_hz) <= self.tolerances.same_source_hz
+
+    def _look(
+        self,
+        beam: Complexes,
+        samples: int,
+        centre_hz: float,
+        band_hz: tuple[float, float],
+        steps: int,
+    ) -> tuple[Look, list[Candidate]]:
+        receiver = self._receiver
+        receiver.tune(centre_hz)
+        iq = receiver.capture_in_range(beam, samples)
+        searched_hz = min(band_hz[1] - band_hz[0], self._radio.bandwidth_hz) * steps
+        peaks = self._peaks(iq, searched_hz)
+        gain_db = receiver.suitable_gain_db(iq) if peaks else receiver.gain_db
+        seen = candidates_of(
+            peaks, receiver.tuning, self._radio.bandwidth_hz, self.tolerances, gain_db
+        )
+        within = [
+            candidate
+            for candidate in seen
+            if self.tolerances.is_within(band_hz, candidate.frequency_hz)
+        ]
+        return Look(receiver.tuning, beam, iq), within
+
+    def _peaks(self, iq: Complexes, searched_hz: float) -> list[spectrum.Peak]:
+        cells = searched_hz / self._radio.sample_rate_hz * iq.shape[-1]
+        threshold = spectrum.detection_threshold(len(iq), cells, FALSE_ALARM)
+        return spectrum.find_peaks(iq, self._radio.sample_rate_hz, threshold)
+
+    def _confirm(
+        self,
+        candidates: list[Candidate],
+        wanted_hz: float | None,
+        beam: Complexes,
+        samples: int,
+        may_be_spurs: bool,
+    ) -> Lock | None:
+        """Retune, and take the first candidate that turns up where a real source would."""
+        receiver = self._receiver
+        waiting = in_order(candidates, wanted_hz, self.tolerances.stated_hz)[:_CANDIDATES]
+        for _ in range(_CONFIRMATIONS_PER_PASS):
+            if not waiting:
+                break
+            centre_hz, group = self._plan_retune(waiting)
+            waiting = [candidate for candidate in waiting if candidate not in group]
+            marginal = min(each.peak.snr for each in _foremost(group)) < _MARGINAL_SNR
+            length = max(samples, min(4 * samples, 2 * LONG_SAMPLES)) if marginal else samples
+            receiver.tune(centre_hz)
+            receiver.set_gain(min(candidate.gain_db for candidate in group))
+            iq = receiver.capture_in_range(beam, length)
+            peaks = self._peaks(iq, 2 * self.tolerances.drift_hz * len(group))
+            moved = {each: self._moved_to(each, peaks, length) for each in group}
+            tones = list(filter(None, moved.values()))
+            moved |= {
+                each: None
+                for each, at in moved.items()
+                if at and in_the_skirt(at, tones, self.tolerances)
+            }
+            candidates = [each for each in candidates if moved.get(each, True)]
+            real = list(filter(moved.get, group))
+            chosen = real[0] if real else None
+            if chosen is None or length != samples:
+                # Only a tone that has moved within one buffer shows that captures are fresh.
+                receiver.stale_buffers.doubt()
+            if chosen and (peak := moved[chosen]):
+                others = tuple(
+                    Heard(other.frequency_hz, float(to_db(other.level / chosen.level)))
+                    for other in other_sources(chosen, real if may_be_spurs else candidates)
+                )
+                return replace(self._lock_on(peak, peaks, beam, iq), others=others)
+        return None
+
+    def _plan_retune(self, waiting: list[Candidate]) -> tuple[float, list[Candidate]]:
+        """A centre that moves the first candidate to a quiet place, and all that it tests."""
+        width_hz = self._radio.bandwidth_hz
+
+        def testable(candidate: Candidate, centre_hz: float) -> bool:
+            offset_hz = candidate.frequency_hz - centre_hz
+            busy_hz = np.array([0, *(peak.offset_hz for peak in _loud_enough_to_mimic(candidate))])
+            return abs(offset_hz) < 0.4 * width_hz and (
+                np.abs(busy_hz - offset_hz).min() > 0.02 * width_hz
+            )
+
+        plans = []
+        for place in RESTING_PLACES:
+            centre_hz = waiting[0].frequency_hz - place * width_hz
+            tested = [each for each in waiting if testable(each, centre_hz)]
+            untested = [each for each in waiting if each not in tested]
+            group = [each for each in tested if not any(map(each.may_be_sideband_of, untested))]
+            plans.append((centre_hz, group))
+        centre_hz, group = max(plans, key=lambda plan: [each in plan[1] for each in waiting])
+        return centre_hz, group if waiting[0] in group else waiting[:1]
+
+    def _moved_to(
+        self, candidate: Candidate, peaks: list[spectrum.Peak], samples: int
+    ) -> spectrum.Peak | None:
+        expected_hz = candidate.frequency_hz - self._receiver.centre_hz
+        least_snr = max(min(candidate.peak.snr / 4, 100), _LEAST_CONFIRMING_SNR)
+        found = self._peak_at(expected_hz, least_snr, peaks, samples)
+        if not (found or candidate.is_image):
+            mirrored_hz = 2 * candidate.peak.offset_hz - expected_hz
+            self.saw_mirrored |= bool(self._peak_at(mirrored_hz, 100, peaks, samples))
+        return found
+
+    def _peak_at(
+        self, offset_hz: float, least_snr: float, peaks: list[spectrum.Peak], samples: int
+    ) -> spectrum.Peak | None:
+        allowance_hz = max(self.tolerances.drift_hz, 2 * self._radio.sample_rate_hz / samples)
+        near = (peak for peak in peaks if abs(peak.offset_hz - offset_hz) <= allowance_hz)
+        return next((peak for peak in near if peak.snr > least_snr), None)
+
+    def _lock_on(
+        self, peak: spectrum.Peak, peaks: list[spectrum.Peak], beam: Complexes, iq: Complexes
+    ) -> Lock:
+        rate_hz = self._radio.sample_rate_hz
+        offset_hz = spectrum.refine_offset_hz(iq, rate_hz, peak.offset_hz)
+        noise = spectrum.pooled(
+            spectrum.added_noise(iq, rate_hz, offset_hz, self.tolerances.line_hz)
+        )
+        rivals = [other for other in peaks if other is not peak and other.power > peak.power / 100]
+        tone = ToneFilter(rate_hz, offset_hz, noise, self.tolerances)
+        tone.keep_clear_of(rivals, self._samples)
+        return lock_on(self._receiver, tone, beam, iq)
+
+
+def _foremost(group: list[Candidate]) -> list[Candidate]:
+    """The candidates that may well be the source, if the ones before them are spurs."""
+    return [each for each in group if not any(map(each.may_be_sideband_of, group))]
+
+
+def _loud_enough_to_mimic(candidate: Candidate) -> list[spectrum.Peak]:
+    """The peaks beside it that could pass for it, if they are spurs and it is moved onto them."""
+    least_snr = min(candidate.peak.snr / 16, 25)
+    return [peak for peak in candidate.company if peak.snr > least_snr][:_CANDIDATES]

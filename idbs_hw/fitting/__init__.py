@@ -1,0 +1,1 @@
+"""Least-squares fits to many captures: one path, a whole wavefront, and its paths."""

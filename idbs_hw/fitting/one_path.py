@@ -1,0 +1,182 @@
+"""A final angle and its uncertainty, from a least-squares fit of one path to many captures."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from idbs_hw.arrays.aperture import Aperture
+from idbs_hw.fitting.least_squares import Linearised, Steps, gauss_newton
+from idbs_hw.fitting.roughness import ECHO_OFFSETS, ROUGH, SMOOTH, Roughness
+from idbs_hw.numeric import Complexes, Floats, normal_cdf, peak_index, power
+from idbs_hw.search.base import Captures
+from idbs_hw.search.posterior.likelihood import log_i0
+
+_REACH = np.linspace(-0.75, 0.75, 61)
+_AMPLITUDE_SHARES = 1.05 ** np.arange(-18, 7)
+_DERIVATIVE_STEP = 0.02
+_MOST_MEASUREMENTS = 128
+# Of an element's error, at most this much changes with its phase state.
+_MOST_STATE_ERROR = 0.06
+# Under this SNR, noise hides whatever roughness there is.
+_ROUGHNESS_SHOWS_SNR = 100
+_MOST_STEPS, _LONGEST_STEP, _SHORT_STEP = 4, 0.2, 0.02
+# The first parameters: position, relative amplitude, common phase, and the second receiver's skew.
+_FREE, _SKEW, _WIDE_PRIOR = 4, 3, 2.5
+
+
+class Estimate(NamedTuple):
+    """`log_evidence` chooses between fits of the same captures."""
+
+    position: float
+    deviation: float
+    skew_rad: float
+    skew_deviation_rad: float
+    log_evidence: float
+
+
+def estimate_position(
+    aperture: Aperture,
+    captures: Captures,
+    start: float,
+    element_error: Floats,
+    skew_rad: float | None = None,
+    roughness: Roughness = ROUGH,
+) -> Estimate:
+    """Fit one path near `start`. The captures must show phase with a positive sign.
+
+    `element_error` is the standard deviation of each element's phase, in radians, and of its
+    relative gain: part of that looks exactly like a change of angle, and sets the deviation when
+    the noise is small. With a `skew_rad` to start from, the second receiver's phase is fitted too.
+    """
+    if not aperture.coherent:
+        captures = captures.latest(_MOST_MEASUREMENTS)
+    shapes = captures.shapes(aperture, start + _REACH) * _skewing(aperture, skew_rad or 0)
+    correlations = np.abs(_matched(aperture, shapes, captures.outputs[:, None, :]))
+    exposure = power(shapes).sum(axis=(0, 2))
+    fit = correlations.sum(axis=0) / np.sqrt(exposure)
+    position = start + float(np.interp(peak_index(fit), np.arange(len(_REACH)), _REACH))
+    estimate = _descend(aperture, captures, position, element_error, skew_rad, roughness)
+
+    # At low SNR the likelihood is no parabola, and its own mean and spread are the truer ones.
+    if skew_rad is None and estimate.deviation > _REACH[1] - _REACH[0]:
+        offset, spread = _posterior_moments(correlations, exposure)
+        if spread > estimate.deviation / 2:
+            return estimate._replace(
+                position=start + offset, deviation=max(estimate.deviation, spread)
+            )
+    return estimate
+
+
+def _descend(
+    aperture: Aperture,
+    captures: Captures,
+    position: float,
+    element_error: Floats,
+    skew_rad: float | None,
+    roughness: Roughness,
+) -> Estimate:
+    rough = element_error.any() and power(captures.outputs).sum(axis=1).max() > _ROUGHNESS_SHOWS_SNR
+    flickers, errors, echoes, log_prior = roughness if rough else SMOOTH
+    floors, skew = np.minimum(errors, _MOST_STATE_ERROR), skew_rad or 0.0
+    for _ in range(_MOST_STEPS):
+        model = _one_path(aperture, captures, position, skew, element_error)
+        prior = np.full((len(errors), model.slopes.shape[2]), _WIDE_PRIOR)
+        prior[:, _SKEW] *= skew_rad is not None
+        # A rough bench adds to the element errors that the calibration owns up to.
+        prior[:, _FREE:] = np.sqrt(1 + errors**2 / 2 / max(np.mean(element_error**2), 1e-12))[
+            :, None
+        ]
+        if echoes.any():
+            slopes = _echo_slopes(aperture, captures, position, model)
+            model = model._replace(slopes=np.concatenate([model.slopes, slopes], axis=2))
+            shares = np.full(slopes.shape[2], slopes.shape[2] ** -0.5)
+            prior = np.hstack([prior, np.outer(echoes, shares)])
+        steps = gauss_newton(captures.outputs, model, flickers, floors, prior, aperture.coherent)
+        steps = steps._replace(log_evidence=steps.log_evidence + log_prior)
+        # A close echo may be there, but to steer by it would cost more when it is not.
+        without_echo = np.where(echoes == 0, steps.log_evidence, -np.inf)
+        step = steps._replace(log_evidence=without_echo).shares @ steps.step
+        shrink = _LONGEST_STEP / max(abs(step[0]), _LONGEST_STEP)
+        position, skew = position + shrink * step[0], skew + shrink * step[_SKEW]
+        if abs(step[0]) < _SHORT_STEP or not rough:
+            break
+    freedom = captures.outputs.size * 2 - len(captures.outputs) - 2
+    deviation, skew_deviation = _deviations(steps, step, freedom)
+    log_evidence = float(np.logaddexp.reduce(steps.log_evidence))
+    return Estimate(float(position), deviation, float(skew), skew_deviation, log_evidence)
+
+
+def _one_path(
+    aperture: Aperture, captures: Captures, position: float, skew_rad: float, element_error: Floats
+) -> Linearised:
+    skewing = _skewing(aperture, skew_rad)
+    nearby = captures.shapes(aperture, position + _DERIVATIVE_STEP * np.arange(-1, 2)) * skewing
+    before, shape, after = nearby.swapaxes(0, 1).astype(complex)
+    gain = np.abs(_matched(aperture, shape, captures.outputs)).sum() / power(shape).sum()
+    predicted = gain * shape
+    weights = aperture.realise(captures.beams) * np.sqrt(captures.lengths)[:, None]
+    # [capture, receiver, element]: each element's part in each output.
+    parts = (weights * aperture.model.response(position))[:, None, :] * aperture.unit_mixing
+    parts = gain * parts * skewing[:, None]
+    free = [
+        gain * (after - before) / (2 * _DERIVATIVE_STEP),
+        predicted,
+        1j * predicted,
+        1j * predicted * (np.arange(aperture.receivers) == 1),
+    ]
+    errors = _fewest_columns(parts * element_error) if element_error.any() else parts[..., :0]
+    slopes = np.concatenate([np.stack(free, axis=2), errors, 1j * errors], axis=2)
+    return Linearised(predicted, power(parts).sum(axis=2), slopes)
+
+
+def _echo_slopes(
+    aperture: Aperture, captures: Captures, position: float, model: Linearised
+) -> Complexes:
+    """For the real and imaginary parts of an echo's amplitude at each offset, over the path's."""
+    shapes = captures.shapes(aperture, position + np.append(0, ECHO_OFFSETS)).swapaxes(1, 2)
+    echoes = shapes[..., 1:] * np.linalg.norm(model.predicted) / np.linalg.norm(shapes[..., 0])
+    return np.concatenate([echoes, 1j * echoes], axis=2)
+
+
+def _fewest_columns(errors: Complexes) -> Complexes:
+    """Errors with the same covariance. A few captures cannot tell many elements' errors apart."""
+    flat = errors.reshape(-1, errors.shape[2])
+    if flat.shape[1] <= len(flat):
+        return errors
+    return np.linalg.qr(flat.conj().T)[1].conj().T.reshape(*errors.shape[:2], -1)
+
+
+def _deviations(steps: Steps, step: Floats, freedom: int) -> tuple[float, float]:
+    """Of the position and the skew, over all hypotheses. Residuals beyond chance widen them.
+
+    The position's is that of a normal distribution with the same 95% interval.
+    """
+    misfit = steps.chi_square / max(freedom, 1)
+    inflation = np.where(misfit > 1 + 3 * np.sqrt(2 / max(freedom, 1)), misfit, 1)
+    variances = steps.covariance.diagonal(axis1=1, axis2=2) * inflation[:, None]
+    apart = steps.step - step
+    spreads = np.sqrt(steps.shares @ (variances + apart**2))
+    reaches = spreads[0] * np.geomspace(0.05, 5, 100)
+    edges = np.multiply.outer([-1, 1], reaches)[..., None]
+    below, above = normal_cdf((edges - apart[:, 0]) / np.sqrt(variances[:, 0])) @ steps.shares
+    return float(np.interp(0.95, above - below, reaches)) / 1.96, float(spreads[_SKEW])
+
+
+def _skewing(aperture: Aperture, skew_rad: float) -> Complexes:
+    return np.exp(1j * skew_rad * (np.arange(aperture.receivers) == 1))
+
+
+def _posterior_moments(correlations: Floats, exposure: Floats) -> tuple[float, float]:
+    """The mean and standard deviation over `_REACH`, with amplitude and phases integrated out."""
+    amplitude = correlations.sum(axis=0) / exposure * _AMPLITUDE_SHARES[:, None]
+    log_likelihood = log_i0(2 * amplitude * correlations[:, None, :]).sum(axis=0)
+    log_likelihood -= amplitude**2 * exposure
+    weights = np.exp(log_likelihood - log_likelihood.max()).sum(axis=0)
+    mean = np.average(_REACH, weights=weights)
+    return float(mean), float(np.sqrt(np.average((_REACH - mean) ** 2, weights=weights)))
+
+
+def _matched(aperture: Aperture, shapes: Complexes, outputs: Complexes) -> Complexes:
+    """Correlations over whatever shares a phase: each capture, or all of them together."""
+    per_capture = (shapes.conj() * outputs).sum(axis=-1)
+    return per_capture.sum(axis=0, keepdims=True) if aperture.coherent else per_capture

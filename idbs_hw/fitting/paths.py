@@ -1,0 +1,166 @@
+"""Resolving a wavefront into plane waves, and deciding how many there are.
+
+Any further path lowers the residual. One is believed only if it lowers it by more than hardware
+error of unknown size would, in all but a few runs in a thousand: an F test, over all directions.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from idbs_hw.arrays.aperture import Aperture
+from idbs_hw.fitting.wavefront import Wavefront
+from idbs_hw.numeric import Complexes, Floats, power
+
+MOST_PATHS = 4
+# Beside echoes a skew must be a thousand times likelier than none, as the two look much alike.
+SKEW_LOG_ODDS = 7
+_FALSE_PATH_CHANCE = 0.003
+_DIRECTIONS_PER_BEAM = 8
+# The peak of noise over a continuum of directions is that of about three independent tries a beam.
+_TRIES_PER_BEAM = 3
+_STARTS, _MOST_STEPS, _DERIVATIVE_STEP = 3, 25, 0.01
+_SKEWS_RAD = np.radians(np.arange(-180, 180, 20))
+
+
+class Paths(NamedTuple):
+    """Strongest first. `score` is the log-odds against a wavefront that is only error.
+
+    `skew_rad` is the second receiver's extra phase, where that was fitted.
+    """
+
+    positions: Floats
+    deviations: Floats
+    amplitudes: Complexes
+    skew_rad: float
+    score: float
+
+
+def resolve(
+    wavefront: Wavefront,
+    aperture: Aperture,
+    element_error: Floats,
+    least_apart: float = 0.0,
+    skewed: bool = False,
+) -> Paths:
+    """The likeliest paths that are at least `least_apart` beam spacings from each other.
+
+    `element_error` is the standard deviation of each element's phase, in radians, and of its gain.
+    """
+    fitter = _Fitter(wavefront, aperture, element_error, skewed)
+    elements = len(wavefront.field)
+    penalty = np.log(_TRIES_PER_BEAM * len(aperture.codebook) / _FALSE_PATH_CHANCE)
+    parameters, residual, score, found = np.zeros(int(skewed)), fitter.energy, 0.0, []
+    for count in range(1, min(MOST_PATHS, max(1, (elements - skewed) // 2)) + 1):
+        # Each path takes three real numbers of the wavefront's 2N.
+        freedom = 2 * elements - 3 * count - skewed
+        parameters, left = min(
+            map(fitter.refine, fitter.starts(parameters)), key=lambda fit: fit[1]
+        )
+        # Nothing is gained by fitting what the known errors already account for.
+        left = max(left, freedom)
+        score += (freedom + 1) / 2 * np.log(max(residual / left, 1)) - penalty
+        residual = left
+        paths = fitter.describe(parameters, left / freedom, score)
+        if count == 1 or _closest(aperture, paths.positions) >= least_apart:
+            found.append(paths)
+        if left == freedom:
+            break
+    return max(found, key=lambda paths: paths.score)
+
+
+class _Fitter:
+    """Least squares on the whitened wavefront. The parameters are the skew, if it is fitted, and
+    then the paths' positions. Their amplitudes are linear, and so are solved for at each step."""
+
+    def __init__(
+        self, wavefront: Wavefront, aperture: Aperture, element_error: Floats, skewed: bool
+    ) -> None:
+        self._aperture, self._skewed = aperture, int(skewed)
+        self._gains = aperture.mixing.sum(axis=0)
+        self._on_second = aperture.mixing[1] > 0 if skewed else np.zeros(len(self._gains))
+        field = wavefront.field
+        typical = power(field).sum() / power(self._gains).sum() * self._gains**2
+        variance = np.tile(typical * element_error**2 + 1e-8 * power(field).mean(), 2)
+        self._whitener = np.linalg.inv(np.linalg.cholesky(wavefront.covariance + np.diag(variance)))
+        self._measured = self._whiten(field)
+        self.energy = float(self._measured @ self._measured)
+
+    def starts(self, parameters: Floats) -> list[Floats]:
+        """These parameters with one more path, at each of the places that would help most."""
+        grid = self._aperture.grid(_DIRECTIONS_PER_BEAM * len(self._aperture.codebook))
+        first = self._skewed and len(parameters) == 1
+        options = _SKEWS_RAD[:, None] if first else parameters[None]
+        helps = np.array([self._help_of_each(option, grid) for option in options])
+        best = helps.max(axis=0)
+        peaks = np.flatnonzero((best >= np.roll(best, 1)) & (best >= np.roll(best, -1)))
+        peaks = peaks[np.argsort(-best[peaks])[:_STARTS]]
+        return [np.append(options[helps[:, peak].argmax()], grid[peak]) for peak in peaks]
+
+    def refine(self, parameters: Floats) -> tuple[Floats, float]:
+        """Gauss-Newton steps, halved until they help. Returns the parameters and what is left."""
+        residual = self._residual(parameters)
+        for _ in range(_MOST_STEPS):
+            step = np.linalg.lstsq(self._slopes(parameters), -residual, rcond=1e-4)[0]
+            step /= max(1, np.abs(step).max() / 0.3)
+            while (trial := self._residual(parameters + step)) @ trial > residual @ residual:
+                step /= 2
+                if np.abs(step).max() < 1e-4:
+                    return parameters, float(residual @ residual)
+            parameters, residual = parameters + step, trial
+            if np.abs(step).max() < 1e-3:
+                break
+        return parameters, float(residual @ residual)
+
+    def describe(self, parameters: Floats, misfit: float, score: float) -> Paths:
+        parts = np.linalg.lstsq(self._columns(parameters), self._measured, rcond=1e-6)[0]
+        amplitudes = np.array([1, 1j]) @ parts.reshape(2, -1)
+        slopes = self._slopes(parameters)
+        variances = misfit * np.diag(np.linalg.inv(slopes.T @ slopes + np.eye(len(parameters))))
+        order = np.argsort(-np.abs(amplitudes))
+        return Paths(
+            self._aperture.fold(parameters[self._skewed :][order]),
+            np.sqrt(variances[self._skewed :][order]),
+            amplitudes[order],
+            float(np.angle(np.exp(1j * parameters[0]))) if self._skewed else 0.0,
+            float(score),
+        )
+
+    def _whiten(self, fields: Complexes) -> Floats:
+        return np.concatenate([fields.real, fields.imag], axis=-1) @ self._whitener.T
+
+    def _fields(self, parameters: Floats, positions: Floats) -> Complexes:
+        skewing = np.exp(1j * parameters[: self._skewed].sum() * self._on_second)
+        return self._aperture.model.response(positions) * self._gains * skewing
+
+    def _columns(self, parameters: Floats) -> Floats:
+        """[2·elements, 2·paths]: each path at an amplitude of 1, and then each at j."""
+        fields = self._fields(parameters, parameters[self._skewed :])
+        return self._whiten(np.concatenate([fields, 1j * fields])).T
+
+    def _residual(self, parameters: Floats) -> Floats:
+        columns = self._columns(parameters)
+        return self._measured - columns @ np.linalg.lstsq(columns, self._measured, rcond=1e-6)[0]
+
+    def _slopes(self, parameters: Floats) -> Floats:
+        nudges = _DERIVATIVE_STEP * np.eye(len(parameters))
+        changes = [
+            self._residual(parameters + each) - self._residual(parameters - each) for each in nudges
+        ]
+        return np.array(changes).T / (2 * _DERIVATIVE_STEP)
+
+    def _help_of_each(self, parameters: Floats, grid: Floats) -> Floats:
+        """How much of the residual a further path at each position would take away."""
+        taken = np.linalg.qr(self._columns(parameters))[0]
+        fields = self._fields(parameters, grid)
+        pairs = self._whiten(np.stack([fields, 1j * fields], axis=1))
+        pairs -= pairs @ taken @ taken.T
+        matched = pairs @ self._measured
+        grams = pairs @ pairs.swapaxes(1, 2) + 1e-3 * np.eye(2)
+        return np.einsum("gi,gi->g", matched, np.linalg.solve(grams, matched[..., None])[..., 0])
+
+
+def _closest(aperture: Aperture, positions: Floats) -> float:
+    apart = np.abs(np.subtract.outer(positions, positions))[np.triu_indices(len(positions), 1)]
+    period = aperture.model.period
+    return float((np.minimum(apart, period - apart) if period else apart).min())

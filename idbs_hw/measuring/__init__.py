@@ -1,0 +1,1 @@
+"""Measuring a source that has been found, through any beam."""

@@ -1,1 +1,0 @@
-"""Matched filters and spectrum tools. Pure signal processing on IQ captures."""

@@ -1,1 +1,0 @@
-"""Figures. Importing a module here imports Matplotlib, so callers do it late."""

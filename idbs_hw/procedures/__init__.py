@@ -1,0 +1,1 @@
+"""What users call: align, track, scan, steer, compare and transmit."""

@@ -1,0 +1,107 @@
+"""The main job: find the source, search, check the answer, and leave the array pointing there."""
+
+import time
+from collections.abc import Iterator
+
+import numpy as np
+
+from idbs_hw.beamforming.methods import Matching, method_for
+from idbs_hw.beamforming.nulling import NOTHING_TO_NULL, Beam, from_angles
+from idbs_hw.beamforming.pointing import Pointing
+from idbs_hw.bench.progress import Observer, Probe
+from idbs_hw.bench.settings import BenchSettings
+from idbs_hw.device import Device
+from idbs_hw.measuring.meter import Meter
+from idbs_hw.notices import Notice
+from idbs_hw.numeric import to_db
+from idbs_hw.procedures.alignment import Alignment, ProbeResult, latched, pattern_db
+from idbs_hw.procedures.runner import Runner
+from idbs_hw.recording.outcomes import kept
+from idbs_hw.search.base import BUDGET, STOP_REASONS, SearchSettings
+
+
+@kept(Alignment)
+def align(
+    device: Device,
+    bench: BenchSettings | None = None,
+    search: SearchSettings | None = None,
+    observer: Observer | None = None,
+) -> Alignment:
+    """Point the array at the source. Raises NoSignalError when there is none to point at."""
+    started_s = time.perf_counter()
+    requests_before = device.requests() if device.requests else 0
+    search = device.journal.settle("search", search or SearchSettings())
+    runner = Runner(device, bench, observer)
+    rig, reporter, nulls = runner.rig, runner.reporter, runner.rig.settings.nulls
+    method = method_for(runner.finder, search)
+    # The captures that measure an interferer measure the source too, so no search is needed.
+    among_others = Matching(runner.finder, search) if nulls == "auto" else method
+    from_angles(rig.aperture(runner.finder.likeliest_hz), () if nulls == "auto" else nulls)
+
+    def aim(meter: Meter) -> tuple[str, Pointing, Beam]:
+        if nulls == "auto":
+            meter.add_companions()
+        chosen = among_others if meter.companions else method
+        return chosen.name, *chosen.aim(meter)
+
+    meter, (algorithm, found, beam) = runner.steadily(aim)
+    model = found.aperture.model
+    if nulls == "auto" and not meter.companions:
+        reporter.warn(NOTHING_TO_NULL)
+    reporter.warn(*_doubts(found))
+    interval_deg = None
+    if found.deviation is not None:
+        edges = model.angle_deg(found.position + 1.96 * found.deviation * np.array([-1, 1]))
+        interval_deg = round(float(edges[0]), 4), round(float(edges[1]), 4)
+    reporter.announce("done")
+    phases_deg, gains_db = latched(rig.spec, rig.corrector.command(beam.weights))
+    receiver_weights = beam.combiner / np.sqrt(meter.noise)
+    shaped = rig.corrector.acting(beam.weights) * (beam.combiner @ found.aperture.unit_mixing)
+    result = Alignment(
+        angle_deg=round(float(model.angle_deg(found.position)), 4),
+        interval_deg=interval_deg,
+        snr_db=round(float(to_db(found.snr)), 2),
+        frequency_hz=round(meter.frequency_hz),
+        captures=reporter.progress.captures,
+        search_captures=len(reporter.progress.probes),
+        requests=device.requests() - requests_before if device.requests else None,
+        elapsed_s=round(time.perf_counter() - started_s, 4),
+        stop_reason=STOP_REASONS[found.stop],
+        algorithm=algorithm,
+        evidence=device.evidence,
+        gain_db=runner.receiver.gain_db,
+        phases_deg=phases_deg,
+        receiver_weights=(receiver_weights / receiver_weights.max()).round(4).tolist(),
+        phase_sign=found.phase_sign,
+        warnings=tuple(reporter.warnings),
+        probes=tuple(map(_probe_result, reporter.progress.probes)),
+        field_deg=model.field_deg,
+        pattern_db=pattern_db(model, shaped),
+        if_hz=meter.lock.tuning.if_hz,
+        gains_db=gains_db if any(gains_db) or rig.settings.nulls else None,
+        nulls=beam.nulls if rig.settings.nulls else None,
+    )
+    device.journal.conclude(result.model_dump(mode="json"))
+    return result
+
+
+def _doubts(found: Pointing) -> Iterator[Notice]:
+    if found.stop == BUDGET:
+        statement = "The budget ran out before the search was sure."
+        yield Notice("budget", statement, "Raise --budget or --samples.")
+    model, (low, high) = found.aperture.model, found.aperture.span
+    if not found.aperture.circular and min(found.position - low, high - found.position) < 0.1:
+        statement = "The beam is at the sector's edge, and the source may lie outside it."
+        yield Notice("sector_edge", statement, "Widen --sector.")
+    reach = model.position(found.aperture.sector_deg)
+    for alias in found.position + model.period * np.array([-1, 1]) if model.period else ():
+        if reach[0] <= alias <= reach[1]:
+            statement = f"A grating lobe makes {float(model.angle_deg(alias)):+.1f}° look the same."
+            yield Notice("grating_lobe", statement, "Give a --sector that leaves one of them out.")
+
+
+def _probe_result(probe: Probe) -> ProbeResult:
+    angle_deg = None if np.isnan(probe.angle_deg) else round(probe.angle_deg, 2)
+    return ProbeResult(
+        beam=probe.beam, angle_deg=angle_deg, snr_db=round(float(to_db(probe.snr)), 1)
+    )

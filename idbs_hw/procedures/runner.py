@@ -1,0 +1,51 @@
+"""One run on an open device: it puts the parts together, and starts over when disturbed."""
+
+from collections.abc import Callable
+from typing import TypeVar
+
+from idbs_hw.bench.progress import Observer
+from idbs_hw.bench.rig import Rig
+from idbs_hw.bench.settings import BenchSettings
+from idbs_hw.device import Device
+from idbs_hw.finding.source_finder import SourceFinder
+from idbs_hw.measuring.floor_guard import DisturbedError
+from idbs_hw.measuring.meter import Meter
+from idbs_hw.notices import Notice
+
+Result = TypeVar("Result")
+
+_ATTEMPTS = 3
+
+
+class Runner:
+    def __init__(
+        self,
+        device: Device,
+        settings: BenchSettings | None,
+        observer: Observer | None = None,
+        warnings: list[str] | None = None,
+    ) -> None:
+        self.rig = Rig(device, settings or BenchSettings(), observer, warnings)
+        self.reporter, self.receiver = self.rig.reporter, self.rig.receiver
+        self.finder = SourceFinder(self.rig)
+        self._meter: Meter | None = None
+
+    def acquire(self, checks_floor: bool = True) -> Meter:
+        """Find the source, or raise NoSignalError."""
+        lock = self.finder.find(self._meter.frequency_hz if self._meter else None)
+        self._meter = Meter(self.finder, lock, checks_floor)
+        return self._meter
+
+    def steadily(self, measure: Callable[[Meter], Result]) -> tuple[Meter, Result]:
+        """Find the source and call `measure`. Start over if conditions change under it."""
+        for _ in range(_ATTEMPTS - 1):
+            try:
+                with self.reporter.attempt():
+                    meter = self.acquire()
+                    return meter, measure(meter)
+            except DisturbedError as disturbance:
+                statement = "The measurement was started over."
+                self.reporter.warn(Notice("started_over", statement, str(disturbance)))
+        # A floor that moves twice is following the beam, as a noisy emitter's would.
+        meter = self.acquire(checks_floor=False)
+        return meter, measure(meter)

@@ -1,0 +1,113 @@
+"""Listing every emitter, and resolving each into its paths."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from idbs_hw.bench.progress import Observer
+from idbs_hw.bench.rig import Rig
+from idbs_hw.bench.settings import BenchSettings
+from idbs_hw.device import Device
+from idbs_hw.measuring.emitters import Emitter, matched_snr, paths_of, sound
+from idbs_hw.measuring.floor_guard import DisturbedError
+from idbs_hw.measuring.meter import Meter
+from idbs_hw.measuring.sounding import Sounding
+from idbs_hw.notices import Notice, Warned
+from idbs_hw.numeric import power, to_db
+from idbs_hw.procedures.alignment import pattern_db
+from idbs_hw.procedures.runner import Runner
+from idbs_hw.recording.outcomes import kept
+
+_MOST_EMITTERS = 32
+_ENOUGH_DEG, _MOST_BATCHES = 0.5, 3
+
+
+@dataclass(frozen=True)
+class ScannedPath:
+    """`level_db` is against the emitter's strongest path, and `deviation_deg` one deviation."""
+
+    angle_deg: float
+    level_db: float
+    deviation_deg: float
+
+
+@dataclass(frozen=True)
+class ScannedEmitter:
+    """`snr_db` is what a matched beam would give. `pattern_db` is what a pencil beam would hear
+    at even steps across the scan's `field_deg`, against that."""
+
+    frequency_hz: float
+    snr_db: float
+    paths: tuple[ScannedPath, ...]
+    pattern_db: tuple[float, ...]
+
+
+@dataclass(frozen=True)
+class Scan(Warned):
+    """`emitters` come strongest first."""
+
+    emitters: tuple[ScannedEmitter, ...]
+    captures: int
+    evidence: str
+    warnings: tuple[str, ...]
+    field_deg: tuple[float, float]
+
+
+@kept(Scan)
+def scan(
+    device: Device, bench: BenchSettings | None = None, observer: Observer | None = None
+) -> Scan:
+    """Those in the capture band around `bench.frequency_hz`, or else in the board's whole band."""
+    runner = Runner(device, bench, observer)
+    rig, reporter, signal = runner.rig, runner.reporter, runner.finder.signal
+
+    def measure(meter: Meter) -> list[ScannedEmitter]:
+        meter.add_companions()
+        reporter.announce("measuring wavefronts")
+        return [_describe(each, rig) for each in sound(Sounding(meter), _ENOUGH_DEG, _MOST_BATCHES)]
+
+    meter, found = runner.steadily(measure)
+    reporter.withdraw("other_sources")
+    field_deg = rig.model(meter.frequency_hz).field_deg
+
+    def is_new(frequency_hz: float) -> bool:
+        return all(
+            abs(frequency_hz - each.frequency_hz) > 2 * signal.tolerances.same_source_hz
+            for each in found
+        )
+
+    for frequency_hz in () if signal.given_hz else runner.finder.sweep_band()[:_MOST_EMITTERS]:
+        lock = runner.finder.find_again(frequency_hz) if is_new(frequency_hz) else None
+        if lock and is_new(lock.frequency_hz):
+            try:
+                with reporter.attempt():
+                    measured = measure(Meter(runner.finder, lock))
+                found += [each for each in measured if is_new(each.frequency_hz)]
+            except DisturbedError as error:
+                statement = f"The emitter at {lock.frequency_hz / 1e9:.4f} GHz is left out."
+                reporter.warn(Notice("left_out", statement, str(error)))
+    if rig.calibration and not all(rig.calibration.holds_at(each.frequency_hz) for each in found):
+        statement = "Angles are less sure for emitters over 25 MHz from the calibration's carrier."
+        reporter.warn(Notice("calibration_frequency", statement, "Calibrate nearer to them."))
+    return Scan(
+        tuple(sorted(found, key=lambda each: -each.snr_db)),
+        reporter.progress.captures,
+        device.evidence,
+        tuple(reporter.warnings),
+        field_deg,
+    )
+
+
+def _describe(emitter: Emitter, rig: Rig) -> ScannedEmitter:
+    model, field = emitter.aperture.model, emitter.wavefront.field
+    paths = paths_of(emitter, rig)
+    edges_deg = model.angle_deg(paths.positions + paths.deviations * np.array([[-1], [1]]))
+    levels_db = to_db(power(paths.amplitudes / paths.amplitudes[0]))
+    columns = model.angle_deg(paths.positions), levels_db, (edges_deg[1] - edges_deg[0]) / 2
+    in_step = field * np.exp(-1j * paths.skew_rad * rig.spec.feeds[-1])
+    return ScannedEmitter(
+        frequency_hz=round(emitter.frequency_hz),
+        snr_db=round(float(to_db(matched_snr(rig.spec.feeds, field))), 1),
+        paths=tuple(ScannedPath(*row) for row in np.round(columns, 2).T.tolist()),
+        pattern_db=pattern_db(model, in_step.conj() / np.abs(field).sum()),
+    )

@@ -1,0 +1,202 @@
+"""Holding a moving source, at one or two captures an update."""
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from idbs_hw.arrays.wide_beams import listening_beams
+from idbs_hw.beamforming.null_holder import NullHolder, hold_nulls
+from idbs_hw.beamforming.nulling import Null
+from idbs_hw.beamforming.pointing import Pointer, Pointing
+from idbs_hw.bench.progress import Observer
+from idbs_hw.bench.settings import BenchSettings
+from idbs_hw.device import Device
+from idbs_hw.dsp.spectrum import detection_threshold
+from idbs_hw.errors import NoSignalError
+from idbs_hw.fitting.one_path import estimate_position
+from idbs_hw.measuring.floor_guard import DisturbedError
+from idbs_hw.measuring.meter import Meter
+from idbs_hw.notices import Warned
+from idbs_hw.numeric import Complexes, power, to_db
+from idbs_hw.procedures.runner import Runner
+from idbs_hw.recording.outcomes import kept_each
+from idbs_hw.search.base import Captures, SearchSettings
+from idbs_hw.search.posterior import Posterior
+
+_FLANKS = np.array([-0.4, 0.4])
+_ACCELERATION_DEG = 0.5
+_BLOCKED_SHARE = 0.1
+_STRONG_SNR = 60
+_MISSES_AT_LOW_SNR = 3
+_LOOKS_BETWEEN_RETUNES = 64
+_FALSE_ALARM = 1e-4
+
+
+@dataclass(frozen=True)
+class TrackUpdate(Warned):
+    """`state` is `locked` or `blocked`. While blocked, the angle is where the source last was.
+
+    `captures` counts all of them so far. `nulls` are as they were when the beam last moved.
+    """
+
+    update: int
+    state: str
+    angle_deg: float
+    snr_db: float
+    frequency_hz: float
+    captures: int
+    warnings: tuple[str, ...] = ()
+    nulls: tuple[Null, ...] = ()
+
+
+@kept_each(TrackUpdate)
+def track(
+    device: Device,
+    bench: BenchSettings | None = None,
+    search: SearchSettings | None = None,
+    observer: Observer | None = None,
+) -> Iterator[TrackUpdate]:
+    """Yield updates for as long as they are asked for. Each warning comes with one update only."""
+    search = device.journal.settle("search", search or SearchSettings(algorithm="posterior"))
+    runner = Runner(device, bench, observer)
+    runner.finder.signal.varies_beam = True
+    tracker = _Tracker(runner, search)
+    warned = 0
+    for index in itertools.count():
+        if index:
+            tracker.update()
+        yield TrackUpdate(
+            update=index,
+            state="locked" if tracker.locked else "blocked",
+            angle_deg=round(tracker.angle_deg, 3),
+            snr_db=round(float(to_db(max(tracker.snr, 0.01))), 1),
+            frequency_hz=round(tracker.meter.frequency_hz),
+            captures=runner.receiver.captures,
+            warnings=tuple(runner.reporter.warnings[warned:]),
+            nulls=tracker.nulls,
+        )
+        warned = len(runner.reporter.warnings)
+
+
+class _Tracker:
+    """A Kalman filter on position and velocity while locked, and a listening watch while not."""
+
+    def __init__(self, runner: Runner, settings: SearchSettings) -> None:
+        self._runner, self._settings = runner, settings
+        self._pointer = Pointer(runner.rig)
+        self._sign: int | None = None
+        self._holder: NullHolder | None = None
+        self.meter, found = runner.steadily(self._start)
+        self._lock_on(found)
+
+    def _start(self, meter: Meter) -> Pointing:
+        found = self._search(meter, None)
+        if meter.rig.settings.nulls:
+            self._holder = hold_nulls(meter, found.aperture)
+        return found
+
+    @property
+    def nulls(self) -> tuple[Null, ...]:
+        return self._holder.nulls if self._holder and self.locked else ()
+
+    @property
+    def angle_deg(self) -> float:
+        return float(self._aperture.model.angle_deg(self._state[0]))
+
+    def update(self) -> None:
+        try:
+            with self._runner.reporter.attempt():
+                if self.locked:
+                    self._follow()
+                else:
+                    self._listen()
+        except (DisturbedError, NoSignalError):
+            self._lose()
+            self.meter.relock()
+
+    def _search(self, meter: Meter, near: float | None) -> Pointing:
+        rig, aperture = meter.rig, meter.aperture()
+        search = Posterior(aperture, self._settings, near)
+        # A false alarm must not cost a whole budget while the source may be coming back.
+        usual = search.usual_budget if near is None else 8 * len(aperture.codebook)
+        return self._pointer.point(meter, aperture, search, rig.settings.budget or usual)
+
+    def _lock_on(self, found: Pointing) -> None:
+        self._aperture, self._sign = found.aperture, found.phase_sign or self._sign
+        self._step = float(found.aperture.model.position(_ACCELERATION_DEG))
+        self._state = np.array([found.position, 0.0])
+        self._covariance = np.diag([0.2, 4 * self._step]) ** 2
+        self.snr = self._level = found.snr
+        self.locked, self._misses = True, 0
+        if self._holder:
+            self.meter.load(self._holder.beam_for(found.position))
+
+    def _lose(self) -> None:
+        self.locked = False
+        self._looks = 0
+        # The last beam hears best if the source stood still, and a wide one if it moved on.
+        model, last = self._aperture.model, self._state[0]
+        others = sorted(self._aperture.codebook, key=lambda position: abs(position - last))
+        wide = itertools.cycle(listening_beams(self.meter.spec))
+        self._watch = itertools.cycle(
+            [
+                beam
+                for other in others
+                for beam in (model.steer(last), next(wide), model.steer(other))
+            ]
+        )
+
+    def _follow(self) -> None:
+        aperture = self._aperture
+        motion = np.array([[1, 1], [0, 1]])
+        state = motion @ self._state
+        covariance = motion @ self._covariance @ motion.T + self._step**2 * np.ones((2, 2))
+        # Two receivers give the angle from one capture. One receiver compares the beam's flanks.
+        monopulse = aperture.receivers > 1 and self._sign is not None
+        beams = aperture.model.steer(state[0] + (np.zeros(1) if monopulse else _FLANKS))
+        if self._holder:
+            beams = self._holder.beams_around(np.zeros(1) if monopulse else _FLANKS)
+        outputs = np.array([self.meter.measure(beam) for beam in beams])
+        on_beam_share = 1 if monopulse else 2 * np.sinc(_FLANKS[1]) ** 2
+        self.snr = float(power(outputs).sum() - outputs.size) / on_beam_share
+        if self.snr < _BLOCKED_SHARE * self._level:
+            self._misses += 1
+            if self._level > _STRONG_SNR or self._misses >= _MISSES_AT_LOW_SNR:
+                self._lose()
+            return
+
+        position, deviation = self._estimate(beams, outputs, state[0])
+        gain = covariance[0] / (covariance[0, 0] + deviation**2)
+        self._state = state + gain * (position - state[0])
+        self._state[0] = aperture.fold(self._state[0])
+        self._covariance = covariance - np.outer(gain, covariance[0])
+        self._level += 0.1 * (self.snr - self._level)
+        self._misses = 0
+        if self._holder:
+            self.meter.load(self._holder.beam_for(self._state[0]))
+        elif not monopulse:
+            self.meter.load(aperture.model.steer(self._state[0]))
+
+    def _estimate(self, beams: Complexes, outputs: Complexes, near: float) -> tuple[float, float]:
+        aperture = self._aperture
+        if self._sign is None:
+            aperture, outputs = aperture.without_phase(), aperture.combine(outputs)[:, None]
+        elif self._sign < 0:
+            outputs = outputs.conj()
+        exact = np.zeros(aperture.model.elements)
+        return estimate_position(
+            aperture, Captures(beams, outputs, np.ones(len(beams))), near, exact
+        )[:2]
+
+    def _listen(self) -> None:
+        outputs = self.meter.measure(next(self._watch))
+        energy = float(power(outputs).sum())
+        self.snr = energy - len(outputs)
+        self._looks += 1
+        if energy > detection_threshold(len(outputs), 1, _FALSE_ALARM):
+            self._lock_on(self._search(self.meter, near=self._state[0]))
+        elif self._looks % _LOOKS_BETWEEN_RETUNES == 0:
+            # The source may have drifted out of the filter while it could not be heard.
+            self.meter.relock()

@@ -1,0 +1,101 @@
+"""Sending a tone or the pilot, for as long as a `with` block lasts and no longer."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+
+from idbs_hw.arrays.aperture import Aperture
+from idbs_hw.arrays.wide_beams import flat_beam
+from idbs_hw.bench.corrector import Corrector, array_model, measured_model
+from idbs_hw.bench.rig import require_if
+from idbs_hw.bench.settings import BenchSettings
+from idbs_hw.device import Device, Transmitter
+from idbs_hw.dsp import zadoff_chu
+from idbs_hw.errors import InputError
+from idbs_hw.interrupts import termination_as_interrupt, uninterrupted
+from idbs_hw.limits import require_range
+from idbs_hw.mixer import Mixer
+from idbs_hw.numeric import Complexes, carrier
+
+LOW_GAIN_DB = -40.0
+_RMS = 0.25
+_BUFFER_SAMPLES = 4096
+# The tone goes out beside the radio's own LO leakage, not on top of it.
+_TONE_CYCLES_PER_SAMPLE = 1 / 8
+
+
+@contextmanager
+def transmit(
+    device: Device,
+    bench: BenchSettings | None = None,
+    angle_deg: float | None = None,
+    gain_db: float = LOW_GAIN_DB,
+) -> Iterator[float]:
+    """Transmit at `bench.frequency_hz` or the board's carrier, and yield that frequency.
+
+    The beam points at `angle_deg`, or else is wide over `bench.sector_deg`. It is muted on
+    every way out of the block, SIGINT and SIGTERM included.
+    """
+    bench = bench or BenchSettings()
+    transmitter = require_transmitter(device, bench, gain_db)
+    frequency_hz = centre_hz = bench.frequency_hz or device.carrier_hz
+    weights = None
+    if transmitter.through_array:
+        weights = _beam(device, bench, frequency_hz, angle_deg)
+    elif angle_deg is not None:
+        raise InputError(
+            "This board transmits from an SMA output, not a beam. Leave out the angle."
+        )
+    if bench.pilot:
+        waveform = np.resize(zadoff_chu.waveform(), _BUFFER_SAMPLES)
+    else:
+        waveform = carrier(_TONE_CYCLES_PER_SAMPLE, _BUFFER_SAMPLES)
+        centre_hz -= _TONE_CYCLES_PER_SAMPLE * device.radio.sample_rate_hz
+    if device.mixer:
+        device.mixer.wanted_hz = _known_if_hz(device, device.mixer, bench, centre_hz)
+    with termination_as_interrupt():
+        try:
+            transmitter.start(centre_hz, _RMS * waveform, gain_db, weights)
+            yield frequency_hz
+        finally:
+            with uninterrupted():
+                transmitter.mute()
+
+
+def require_transmitter(device: Device, bench: BenchSettings, gain_db: float) -> Transmitter:
+    require_range("The transmit gain in dB", gain_db, -80, 0)
+    if device.transmitter is None:
+        raise InputError("This device cannot transmit. Its board file needs a `transmit` section.")
+    low, high = device.band_hz
+    if bench.frequency_hz is not None and not low <= bench.frequency_hz <= high:
+        raise InputError(
+            f"{bench.frequency_hz / 1e9:g} GHz is outside the board's band. "
+            f"Transmit between {low / 1e9:g} and {high / 1e9:g} GHz."
+        )
+    return device.transmitter
+
+
+def _known_if_hz(
+    device: Device, mixer: Mixer, bench: BenchSettings, centre_hz: float
+) -> float | None:
+    """Nothing shows that a transmitter is mute, so it takes an IF that has been seen to work."""
+    if bench.if_hz:
+        require_if(device, bench.if_hz, centre_hz)
+    calibration = bench.calibration_from(device.memory)
+    return bench.if_hz or (
+        mixer.if_of(calibration) if calibration else device.memory.last_source().if_hz
+    )
+
+
+def _beam(
+    device: Device, bench: BenchSettings, frequency_hz: float, angle_deg: float | None
+) -> Complexes:
+    spec = device.array.spec
+    model = array_model(spec, frequency_hz, measured_model(spec, bench.response))
+    if angle_deg is None:
+        weights = flat_beam(model, Aperture.ideal(model, bench.sector_deg).span, phase_only=True)
+    else:
+        require_range("The angle", angle_deg, *model.field_deg)
+        weights = model.steer(model.position(angle_deg))
+    return Corrector(spec, bench.calibration_from(device.memory), bench.equalise).command(weights)

@@ -1,0 +1,1 @@
+"""Results as JSON objects and figures, for both the command and the page."""

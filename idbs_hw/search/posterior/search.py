@@ -1,0 +1,115 @@
+"""A search that keeps a posterior over direction, and designs each probe from it."""
+
+import itertools
+
+import numpy as np
+
+from idbs_hw.arrays.aperture import Aperture
+from idbs_hw.numeric import Complexes, Floats, Ints, mismatch_db
+from idbs_hw.search.base import (
+    BUDGET,
+    TOLERANCE,
+    Captures,
+    Decisions,
+    Probes,
+    SearchSettings,
+    Steps,
+)
+from idbs_hw.search.posterior.design import design_probe
+from idbs_hw.search.posterior.hypotheses import Hypotheses
+from idbs_hw.search.posterior.likelihood import CoherentEvidence, EnergyEvidence, Evidence
+from idbs_hw.search.posterior.regret import Losses, Regret
+
+_SURE_OF_SIGN = 0.999
+
+
+class Posterior:
+    """`near` is a position where the source was last seen, to be tried first.
+
+    For a caller that measures only the listed `beams`, each design gives way to the nearest.
+    """
+
+    def __init__(
+        self, aperture: Aperture, settings: SearchSettings, near: float | None = None
+    ) -> None:
+        self._aperture = aperture
+        self._tolerance_db = settings.tolerance_db
+        self._hypotheses = hypotheses = Hypotheses(aperture)
+        self._losses = Losses(hypotheses)
+        self._log_prior = hypotheses.for_each_sign(np.log(self._prior(near))).astype(np.float32)
+        self._set_up: Captures | None = None
+        self.positions = np.zeros(0) if aperture.any_weights else hypotheses.grid[::2]
+        self.beams = aperture.model.steer(self.positions)
+        self.least_budget = 2
+        self.usual_budget = max(512, 32 * len(aperture.codebook))
+        # Without a phase the evidence is large, and is quickest while it fits in the cache.
+        self.batch_trials = 250 if aperture.coherent else 16
+
+    def _prior(self, near: float | None) -> Floats:
+        """Uniform in angle, with half of the mass around `near` if that is given."""
+        grid = self._hypotheses.grid
+        edges = np.linspace(*self._aperture.span, len(grid) + 1)
+        prior = np.diff(self._aperture.model.angle_deg(edges))
+        prior /= prior.sum()
+        if near is None:
+            return prior
+        bump = np.exp(-0.5 * (grid - self._aperture.fold(near)) ** 2)
+        return prior + bump / bump.sum()
+
+    def start_from(self, set_up: Captures) -> None:
+        """Start from these captures, and end on the bench's check, so that neither is wasted.
+
+        A search that stops at its tolerance has then last probed a pencil beam at its answer.
+        """
+        self._set_up = set_up
+
+    def steps(self, budgets: Ints) -> Steps:
+        count, hypotheses, aperture = len(budgets), self._hypotheses, self._aperture
+        kind = CoherentEvidence if aperture.coherent else EnergyEvidence
+        evidence: Evidence = kind(hypotheses, count)
+        regret, trials = Regret(hypotheses, self._losses, count), np.arange(count)
+        by_sign = np.zeros((count, len(hypotheses.signs), len(hypotheses.grid)), np.float32)
+        pilots, stops = np.zeros((2, count), int)
+
+        def learn(weights: Complexes, outputs: Complexes, length: float = 1) -> None:
+            acting = (aperture.realise(weights) * np.sqrt(length)).astype(np.complex64)
+            evidence.add(hypotheses.shapes(acting), outputs.astype(np.complex64))
+            regret.second_path.add(trials, acting, outputs)
+
+        for weights, outputs, length in zip(*self._set_up or (), strict=True):
+            learn(weights[None], outputs[None], length)
+        check: Complexes | None = None
+        for spent in itertools.count():
+            regret_db, question = regret.weigh(evidence.belief(self._log_prior), trials)
+            by_sign[trials] = hypotheses.by_sign(question.belief.probability)
+            shown = (hypotheses.grid, by_sign[0].sum(axis=0)) if count == 1 else None
+            settled = regret_db < self._tolerance_db
+            checked, check = check, None
+            if self._set_up is not None and settled[0]:
+                check = aperture.model.steer(self._losses.best_positions(by_sign.sum(axis=1)))
+                settled[0] = (
+                    checked is not None and mismatch_db(checked, check) < self._tolerance_db
+                )
+            pilots[trials], stops[trials] = spent, np.where(settled, TOLERANCE, BUDGET)
+
+            going = ~settled & (spent < budgets[trials])
+            if not going.any():
+                break
+            if not going.all():
+                trials, question = trials[going], question.of(going)
+                evidence.keep(going)
+            weights = design_probe(hypotheses, question, seed=spent) if check is None else check
+            probes = self._probes(trials, weights, spent)._replace(belief=shown)
+            learn(probes.weights_among(self.beams), (yield probes))
+
+        probability = by_sign.sum(axis=1)
+        signs = (by_sign.sum(axis=2) > _SURE_OF_SIGN) @ hypotheses.signs
+        mean_angles_deg = probability @ aperture.model.angle_deg(hypotheses.grid)
+        positions = self._losses.best_positions(probability)
+        is_checked = self._set_up is not None and bool(stops[0] == TOLERANCE)
+        return Decisions(positions, pilots, stops, signs, shown, mean_angles_deg, is_checked)
+
+    def _probes(self, trials: Ints, weights: Complexes, number: int) -> Probes:
+        if self._aperture.any_weights:
+            return Probes(trials, np.full(len(trials), number), weights=weights)
+        return Probes(trials, np.abs(weights @ self.beams.conj().T).argmax(axis=1))

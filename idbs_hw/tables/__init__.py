@@ -1,0 +1,1 @@
+"""Tables of numbers as other people's tools save them."""

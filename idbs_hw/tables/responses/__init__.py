@@ -1,0 +1,1 @@
+"""Response tables: each element's complex response against direction."""

@@ -1,1 +1,0 @@
-"""Each element's complex signal, from captures through known weights. Pure computation."""
