@@ -4,6 +4,7 @@ import ipaddress
 import json
 import os
 import shutil
+import signal
 import socket
 from pathlib import Path
 
@@ -13,6 +14,10 @@ import hypothesis
 import pytest
 
 from idbs_hw.cli.main import run
+
+# Under nohup, or in a shell's background, the commands that tests start would ignore these.
+signal.signal(signal.SIGINT, signal.default_int_handler)
+signal.signal(signal.SIGHUP, signal.SIG_DFL)
 
 SHARED_DATA = Path(__file__).parents[2] / "shared" / "data"
 
