@@ -13,15 +13,19 @@ from idbs_hw.files.yaml_file import read_yaml
 from idbs_hw.limits import MAX_ELEMENTS
 from idbs_hw.parsing import quoted
 
-FORMAT, VERSION = "idbs-board", 1
+FORMAT, VERSION = "idbs-board", 2
 CHANNELS_PER_CHIP = 4
 RADIO_RANGE_HZ = (70e6, 6e9)
 _BIAS_STEP_V = 0.019
+_GRID_KEYS = ("spacing_mm", "row_spacing_mm", "columns", "rows")
 _PRESET_FOLDER = Path(__file__).parent / "boards"
 
 Label = Annotated[str, StringConstraints(pattern=r"^[A-Za-z0-9_.-]{1,64}$")]
 Frequency = Annotated[Hertz, Field(ge=1e6, le=1e12)]
 Level = Annotated[int, Field(ge=0, le=1)]
+Count = Annotated[int, Field(ge=1, le=MAX_ELEMENTS)]
+Spacing = Annotated[Number, Field(ge=1, le=1000)]
+Place = Annotated[Number, Field(ge=-10_000, le=10_000)]
 BiasVolts = Annotated[Number, Field(ge=-4.8, le=0)]
 
 
@@ -122,8 +126,15 @@ class Transmit(Strict):
 
 
 class Board(Strict):
+    """A panel has `rows`, or `columns`, or both, and its elements count row by row.
+    `positions_mm` gives each element's x and y instead, for any other layout."""
+
     name: Label
-    spacing_mm: Annotated[Number, Field(ge=1, le=1000)]
+    spacing_mm: Spacing | None = None
+    rows: Count | None = None
+    columns: Count | None = None
+    row_spacing_mm: Spacing | None = None
+    positions_mm: tuple[tuple[Place, Place], ...] | None = None
     carrier_hz: Frequency
     band_hz: tuple[Frequency, Frequency]
     angle_sign: Sign = 1
@@ -163,6 +174,31 @@ class Board(Strict):
         return self
 
     @model_validator(mode="after")
+    def _layout_is_whole(self) -> Self:
+        given = [key for key in _GRID_KEYS if getattr(self, key) is not None]
+        if self.positions_mm is not None and given:
+            raise FieldError("positions_mm already places the elements. Remove one.", given[0])
+        if self.positions_mm is None and self.spacing_mm is None:
+            raise FieldError("it is missing. Add it, or positions_mm.", "spacing_mm")
+        total = CHANNELS_PER_CHIP * len(self.chips)
+        if self.columns and self.columns * self._rows != total:
+            raise FieldError(
+                f"the chips have {total} elements, and rows times columns must be that.", "columns"
+            )
+        if self.row_spacing_mm and self._rows == 1:
+            raise FieldError("there is only one row. Give rows too.", "row_spacing_mm")
+        try:
+            _ = self.array_spec
+        except InputError as error:
+            raise FieldError(str(error), given[-1] if given else "positions_mm") from None
+        return self
+
+    @property
+    def _rows(self) -> int:
+        total = CHANNELS_PER_CHIP * len(self.chips)
+        return self.rows or total // (self.columns or total)
+
+    @model_validator(mode="after")
     def _band_is_reachable(self) -> Self:
         low, high = self.band_hz
         if not low <= self.carrier_hz <= high:
@@ -181,7 +217,17 @@ class Board(Strict):
             (element, chip.receiver) for chip in self.chips for element in chip.elements
         )
         receivers = tuple(receiver for _, receiver in wiring)
-        return ArraySpec(receivers, self.spacing_mm / 1000, angle_sign=self.angle_sign)
+        if self.positions_mm is not None:
+            positions_m = [(x / 1000, y / 1000) for x, y in self.positions_mm]
+            return ArraySpec.at_positions(receivers, positions_m, angle_sign=self.angle_sign)
+        assert self.spacing_mm
+        return ArraySpec(
+            receivers,
+            self.spacing_mm / 1000,
+            angle_sign=self.angle_sign,
+            rows=self._rows,
+            row_spacing_m=self.row_spacing_mm and self.row_spacing_mm / 1000,
+        )
 
 
 def preset_names() -> list[str]:

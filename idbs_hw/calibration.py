@@ -15,7 +15,7 @@ from idbs_hw.files.yaml_file import read_yaml
 from idbs_hw.limits import MAX_ELEMENTS
 from idbs_hw.numeric import Complexes, Floats, amplitude_from_db
 
-FORMAT, VERSION = "idbs-calibration", 2
+FORMAT, VERSION = "idbs-calibration", 3
 _CARRIER_TOLERANCE_HZ = 25e6
 _HEADER = (
     "# Lists run from element 1 or receiver 0. Gains are as measured, not their corrections.\n"
@@ -31,6 +31,7 @@ class Calibration(Strict):
     An element's whole gain is its `gain_db` plus its receiver's `receiver_gain_db`. `phase_sign`
     is the sign with which a commanded phase shows in the Radio's IQ, where that was measured.
     `if_hz` is the IF that it holds at. Version 1 has none, and `Mixer.if_of` works that out.
+    `source_deg` is the angle and elevation that the source was said to have, from version 3 on.
     """
 
     board: Annotated[str, Field(max_length=200)]
@@ -47,6 +48,7 @@ class Calibration(Strict):
     phase_sign: Sign | None = None
     radio_gain_db: Decibels | None = None
     if_hz: Annotated[Hertz, Field(ge=1e6, le=1e12)] | None = None
+    source_deg: tuple[Degrees, Degrees] | None = None
 
     @model_validator(mode="after")
     def _one_value_per_element(self) -> Self:

@@ -45,6 +45,7 @@ class CalibrationReport(Warned):
 @dataclass(frozen=True)
 class _Source:
     angle_deg: float = 0.0
+    elevation_deg: float = 0.0
 
 
 class Measured(NamedTuple):
@@ -59,17 +60,19 @@ def calibrate(
     bench: BenchSettings | None = None,
     angle_deg: float = 0.0,
     observer: Observer | None = None,
+    elevation_deg: float = 0.0,
 ) -> CalibrationReport:
-    """Measure against a source at `angle_deg`. Nothing is stored: `store` does that."""
-    angle_deg = device.journal.settle("calibrate", _Source(angle_deg)).angle_deg
-    require_range("The source's angle", angle_deg, -80, 80)
+    """Measure against a source in this direction. Nothing is stored: `store` does that."""
+    source = device.journal.settle("calibrate", _Source(angle_deg, elevation_deg))
+    require_range("The source's angle", source.angle_deg, -80, 80)
+    require_range("The source's elevation", source.elevation_deg, -80, 80)
     bench = replace(bench or BenchSettings(), calibration=None)
     runner = Runner(device, bench, observer)
     runner.finder.choose_if_afresh()
     rig, reporter = runner.rig, runner.reporter
     meter, measured = measure_and_check(runner)
     return CalibrationReport(
-        _describe(rig, meter, measured.wavefront, angle_deg),
+        _describe(rig, meter, measured.wavefront, source),
         reporter.progress.captures,
         measured.check_error,
         measured.problems,
@@ -145,10 +148,10 @@ def _worst_deg(wavefront: Wavefront) -> float:
     return float(np.degrees(wavefront.phase_deviation_rad * matters).max())
 
 
-def _describe(rig: Rig, meter: Meter, wavefront: Wavefront, angle_deg: float) -> Calibration:
-    """The calibration that makes this wavefront a plane wave from `angle_deg`."""
+def _describe(rig: Rig, meter: Meter, wavefront: Wavefront, source: _Source) -> Calibration:
+    """The calibration that makes this wavefront a plane wave from the source."""
     spec, model, alive = rig.spec, rig.model(meter.frequency_hz), _alive(wavefront)
-    errors = wavefront.field / model.response(model.position(angle_deg))
+    errors = wavefront.field / model.response(model.position(source.angle_deg, source.elevation_deg))
     errors = errors * (np.sqrt(meter.noise) @ spec.feeds)
     phase_deg = np.angle(errors, deg=True)
     level_db = to_db(power(errors) / power(errors).max())
@@ -167,6 +170,7 @@ def _describe(rig: Rig, meter: Meter, wavefront: Wavefront, angle_deg: float) ->
         phase_sign=wavefront.phase_sign,  # type: ignore[arg-type]
         radio_gain_db=meter.lock.tuning.gain_db,
         if_hz=meter.lock.tuning.if_hz,
+        source_deg=(source.angle_deg, source.elevation_deg),
     )
 
 

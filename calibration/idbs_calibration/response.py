@@ -54,6 +54,11 @@ def calibrate_over_angles(
     angles_deg = device.journal.settle("survey", survey or Survey()).angles_deg or USUAL_ANGLES_DEG
     if not _are_enough(angles_deg) or max(map(abs, angles_deg)) > 90:
         raise InputError("Give 3 angles or more within -90:90, over 10° at least, as in -60:60:5.")
+    if device.array.spec.axes > 1:
+        raise InputError(
+            "A turntable turns about one axis, and a panel's response table needs two. "
+            "Calibrate it at one direction, with --angle and --elevation."
+        )
     positioner, bench = require_positioner(device, angles_deg), bench or BenchSettings()
     first = calibrate(device, bench, positioner.move_to(min(angles_deg, key=abs)), observer)
     if first.problems:

@@ -7,6 +7,9 @@ from functools import lru_cache
 import numpy as np
 
 from idbs_calibration.stops import Stops
+from idbs_hw.arrays.directions import Direction
+from idbs_hw.arrays.models import ArrayModel
+from idbs_hw.arrays.positions import Position
 from idbs_hw.beamforming.beam_shaper import BeamShaper
 from idbs_hw.beamforming.pointing import Pointer
 from idbs_hw.bench.progress import Observer
@@ -67,7 +70,10 @@ def measure_pattern(
     observer: Observer | None = None,
     warnings: list[str] | None = None,
 ) -> Iterator[PatternPoint]:
-    """A beam pattern, by stepping the beam past the source or the source past the beam."""
+    """A beam pattern, by stepping the beam past the source or the source past the beam.
+
+    On a panel, a beam that steps keeps the source's elevation. A fixed one is at the horizon.
+    """
     survey = device.journal.settle("survey", survey)
     angles_deg = survey.angles_deg or tuple(np.arange(-90.0, 91.0, 2.0))
     warnings = [] if warnings is None else warnings
@@ -83,10 +89,10 @@ def measure_pattern(
         positioner = require_positioner(device, (survey.steer_deg, *angles_deg))
         reference_deg = positioner.move_to(survey.steer_deg)
 
-    def locate(meter: Meter) -> float:
+    def locate(meter: Meter) -> Position:
         aperture = meter.aperture()
         if survey.steer_deg is not None:
-            return float(aperture.model.position(survey.steer_deg))
+            return _position(aperture.model, survey.steer_deg)
         search = Idbs(aperture, SearchSettings())
         return Pointer(rig).point(meter, aperture, search, search.usual_budget).position
 
@@ -99,19 +105,19 @@ def measure_pattern(
     combiner = aperture.combiner if shaper.is_plain else np.sqrt(meter.noise / meter.noise.sum())
     beam_at = lru_cache(maxsize=1)(shaper.beam)
 
-    def predicted(beam: Complexes, source_position: float) -> float:
+    def predicted(beam: Complexes, source_position: Position) -> float:
         return float(power(aperture.outputs(beam[None], [source_position])[0, 0] @ combiner))
 
-    def levels(beam: Complexes, source_position: float) -> tuple[float, float]:
+    def levels(beam: Complexes, source_position: Position) -> tuple[float, float]:
         return float(power(meter.measure(beam) @ combiner)), predicted(beam, source_position)
 
     # With a null on the source there is no peak to compare with, so a pencil beam's stands in.
-    lost = shaper.null_angles_deg and shaper.costs_too_much(fixed)
+    lost = shaper.nulls and shaper.costs_too_much(fixed)
     peak_beam = model.steer(fixed) if lost else beam_at(fixed)
     peak_snr, peak_gain = levels(peak_beam, fixed)
     if reference_deg is not None:
         # A table that stopped short has put the source on the beam's flank.
-        share = predicted(peak_beam, float(model.position(reference_deg))) / peak_gain
+        share = predicted(peak_beam, _position(model, reference_deg)) / peak_gain
         if share >= 0.5:
             peak_snr /= share
         else:
@@ -127,7 +133,7 @@ def measure_pattern(
     stops = Stops(warnings)
     for angle_deg in angles_deg:
         reached_deg = positioner.move_to(angle_deg) if positioner else angle_deg
-        position = float(aperture.model.position(reached_deg))
+        position = _position(model, reached_deg, float(model.elevation_deg(fixed)))
         snr, gain = (
             levels(beam_at(fixed), position) if positioner else levels(beam_at(position), fixed)
         )
@@ -167,6 +173,10 @@ def evaluate(
             yield EvaluationPoint(
                 true_deg, found.status, found.captures, found.angle_deg, error_deg, found.snr_db
             )
+
+
+def _position(model: ArrayModel, angle_deg: float, elevation_deg: float = 0.0) -> Position:
+    return Direction(angle_deg, elevation_deg).position(model)
 
 
 def require_positioner(device: Device, angles_deg: tuple[float, ...]) -> Positioner:

@@ -2,13 +2,17 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
+from idbs_hw.errors import InputError
 from idbs_hw.numeric import Complexes, Floats, Ints, amplitude_from_db, phasor, to_db
 
 OFF_CODE = -1
 _FULL_GAIN = 1 - 1e-6
+# A layout whose width is under this share of its length is a line.
+_THINNEST = 1e-3
 
 
 @dataclass(frozen=True)
@@ -46,13 +50,69 @@ ADAR1000_PHASE_STEP_DEG = 2.8125
 
 @dataclass(frozen=True)
 class ArraySpec:
-    """A row of elements. A phase step of 0, or no gain curve, means continuous control."""
+    """A row of elements, or a panel of `rows` that count row by row.
+
+    Rows are `row_spacing_m` apart, or else as far as the columns. `positions_m` gives each
+    element's (x, y) instead, for any other layout. An `angle_sign` of -1 mirrors x.
+    A phase step of 0, or no gain curve, means continuous control.
+    """
 
     receiver_of_element: tuple[int, ...]
     spacing_m: float
     phase_step_deg: float = ADAR1000_PHASE_STEP_DEG
     gain_curve: GainCurve | None = ADAR1000_GAIN_CURVE
     angle_sign: int = 1
+    rows: int = 1
+    row_spacing_m: float | None = None
+    positions_m: tuple[tuple[float, float], ...] | None = None
+
+    def __post_init__(self) -> None:
+        if self.positions_m is not None:
+            object.__setattr__(self, "positions_m", _checked(self.positions_m, self.elements))
+        elif self.rows < 1 or self.elements % self.rows:
+            raise InputError(
+                f"{self.elements} elements do not fill {self.rows} equal rows. Correct the rows."
+            )
+        if self.axes > 1:
+            across, along = np.linalg.eigvalsh(np.cov(self.places_m))
+            if across < _THINNEST**2 * along:
+                raise InputError(
+                    "The elements stand in one line, which can tell only one angle. "
+                    "Describe them as a row, along x."
+                )
+
+    @classmethod
+    def at_positions(
+        cls, receiver_of_element: tuple[int, ...], positions_m: object, **others: Any
+    ) -> "ArraySpec":
+        """For any layout. Its `spacing_m` is the distance between the two closest elements."""
+        positions_m = _checked(positions_m, len(receiver_of_element))
+        points = np.array(positions_m) @ [1, 1j]
+        apart_m = np.abs(points[:, None] - points)
+        spacing_m = float(apart_m[apart_m > 0].min())
+        return cls(receiver_of_element, spacing_m, positions_m=positions_m, **others)
+
+    @cached_property
+    def places_m(self) -> Floats:
+        """[axis, element]: x, and y unless that is the same for all."""
+        if self.positions_m is None:
+            row, column = np.divmod(np.arange(self.elements), self.elements // self.rows)
+            x, y = column * self.spacing_m, row * (self.row_spacing_m or self.spacing_m)
+        else:
+            x, y = np.transpose(self.positions_m)
+        is_row = np.ptp(y) <= _THINNEST * np.ptp(x)
+        return np.array([self.angle_sign * x, y][: 1 if is_row else 2])
+
+    @property
+    def axes(self) -> int:
+        return len(self.places_m)
+
+    @cached_property
+    def ranks(self) -> Ints:
+        """[axis, element]: each element's column and row, counted from 0."""
+        places = self.places_m.round(9)
+        places[0] *= self.angle_sign
+        return np.array([np.unique(each, return_inverse=True)[1] for each in places])
 
     @property
     def elements(self) -> int:
@@ -81,3 +141,15 @@ class ArraySpec:
         elif self.gain_curve:
             amplitude = self.gain_curve.amplitude(self.gain_curve.code(amplitude))
         return amplitude * phasor(np.radians(self.phases_deg(weights)))
+
+
+def _checked(positions_m: object, elements: int) -> tuple[tuple[float, float], ...]:
+    try:
+        places = np.array(positions_m, float)
+    except (TypeError, ValueError):
+        places = np.zeros(0)
+    if elements < 2 or places.shape != (elements, 2) or not np.isfinite(places).all():
+        raise InputError(f"Give an x and a y for each of the {elements} elements' positions.")
+    if len(np.unique(places, axis=0)) < elements:
+        raise InputError("Two elements have the same position. Correct one of them.")
+    return tuple((x, y) for x, y in places.tolist())

@@ -4,6 +4,7 @@ import warnings
 
 import numpy as np
 
+from idbs_hw.arrays.spec import ArraySpec
 from idbs_hw.errors import InputError
 from idbs_hw.limits import require_range
 from idbs_hw.numeric import Floats
@@ -11,6 +12,15 @@ from idbs_hw.parsing import parse_number, quoted
 
 TAPERS = ("uniform", "hann", "blackman", "taylor", "chebyshev")
 _SIDELOBE_DB = 30.0
+
+
+def taper_over(spec: ArraySpec, name: str) -> Floats:
+    """Each element's amplitude: the taper along a row, times the taper along a column."""
+    amplitudes = np.ones(spec.elements)
+    for places_m, ranks in zip(spec.places_m, spec.ranks, strict=True):
+        even = taper(name, int(ranks.max()) + 1)
+        amplitudes *= np.interp(places_m, np.linspace(min(places_m), max(places_m), len(even)), even)
+    return amplitudes / amplitudes.max()
 
 
 def taper(name: str, elements: int) -> Floats:

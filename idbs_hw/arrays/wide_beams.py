@@ -4,20 +4,38 @@ from functools import lru_cache
 
 import numpy as np
 
-from idbs_hw.arrays.models import ArrayModel
+from idbs_hw.arrays.models import ArrayModel, PlanarArray
+from idbs_hw.arrays.positions import Position, coordinates
 from idbs_hw.arrays.spec import ArraySpec
 from idbs_hw.numeric import Complexes, Floats, phasor, power
 
 _GRID_PER_BEAM = 8
 
 
-def flat_beam(model: ArrayModel, span: tuple[float, float], phase_only: bool = False) -> Complexes:
-    """Weights with an even gain over the positions `span`, and a mean power of 1 per element."""
-    if not model.period:
-        return _synthesise(model, span, phase_only)
-    # A uniform array's pattern only slides with steering, so one beam serves each width.
-    half = round((span[1] - span[0]) / 2, 9)
-    return _synthesise(model, (-half, half), phase_only) * model.steer(sum(span) / 2)
+def flat_beam(
+    model: ArrayModel, span: tuple[Position, Position], phase_only: bool = False
+) -> Complexes:
+    """Weights with an even gain over the positions `span`, and a mean power of 1 per element.
+
+    A panel's are those of one row times those of one column, which is exact for a full rectangle.
+    """
+    spans = coordinates(span, model.axes).tolist()
+    if not isinstance(model, PlanarArray) or model.axes == 1:
+        return _along_a_row(model, *spans[0], phase_only)
+    weights = np.ones(model.elements, np.complex64)
+    for side, (low, high) in zip(model.sides, spans, strict=True):
+        steps, step_of = np.unique(side.steps, return_inverse=True)
+        row = PlanarArray(side._replace(steps=tuple(steps.tolist())))
+        weights *= _along_a_row(row, low, high, phase_only)[step_of]
+    return weights / np.sqrt(power(weights).mean())
+
+
+def _along_a_row(model: ArrayModel, low: float, high: float, phase_only: bool) -> Complexes:
+    if not isinstance(model, PlanarArray):
+        return _synthesise(model, (low, high), phase_only)
+    # Where elements are alike the pattern only slides with steering, so one beam serves each width.
+    half = round((high - low) / 2, 9)
+    return _synthesise(model, (-half, half), phase_only) * model.steer((low + high) / 2)
 
 
 @lru_cache(maxsize=256)
@@ -71,15 +89,16 @@ def listening_beams(spec: ArraySpec) -> Complexes:
     Each subarray takes one of a Golay pair, whose power patterns add up to a constant. So two
     receivers hear everywhere at once, and one receiver's nulls are the other beam's peaks.
     """
-    # Every power-of-two prefix of the Rudin-Shapiro sequence is one half of a Golay pair.
-    sequence = np.array([(-1) ** (n & n >> 1).bit_count() for n in range(2 * spec.elements)])
     beams = np.ones((2, spec.elements), np.complex64)
     for receiver, feed in enumerate(spec.feeds.astype(bool)):
-        count = int(feed.sum())
-        size = 1 << (count - 1).bit_length()
-        first = sequence[:size]
-        second = first * np.where(np.arange(size) < size / 2, 1, -1)
-        beams[:, feed] = np.roll([first[:count], second[:count]], receiver, axis=0)
+        # Every power-of-two prefix of the Rudin-Shapiro sequence is one half of a Golay pair. That
+        # holds in two dimensions too, if it is folded into rows whose length is a power of two.
+        place, size = np.zeros(feed.sum(), int), 1
+        for ranks in spec.ranks[:, feed]:
+            own_ranks = np.unique(ranks, return_inverse=True)[1]
+            place, size = place + size * own_ranks, size << int(own_ranks.max()).bit_length()
+        first = np.array([(-1) ** (n & n >> 1).bit_count() for n in place.tolist()])
+        beams[:, feed] = np.roll([first, np.where(place < size / 2, first, -first)], receiver, 0)
     return beams
 
 

@@ -5,11 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from idbs_hw.arrays.aperture import Aperture
+from idbs_hw.arrays.directions import Direction
 from idbs_hw.arrays.nulls import nearest_with_nulls, on_the_grid
-from idbs_hw.arrays.tapers import taper
+from idbs_hw.arrays.positions import Position
+from idbs_hw.arrays.tapers import taper_over
 from idbs_hw.bench.rig import Rig
 from idbs_hw.errors import InputError
-from idbs_hw.limits import require_range
 from idbs_hw.numeric import Complexes, power, to_db
 
 _MOST_LOSS_DB = 6.0
@@ -25,19 +26,17 @@ class BeamShaper:
         if rig.settings.nulls == "auto":
             raise InputError("Only align and track find interferers. Give the nulls' angles.")
         self._spec, self._trim, self._model = rig.spec, rig.corrector.trim, aperture.model
-        self.null_angles_deg: tuple[float, ...] = rig.settings.nulls
-        for angle_deg in self.null_angles_deg:
-            require_range("A null's angle", angle_deg, *self._model.field_deg)
+        self.nulls = [Direction.checked(self._model, at, "A null's") for at in rig.settings.nulls]
         elements = rig.spec.elements
         if not set(off) < set(range(1, elements + 1)):
             raise InputError(f"Switch off only some of the elements 1 to {elements}.")
-        self._amplitudes = taper(taper_name, elements)
-        self.is_plain = bool(np.all(self._amplitudes == 1)) and not self.null_angles_deg
+        self._amplitudes = taper_over(rig.spec, taper_name)
+        self.is_plain = bool(np.all(self._amplitudes == 1)) and not self.nulls
         dead = rig.calibration.dead_elements if rig.calibration and not self.is_plain else ()
         self._on = ~np.isin(np.arange(1, elements + 1), [*off, *dead])
         self.gains = rig.corrector.gains
 
-    def beam(self, position: float) -> Complexes:
+    def beam(self, position: Position) -> Complexes:
         """Ideal weights. Beside a null the main lobe is lost, as `costs_too_much` says."""
         wanted = self._amplitudes * self._on * self._model.steer(position)
         if self.is_plain:
@@ -45,14 +44,14 @@ class BeamShaper:
         # From here the weights are the hardware's own.
         wanted = wanted * self._trim / self.gains
         wanted /= np.abs(wanted).max()
-        if self.null_angles_deg:
-            fields = self._fields(self._model.position(self.null_angles_deg)) * self._on
+        if self.nulls:
+            fields = self._fields([each.position(self._model) for each in self.nulls]) * self._on
             constraints = fields / np.abs(wanted * self._fields(position)).sum()
             wanted = nearest_with_nulls(wanted, constraints)
             wanted = on_the_grid(self._spec, wanted, constraints, wanted)
         return wanted / self._trim
 
-    def costs_too_much(self, position: float) -> bool:
+    def costs_too_much(self, position: Position) -> bool:
         """Whether the nulls take more than 6 dB from the beam's own direction."""
         field, wanted = self._fields(position), self._amplitudes * self._on / self.gains
         unnulled = np.abs(wanted * self._trim * field).sum() / np.abs(wanted * self._trim).max()
@@ -60,5 +59,5 @@ class BeamShaper:
             to_db(unnulled**2 / power(self.beam(position) * self._trim @ field)) > _MOST_LOSS_DB
         )
 
-    def _fields(self, positions: Sequence[float] | float | Complexes) -> Complexes:
+    def _fields(self, positions: Sequence[Position] | Position) -> Complexes:
         return self._model.response(positions) * self.gains / self._trim

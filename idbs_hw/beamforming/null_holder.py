@@ -3,6 +3,7 @@
 import numpy as np
 
 from idbs_hw.arrays.aperture import Aperture
+from idbs_hw.arrays.positions import Position, Positions
 from idbs_hw.beamforming.nulling import (
     NOTHING_TO_NULL,
     Null,
@@ -14,7 +15,7 @@ from idbs_hw.beamforming.nulling import (
 from idbs_hw.measuring.emitters import sound_once
 from idbs_hw.measuring.meter import Meter
 from idbs_hw.measuring.sounding import Sounding
-from idbs_hw.numeric import Complexes, Floats
+from idbs_hw.numeric import Complexes
 
 # A source this many beam spacings off the beam loses half a decibel.
 _MOST_OFF_BEAM = 0.19
@@ -27,16 +28,16 @@ class NullHolder:
     def __init__(self, nuller: Nuller, aperture: Aperture) -> None:
         self.nulls: tuple[Null, ...] = ()
         self._nuller, self._aperture = nuller, aperture
-        self._position = np.inf
-        self._beams: dict[float, Complexes] = {}
+        self._position: Position = np.inf
+        self._beams: dict[Position, Complexes] = {}
 
-    def beam_for(self, position: float) -> Complexes:
+    def beam_for(self, position: Position) -> Complexes:
         if abs(position - self._position) > _MOST_OFF_BEAM:
             beam = self._nuller.aim(field_at(self._aperture, position))
             self._position, self._beams, self.nulls = position, {0.0: beam.weights}, beam.nulls
         return self._beams[0.0]
 
-    def beams_around(self, offsets: Floats) -> Complexes:
+    def beams_around(self, offsets: Positions) -> Complexes:
         """Beams beside the present one, with its nulls as far as they need no measuring."""
         for offset in set(offsets.tolist()) - self._beams.keys():
             field = field_at(self._aperture, self._position + offset)

@@ -8,10 +8,11 @@ import numpy as np
 from pydantic import BaseModel
 
 from idbs_hw.arrays.aperture import Aperture
+from idbs_hw.arrays.directions import Bearing, Direction
 from idbs_hw.arrays.nulls import on_the_grid, strongest_with_nulls
+from idbs_hw.arrays.positions import Position
 from idbs_hw.beamforming import null_leaks
 from idbs_hw.bench.rig import Rig
-from idbs_hw.limits import require_range
 from idbs_hw.measuring.emitters import Emitter, best_combiner, matched_beam, matched_snr, paths_of
 from idbs_hw.measuring.meter import Meter
 from idbs_hw.notices import Notice
@@ -37,7 +38,7 @@ class Unwanted:
     """A field to reject, as ideal weights see it. One from the model has no frequency."""
 
     field: Complexes
-    angle_deg: float
+    direction: Direction
     frequency_hz: float | None = None
     floor: float = 0.0
 
@@ -48,6 +49,15 @@ class Null(BaseModel, frozen=True, allow_inf_nan=False):
     angle_deg: float
     frequency_hz: float | None = None
     depth_db: float | None = None
+    elevation_deg: float | None = None
+
+    @classmethod
+    def towards(cls, direction: Direction) -> "Null":
+        return cls(**direction._asdict())
+
+    @property
+    def direction(self) -> Direction:
+        return Direction(self.angle_deg, self.elevation_deg)
 
 
 class Beam(NamedTuple):
@@ -58,19 +68,16 @@ class Beam(NamedTuple):
     nulls: tuple[Null, ...] = ()
 
 
-def from_angles(aperture: Aperture, angles_deg: Sequence[float]) -> list[Unwanted]:
-    for angle_deg in angles_deg:
-        require_range("A null's angle", angle_deg, *aperture.model.field_deg)
-    return [
-        Unwanted(field_at(aperture, aperture.model.position(each)), each) for each in angles_deg
-    ]
+def from_angles(aperture: Aperture, bearings: Sequence[Bearing]) -> list[Unwanted]:
+    directions = [Direction.checked(aperture.model, each, "A null's") for each in bearings]
+    return [Unwanted(field_at(aperture, each.position(aperture.model)), each) for each in directions]
 
 
 def from_emitters(emitters: Sequence[Emitter], rig: Rig) -> list[Unwanted]:
     return [
         Unwanted(
             each.wavefront.field,
-            float(each.aperture.model.angle_deg(paths_of(each, rig).positions[0])),
+            Direction.of(each.aperture.model, paths_of(each, rig).positions[0], digits=2),
             each.frequency_hz,
             each.wavefront.floor,
         )
@@ -78,7 +85,7 @@ def from_emitters(emitters: Sequence[Emitter], rig: Rig) -> list[Unwanted]:
     ]
 
 
-def field_at(aperture: Aperture, position: Floats | float) -> Complexes:
+def field_at(aperture: Aperture, position: Position) -> Complexes:
     """A plane wave as the model has it, with each element's gain."""
     return aperture.model.response(position) * aperture.mixing.sum(axis=0)
 
@@ -108,7 +115,7 @@ class Nuller:
         combiner = (
             best_combiner(feeds, weights, source) if design.combiner is None else design.combiner
         )
-        nulls = [Null(angle_deg=round(self._unwanted[index].angle_deg, 2)) for index in kept]
+        nulls = [Null.towards(self._unwanted[index].direction) for index in kept]
         if kept:
             weights = on_the_grid(self._spec, design.target, design.constraints, design.target)
         if kept and self._unwanted[0].frequency_hz and not in_passing:
@@ -121,7 +128,7 @@ class Nuller:
                     gain * power(unwanted.field / self._trim).sum() / leak_powers[place]
                 )
                 nulls[place] = Null(
-                    angle_deg=nulls[place].angle_deg,
+                    **unwanted.direction._asdict(),
                     frequency_hz=round(unwanted.frequency_hz or 0),
                     depth_db=round(float(depth_db), 1),
                 )
@@ -200,7 +207,7 @@ class _Design(NamedTuple):
 
 
 def _too_close(unwanted: Unwanted, nulls_so_far: int) -> Notice:
-    what = f"{unwanted.angle_deg:+z.0f}°"
+    what = unwanted.direction.text()
     if unwanted.frequency_hz:
         what = f"The emitter at {unwanted.frequency_hz / 1e9:.4f} GHz and {what}"
     crowded = f", beside {nulls_so_far} other null(s)" * bool(nulls_so_far)

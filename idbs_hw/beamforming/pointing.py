@@ -5,6 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from idbs_hw.arrays.aperture import Aperture
+from idbs_hw.arrays.directions import Direction
+from idbs_hw.arrays.positions import Position, coordinates
 from idbs_hw.beamforming.probing import run_search
 from idbs_hw.beamforming.skew_check import SkewCheck
 from idbs_hw.bench.rig import Rig
@@ -24,14 +26,14 @@ _LEAST_FOCUSING = 1.4
 
 
 class Pointing(NamedTuple):
-    """A checked decision. `deviation` and `phase_sign` are None where the search gives none.
+    """A checked decision. `deviation[axis]` and `phase_sign` are None where the search gives none.
 
     `weights` are the ones left latched.
     """
 
     aperture: Aperture
-    position: float
-    deviation: float | None
+    position: Position
+    deviation: Floats | None
     phase_sign: int | None
     stop: int
     snr: float
@@ -54,7 +56,7 @@ class Pointer:
             abilities.start_from(set_up)
         decisions, probed = run_search(meter, aperture, search, budget)
         captures, errors_rad = set_up.joined(probed), self._rig.element_error_rad
-        position, stop, deviation = float(decisions.positions[0]), int(decisions.stops[0]), None
+        position, stop, deviation = decisions.positions[0].item(), int(decisions.stops[0]), None
         sign = None if decisions.phase_signs is None else int(decisions.phase_signs[0]) or None
         if abilities.refinable and self._rig.calibration and aperture.receivers > 1:
             # The phase between calibrated receivers is immune to flicker, as levels are not.
@@ -82,7 +84,8 @@ class Pointer:
         meter.load(weights)
         self._skew_check.is_due = False
         # Short of its tolerance the posterior may have several modes, which one interval hides.
-        deviation = self._skew_check.widened(deviation) if deviation and stop == TOLERANCE else None
+        if deviation is not None:
+            deviation = self._skew_check.widened(deviation) if stop == TOLERANCE else None
         return Pointing(aperture, position, deviation, sign, stop, snr, weights)
 
     def _store_beams(self, beams: Complexes) -> None:
@@ -121,6 +124,15 @@ class Pointer:
             )
 
 
+def about_grating_lobes(aperture: Aperture, position: Position) -> list[Notice]:
+    lobes = [Direction.of(aperture.model, each) for each in aperture.grating_lobes(position)]
+    if not lobes:
+        return []
+    more = f", and so do {len(lobes) - 1} more" * (len(lobes) > 1)
+    statement = f"A grating lobe makes {lobes[0].text(1)} look the same{more}."
+    return [Notice("grating_lobe", statement, "Give a --sector that holds only one of them.")]
+
+
 def not_there() -> DisturbedError:
     return DisturbedError(
         "The source was not there on checking the beam. Keep it still, unblocked and steady."
@@ -135,11 +147,11 @@ def _heard(captures: Captures) -> Floats:
 def _refine(
     aperture: Aperture,
     captures: Captures,
-    position: float,
+    position: Position,
     sign: int | None,
     errors_rad: Floats,
     roughness: Roughness = ROUGH,
-) -> tuple[float, float]:
+) -> tuple[Position, Floats]:
     """The position and its deviation. With the sign still open, each counts by its evidence."""
     fits = [
         estimate_position(
@@ -147,8 +159,9 @@ def _refine(
         )
         for tried in ((sign,) if sign else aperture.phase_signs)
     ]
-    positions, deviations, *_, log_evidence = np.array(fits).T
+    positions, deviations, *_, log_evidence = map(np.array, zip(*fits, strict=True))
     shares = np.exp(log_evidence - log_evidence.max())
     position = np.average(positions, weights=shares)
-    variance = np.average(deviations**2 + (positions - position) ** 2, weights=shares)
-    return float(aperture.fold(position)), float(np.sqrt(variance))
+    apart = coordinates(positions - position, aperture.model.axes).T
+    variance = np.average(deviations**2 + apart**2, axis=0, weights=shares)
+    return aperture.fold(position).item(), np.sqrt(variance)

@@ -3,11 +3,14 @@
 import numpy as np
 
 from idbs_hw.arrays.aperture import Aperture
+from idbs_hw.arrays.directions import Direction
+from idbs_hw.arrays.positions import Position, Positions
 from idbs_hw.bench.progress import Probe
 from idbs_hw.measuring.floor_guard import DisturbedError
 from idbs_hw.measuring.meter import CLEARLY_HEARD_SNR, Meter
 from idbs_hw.numeric import Complexes, Floats, power
 from idbs_hw.search.base import Captures, Decisions, Probes, Search, run_one
+from idbs_hw.search.posterior.hypotheses import Fields
 
 _MOST_BLIND_CAPTURES = 32
 # Designed weights are shown at an angle if they have this share of a pencil beam's gain there.
@@ -20,12 +23,20 @@ def run_search(
     """Measure until the search decides. Its probes are left in the reporter's progress."""
     reporter = meter.rig.reporter
     reporter.announce("searching", afresh=True)
-    progress, angles_deg = reporter.progress, aperture.model.angle_deg(search.positions)
+    progress, model = reporter.progress, aperture.model
+    pencils = Fields(Aperture.ideal(model), grid := aperture.fine_grid(4))
     tried: set[int] = set()
     loaded: list[Complexes] = []
 
-    def show(belief: tuple[Floats, Floats] | None) -> None:
-        progress.belief = belief and (aperture.model.angle_deg(belief[0]), belief[1])
+    def show(belief: tuple[Positions, Floats] | None) -> None:
+        progress.belief = belief and (model.angle_deg(belief[0]), belief[1])
+        if belief and model.axes > 1:
+            progress.belief_elevations_deg = model.elevation_deg(belief[0])
+
+    def pointed_at(weights: Complexes) -> Position:
+        gains = power(pencils.through(weights)[0])
+        position: Position = grid.points[gains.argmax()]
+        return position if gains.max() > _POINTED_GAIN else np.nan
 
     def measure(beam: int, probes: Probes) -> Complexes:
         if probes.survivors is not None:
@@ -35,14 +46,15 @@ def run_search(
         if progress.probes and meter.blind_captures >= _MOST_BLIND_CAPTURES:
             _refresh_frequency(meter, np.array(loaded), progress.probes)
         if probes.weights is None:
-            weights, angle_deg = search.beams[beam], float(angles_deg[beam])
+            weights, position = search.beams[beam], search.positions[beam]
         else:
             weights = probes.weights[0]
-            angle_deg = _pointed_deg(aperture, weights)
+            position = pointed_at(weights)
         loaded.append(weights)
         outputs = meter.measure(weights, probes.length)
         snr = 1 + (float(power(aperture.combine(outputs))) - 1) / probes.length
-        reporter.add_probe(Probe(beam, angle_deg, outputs, snr, probes.length))
+        angle_deg, elevation_deg = Direction.of(model, position, digits=9)
+        reporter.add_probe(Probe(beam, angle_deg, outputs, snr, probes.length, elevation_deg))
         return outputs
 
     decisions = run_one(search, budget, measure)
@@ -50,13 +62,6 @@ def run_search(
     outputs = np.array([probe.outputs for probe in progress.probes])
     lengths = np.array([probe.length for probe in progress.probes])
     return decisions, Captures(np.array(loaded), outputs, lengths)
-
-
-def _pointed_deg(aperture: Aperture, weights: Complexes) -> float:
-    grid = aperture.grid(4 * len(aperture.codebook))
-    gains = power(aperture.model.steer(grid).conj() @ weights / len(weights))
-    is_pointed = gains.max() > _POINTED_GAIN
-    return float(aperture.model.angle_deg(grid[gains.argmax()])) if is_pointed else np.nan
 
 
 def _refresh_frequency(meter: Meter, loaded: Complexes, probes: list[Probe]) -> None:

@@ -3,6 +3,8 @@
 import numpy as np
 
 from idbs_hw.arrays.aperture import Aperture
+from idbs_hw.arrays.directions import Direction
+from idbs_hw.arrays.positions import Position, coordinates
 from idbs_hw.bench.rig import Rig
 from idbs_hw.fitting.codes import codes
 from idbs_hw.fitting.paths import SKEW_LOG_ODDS, resolve
@@ -10,7 +12,7 @@ from idbs_hw.fitting.skew import Skew, can_show, find_skew
 from idbs_hw.fitting.wavefront import solve
 from idbs_hw.measuring.meter import Meter
 from idbs_hw.notices import Notice
-from idbs_hw.numeric import power
+from idbs_hw.numeric import Floats, power
 from idbs_hw.search.base import Captures
 
 # With a source this strong a skew can be ruled out, so even slight odds of one are followed up.
@@ -33,14 +35,14 @@ class SkewCheck:
         self._rig, self._reporter = rig, rig.reporter
         # Where none is stored, the run has already said to calibrate.
         self.is_due = rig.settings.calibration != "stored"
-        self._least_deviation = 0.0
+        self._least_deviation: Floats | float = 0.0
 
-    def widened(self, deviation: float) -> float:
+    def widened(self, deviation: Floats) -> Floats:
         """A position's deviation, with what a skew may have added."""
-        return max(deviation, self._least_deviation)
+        return np.maximum(deviation, self._least_deviation)
 
     def corrects(
-        self, meter: Meter, aperture: Aperture, captures: Captures, position: float
+        self, meter: Meter, aperture: Aperture, captures: Captures, position: Position
     ) -> bool:
         """Whether a skew was found and taken out of the steering, so that a search must rerun."""
         if not (self.is_due and can_show(aperture)):
@@ -96,27 +98,28 @@ class SkewCheck:
             return skewed_deg, True
         return None, False
 
-    def _let_stand(self, skew: Skew, position: float, in_doubt: bool = False) -> None:
+    def _let_stand(self, skew: Skew, position: Position, in_doubt: bool = False) -> None:
         """A skew that shows, but is not corrected, widens the interval to take in both angles."""
-        self.is_due, shift = in_doubt, abs(skew.estimate.position - position)
+        self.is_due, shift = in_doubt, skew.estimate.position - position
         shows = abs(skew.degrees) > _SURE_DEVIATIONS * skew.deviation_deg and skew.is_likelier
-        if (shows or in_doubt) and shift < 1:
-            self._least_deviation = skew.estimate.deviation + shift / 2
+        if (shows or in_doubt) and abs(shift) < 1:
+            deviation = skew.estimate.deviation
+            self._least_deviation = deviation + np.abs(coordinates(shift, len(deviation))) / 2
         if self._rig.calibration is None and skew.log_odds > _GOOD_LOG_ODDS and _is_sure(skew):
             self.is_due, why = True, "and there is no calibration, so the angle may be degrees off."
             self._reporter.warn(self._notice("receiver_skew", "has", skew.degrees, why))
 
-    def _warn_of_doubt(self, aperture: Aperture, skew: Skew, position: float) -> None:
-        found_deg, fitted_deg = aperture.model.angle_deg([position, skew.estimate.position])
+    def _warn_of_doubt(self, aperture: Aperture, skew: Skew, position: Position) -> None:
+        found, fitted = (Direction.of(aperture.model, at) for at in (position, skew.estimate.position))
         why = (
             "since the calibration. That is too unsure to correct, so the angle may be about "
-            f"{abs(fitted_deg - found_deg):.0f}° off."
+            f"{found.apart_deg(fitted):.0f}° off."
         )
         notice = self._notice("possible_skew", "may have", skew.degrees, why)
         if abs(skew.degrees) < _LEAST_SKEW_DEG and abs(skew.estimate.position - position) > 0.5:
             notice = Notice(
                 "wrong_lobe",
-                f"The captures fit a source at {fitted_deg:+z.0f}° better than this answer.",
+                f"The captures fit a source at {fitted.text()} better than this answer.",
                 "Run it again, with --algorithm idbs or posterior.",
             )
         self._reporter.warn(notice)

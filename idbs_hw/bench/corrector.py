@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from idbs_hw.arrays.models import ArrayModel, LinearArray
+from idbs_hw.arrays.models import ArrayModel, PlanarArray
 from idbs_hw.arrays.spec import ArraySpec
 from idbs_hw.calibration import Calibration
 from idbs_hw.errors import InputError
@@ -27,10 +27,8 @@ def measured_model(spec: ArraySpec, response: Path | None) -> ArrayModel | None:
 
 
 def array_model(spec: ArraySpec, carrier_hz: float, measured: ArrayModel | None) -> ArrayModel:
-    """The measured model, or else the uniform array that `spec` describes."""
-    return measured or LinearArray.at_carrier(
-        spec.elements, spec.spacing_m, carrier_hz, spec.angle_sign
-    )
+    """The measured model, or else the alike elements that `spec` describes."""
+    return measured or PlanarArray.at_places(spec.places_m, carrier_hz)
 
 
 class Corrector:

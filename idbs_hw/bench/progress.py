@@ -20,13 +20,15 @@ class Probe(NamedTuple):
     outputs: Complexes
     snr: float
     length: int = 1
+    elevation_deg: float | None = None
 
 
 @dataclass
 class Progress:
     """What an observer sees after each capture. `dropped` are the beams out of the running.
 
-    `belief` is angles in degrees and their probabilities, from a search that keeps one.
+    `belief` is angles in degrees and their probabilities, from a search that keeps one. On a
+    panel, `belief_elevations_deg` has the elevation of each.
     """
 
     stage: str = "connecting"
@@ -34,6 +36,7 @@ class Progress:
     probes: list[Probe] = field(default_factory=list)
     dropped: set[int] = field(default_factory=set)
     belief: tuple[Floats, Floats] | None = None
+    belief_elevations_deg: Floats | None = None
 
 
 Observer = Callable[[Progress], None]

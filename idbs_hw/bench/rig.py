@@ -76,6 +76,7 @@ class Rig:
             phase_only=True,
             longest_probe=max(1, LONG_SAMPLES // 2 // settings.samples),
             any_weights=True,
+            elevation_sector_deg=settings.elevation_sector_deg,
         )
 
 

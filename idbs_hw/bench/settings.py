@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Literal
 
 from idbs_hw import limits
+from idbs_hw.arrays.directions import Bearing, as_bearing
 from idbs_hw.calibration import Calibration
 from idbs_hw.dsp.zadoff_chu import PERIOD
 from idbs_hw.errors import InputError
@@ -19,7 +20,8 @@ class BenchSettings:
     `calibration` is the device's stored one, a given one, or None. `response` is a measured
     table to use in place of the uniform array. `budget` bounds the search's own captures.
     `if_hz` fixes the IF, which is otherwise the calibration's, or chosen by what is heard.
-    `nulls` are angles to reject, or "auto" for the other emitters in the capture band.
+    `nulls` are angles to reject, or "auto" for the other emitters in the capture band. On a
+    panel each may be an (angle, elevation), and `elevation_sector_deg` bounds the search too.
     """
 
     frequency_hz: float | None = None
@@ -33,7 +35,8 @@ class BenchSettings:
     pilot: bool = False
     beam_memory: bool = False
     if_hz: float | None = None
-    nulls: tuple[float, ...] | Literal["auto"] = ()
+    nulls: tuple[Bearing, ...] | Literal["auto"] = ()
+    elevation_sector_deg: tuple[float, float] | None = None
 
     def __post_init__(self) -> None:
         limits.require_range("samples", self.samples, limits.MIN_SAMPLES, limits.MAX_SAMPLES)
@@ -53,7 +56,7 @@ class BenchSettings:
         if isinstance(self.nulls, str) and self.nulls != "auto":
             raise InputError('For nulls, give angles in degrees, or "auto".')
         if self.nulls != "auto":
-            object.__setattr__(self, "nulls", tuple(map(float, self.nulls)))
+            object.__setattr__(self, "nulls", tuple(map(as_bearing, self.nulls)))
             limits.require_range("The number of nulls", len(self.nulls), 0, limits.MAX_NULLS)
         if not isinstance(self.calibration, Calibration | None) and self.calibration != "stored":
             raise InputError('For calibration, give Calibration.load(FILE), "stored" or None.')

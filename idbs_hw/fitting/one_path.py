@@ -5,13 +5,15 @@ from typing import NamedTuple
 import numpy as np
 
 from idbs_hw.arrays.aperture import Aperture
+from idbs_hw.arrays.positions import Grid, Position, coordinates, either_side, point
 from idbs_hw.fitting.least_squares import Linearised, Steps, gauss_newton
 from idbs_hw.fitting.roughness import ECHO_OFFSETS, ROUGH, SMOOTH, Roughness
-from idbs_hw.numeric import Complexes, Floats, normal_cdf, peak_index, power
+from idbs_hw.numeric import Complexes, Floats, normal_cdf, power
 from idbs_hw.search.base import Captures
 from idbs_hw.search.posterior.likelihood import log_i0
 
-_REACH = np.linspace(-0.75, 0.75, 61)
+# The offsets from the start that are tried first, by the number of axes.
+_REACH = {axes: Grid.square(np.linspace(-0.75, 0.75, n), axes) for axes, n in ((1, 61), (2, 37))}
 _AMPLITUDE_SHARES = 1.05 ** np.arange(-18, 7)
 _DERIVATIVE_STEP = 0.02
 _MOST_MEASUREMENTS = 128
@@ -20,15 +22,16 @@ _MOST_STATE_ERROR = 0.06
 # Under this SNR, noise hides whatever roughness there is.
 _ROUGHNESS_SHOWS_SNR = 100
 _MOST_STEPS, _LONGEST_STEP, _SHORT_STEP = 4, 0.2, 0.02
-# The first parameters: position, relative amplitude, common phase, and the second receiver's skew.
-_FREE, _SKEW, _WIDE_PRIOR = 4, 3, 2.5
+# The first parameters are the position's coordinates. Then come these three: the relative
+# amplitude, the common phase, and the second receiver's skew.
+_OTHERS_FREE, _WIDE_PRIOR = 3, 2.5
 
 
 class Estimate(NamedTuple):
-    """`log_evidence` chooses between fits of the same captures."""
+    """`log_evidence` chooses between fits of the same captures. `deviation` is [axis]."""
 
-    position: float
-    deviation: float
+    position: Position
+    deviation: Floats
     skew_rad: float
     skew_deviation_rad: float
     log_evidence: float
@@ -37,7 +40,7 @@ class Estimate(NamedTuple):
 def estimate_position(
     aperture: Aperture,
     captures: Captures,
-    start: float,
+    start: Position,
     element_error: Floats,
     skew_rad: float | None = None,
     roughness: Roughness = ROUGH,
@@ -50,19 +53,20 @@ def estimate_position(
     """
     if not aperture.coherent:
         captures = captures.latest(_MOST_MEASUREMENTS)
-    shapes = captures.shapes(aperture, start + _REACH) * _skewing(aperture, skew_rad or 0)
+    reach = _REACH[aperture.model.axes]
+    shapes = captures.shapes(aperture, start + reach.points) * _skewing(aperture, skew_rad or 0)
     correlations = np.abs(_matched(aperture, shapes, captures.outputs[:, None, :]))
     exposure = power(shapes).sum(axis=(0, 2))
     fit = correlations.sum(axis=0) / np.sqrt(exposure)
-    position = start + float(np.interp(peak_index(fit), np.arange(len(_REACH)), _REACH))
+    position = start + reach.peak(fit).item()
     estimate = _descend(aperture, captures, position, element_error, skew_rad, roughness)
 
     # At low SNR the likelihood is no parabola, and its own mean and spread are the truer ones.
-    if skew_rad is None and estimate.deviation > _REACH[1] - _REACH[0]:
-        offset, spread = _posterior_moments(correlations, exposure)
-        if spread > estimate.deviation / 2:
+    if skew_rad is None and estimate.deviation.max() > reach.lines[0][1] - reach.lines[0][0]:
+        offset, spread = _posterior_moments(reach, correlations, exposure)
+        if np.any(spread > estimate.deviation / 2):
             return estimate._replace(
-                position=start + offset, deviation=max(estimate.deviation, spread)
+                position=start + offset, deviation=np.maximum(estimate.deviation, spread)
             )
     return estimate
 
@@ -70,7 +74,7 @@ def estimate_position(
 def _descend(
     aperture: Aperture,
     captures: Captures,
-    position: float,
+    position: Position,
     element_error: Floats,
     skew_rad: float | None,
     roughness: Roughness,
@@ -78,14 +82,15 @@ def _descend(
     rough = element_error.any() and power(captures.outputs).sum(axis=1).max() > _ROUGHNESS_SHOWS_SNR
     flickers, errors, echoes, log_prior = roughness if rough else SMOOTH
     floors, skew = np.minimum(errors, _MOST_STATE_ERROR), skew_rad or 0.0
+    axes = aperture.model.axes
+    free = axes + _OTHERS_FREE
     for _ in range(_MOST_STEPS):
         model = _one_path(aperture, captures, position, skew, element_error)
         prior = np.full((len(errors), model.slopes.shape[2]), _WIDE_PRIOR)
-        prior[:, _SKEW] *= skew_rad is not None
+        prior[:, free - 1] *= skew_rad is not None
         # A rough bench adds to the element errors that the calibration owns up to.
-        prior[:, _FREE:] = np.sqrt(1 + errors**2 / 2 / max(np.mean(element_error**2), 1e-12))[
-            :, None
-        ]
+        added = errors**2 / 2 / max(np.mean(element_error**2), 1e-12)
+        prior[:, free:] = np.sqrt(1 + added)[:, None]
         if echoes.any():
             slopes = _echo_slopes(aperture, captures, position, model)
             model = model._replace(slopes=np.concatenate([model.slopes, slopes], axis=2))
@@ -96,22 +101,29 @@ def _descend(
         # A close echo may be there, but to steer by it would cost more when it is not.
         without_echo = np.where(echoes == 0, steps.log_evidence, -np.inf)
         step = steps._replace(log_evidence=without_echo).shares @ steps.step
-        shrink = _LONGEST_STEP / max(abs(step[0]), _LONGEST_STEP)
-        position, skew = position + shrink * step[0], skew + shrink * step[_SKEW]
-        if abs(step[0]) < _SHORT_STEP or not rough:
+        move = point(step[:axes]).item()
+        shrink = _LONGEST_STEP / max(abs(move), _LONGEST_STEP)
+        position, skew = position + shrink * move, skew + shrink * step[free - 1]
+        if abs(move) < _SHORT_STEP or not rough:
             break
-    freedom = captures.outputs.size * 2 - len(captures.outputs) - 2
-    deviation, skew_deviation = _deviations(steps, step, freedom)
+    freedom = captures.outputs.size * 2 - len(captures.outputs) - 1 - axes
+    deviation, spreads = _deviations(steps, step, freedom, axes)
     log_evidence = float(np.logaddexp.reduce(steps.log_evidence))
-    return Estimate(float(position), deviation, float(skew), skew_deviation, log_evidence)
+    return Estimate(position, deviation, float(skew), float(spreads[free - 1]), log_evidence)
 
 
 def _one_path(
-    aperture: Aperture, captures: Captures, position: float, skew_rad: float, element_error: Floats
+    aperture: Aperture,
+    captures: Captures,
+    position: Position,
+    skew_rad: float,
+    element_error: Floats,
 ) -> Linearised:
     skewing = _skewing(aperture, skew_rad)
-    nearby = captures.shapes(aperture, position + _DERIVATIVE_STEP * np.arange(-1, 2)) * skewing
-    before, shape, after = nearby.swapaxes(0, 1).astype(complex)
+    nudges = either_side([-_DERIVATIVE_STEP, _DERIVATIVE_STEP], aperture.model.axes)
+    nearby = captures.shapes(aperture, position + np.append(0, nudges)) * skewing
+    nearby = nearby.swapaxes(0, 1).astype(complex)
+    shape, before, after = nearby[0], nearby[1::2], nearby[2::2]
     gain = np.abs(_matched(aperture, shape, captures.outputs)).sum() / power(shape).sum()
     predicted = gain * shape
     weights = aperture.realise(captures.beams) * np.sqrt(captures.lengths)[:, None]
@@ -119,7 +131,7 @@ def _one_path(
     parts = (weights * aperture.model.response(position))[:, None, :] * aperture.unit_mixing
     parts = gain * parts * skewing[:, None]
     free = [
-        gain * (after - before) / (2 * _DERIVATIVE_STEP),
+        *(gain * (after - before) / (2 * _DERIVATIVE_STEP)),
         predicted,
         1j * predicted,
         1j * predicted * (np.arange(aperture.receivers) == 1),
@@ -130,10 +142,11 @@ def _one_path(
 
 
 def _echo_slopes(
-    aperture: Aperture, captures: Captures, position: float, model: Linearised
+    aperture: Aperture, captures: Captures, position: Position, model: Linearised
 ) -> Complexes:
     """For the real and imaginary parts of an echo's amplitude at each offset, over the path's."""
-    shapes = captures.shapes(aperture, position + np.append(0, ECHO_OFFSETS)).swapaxes(1, 2)
+    offsets = either_side(ECHO_OFFSETS, aperture.model.axes)
+    shapes = captures.shapes(aperture, position + np.append(0, offsets)).swapaxes(1, 2)
     echoes = shapes[..., 1:] * np.linalg.norm(model.predicted) / np.linalg.norm(shapes[..., 0])
     return np.concatenate([echoes, 1j * echoes], axis=2)
 
@@ -146,34 +159,38 @@ def _fewest_columns(errors: Complexes) -> Complexes:
     return np.linalg.qr(flat.conj().T)[1].conj().T.reshape(*errors.shape[:2], -1)
 
 
-def _deviations(steps: Steps, step: Floats, freedom: int) -> tuple[float, float]:
-    """Of the position and the skew, over all hypotheses. Residuals beyond chance widen them.
-
-    The position's is that of a normal distribution with the same 95% interval.
+def _deviations(steps: Steps, step: Floats, freedom: int, axes: int) -> tuple[Floats, Floats]:
+    """Of the position, and of every parameter, over all hypotheses. Residuals beyond chance widen
+    them. The position's are those of normal distributions with the same 95% intervals.
     """
     misfit = steps.chi_square / max(freedom, 1)
     inflation = np.where(misfit > 1 + 3 * np.sqrt(2 / max(freedom, 1)), misfit, 1)
     variances = steps.covariance.diagonal(axis1=1, axis2=2) * inflation[:, None]
     apart = steps.step - step
     spreads = np.sqrt(steps.shares @ (variances + apart**2))
-    reaches = spreads[0] * np.geomspace(0.05, 5, 100)
-    edges = np.multiply.outer([-1, 1], reaches)[..., None]
-    below, above = normal_cdf((edges - apart[:, 0]) / np.sqrt(variances[:, 0])) @ steps.shares
-    return float(np.interp(0.95, above - below, reaches)) / 1.96, float(spreads[_SKEW])
+    half_widths = []
+    for axis in range(axes):
+        reaches = spreads[axis] * np.geomspace(0.05, 5, 100)
+        edges = np.multiply.outer([-1, 1], reaches)[..., None] - apart[:, axis]
+        below, above = normal_cdf(edges / np.sqrt(variances[:, axis])) @ steps.shares
+        half_widths.append(np.interp(0.95, above - below, reaches))
+    return np.array(half_widths) / 1.96, spreads
 
 
 def _skewing(aperture: Aperture, skew_rad: float) -> Complexes:
     return np.exp(1j * skew_rad * (np.arange(aperture.receivers) == 1))
 
 
-def _posterior_moments(correlations: Floats, exposure: Floats) -> tuple[float, float]:
-    """The mean and standard deviation over `_REACH`, with amplitude and phases integrated out."""
+def _posterior_moments(reach: Grid, correlations: Floats, exposure: Floats) -> tuple[Position, Floats]:
+    """The mean and standard deviation over `reach`, with amplitude and phases integrated out."""
     amplitude = correlations.sum(axis=0) / exposure * _AMPLITUDE_SHARES[:, None]
     log_likelihood = log_i0(2 * amplitude * correlations[:, None, :]).sum(axis=0)
     log_likelihood -= amplitude**2 * exposure
     weights = np.exp(log_likelihood - log_likelihood.max()).sum(axis=0)
-    mean = np.average(_REACH, weights=weights)
-    return float(mean), float(np.sqrt(np.average((_REACH - mean) ** 2, weights=weights)))
+    offsets = coordinates(reach.points, len(reach.lines))
+    mean = np.average(offsets, axis=1, weights=weights)
+    variance = np.average((offsets - mean[:, None]) ** 2, axis=1, weights=weights)
+    return point(mean).item(), np.sqrt(variance)
 
 
 def _matched(aperture: Aperture, shapes: Complexes, outputs: Complexes) -> Complexes:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from idbs_hw.arrays.aperture import Aperture
+from idbs_hw.arrays.positions import Positions, coordinates, point
 from idbs_hw.fitting.wavefront import Wavefront
 from idbs_hw.numeric import Complexes, Floats, power
 
@@ -16,8 +17,10 @@ MOST_PATHS = 4
 # Beside echoes a skew must be a thousand times likelier than none, as the two look much alike.
 SKEW_LOG_ODDS = 7
 _FALSE_PATH_CHANCE = 0.003
-_DIRECTIONS_PER_BEAM = 8
-# The peak of noise over a continuum of directions is that of about three independent tries a beam.
+# By the number of axes.
+_DIRECTIONS_PER_BEAM = {1: 8, 2: 3}
+# The peak of noise over a continuum of directions is that of about three independent tries a beam,
+# along each axis.
 _TRIES_PER_BEAM = 3
 _STARTS, _MOST_STEPS, _DERIVATIVE_STEP = 3, 25, 0.01
 _SKEWS_RAD = np.radians(np.arange(-180, 180, 20))
@@ -27,9 +30,10 @@ class Paths(NamedTuple):
     """Strongest first. `score` is the log-odds against a wavefront that is only error.
 
     `skew_rad` is the second receiver's extra phase, where that was fitted.
+    `deviations` are [path, axis].
     """
 
-    positions: Floats
+    positions: Positions
     deviations: Floats
     amplitudes: Complexes
     skew_rad: float
@@ -48,12 +52,12 @@ def resolve(
     `element_error` is the standard deviation of each element's phase, in radians, and of its gain.
     """
     fitter = _Fitter(wavefront, aperture, element_error, skewed)
-    elements = len(wavefront.field)
-    penalty = np.log(_TRIES_PER_BEAM * len(aperture.codebook) / _FALSE_PATH_CHANCE)
+    elements, axes = len(wavefront.field), aperture.model.axes
+    penalty = np.log(_TRIES_PER_BEAM**axes * len(aperture.codebook) / _FALSE_PATH_CHANCE)
     parameters, residual, score, found = np.zeros(int(skewed)), fitter.energy, 0.0, []
-    for count in range(1, min(MOST_PATHS, max(1, (elements - skewed) // 2)) + 1):
-        # Each path takes three real numbers of the wavefront's 2N.
-        freedom = 2 * elements - 3 * count - skewed
+    for count in range(1, min(MOST_PATHS, max(1, (elements - skewed) // (1 + axes))) + 1):
+        # Of the wavefront's 2N real numbers, each path takes its amplitude and its position.
+        freedom = max(1, 2 * elements - (2 + axes) * count - skewed)
         parameters, left = min(
             map(fitter.refine, fitter.starts(parameters)), key=lambda fit: fit[1]
         )
@@ -71,7 +75,7 @@ def resolve(
 
 class _Fitter:
     """Least squares on the whitened wavefront. The parameters are the skew, if it is fitted, and
-    then the paths' positions. Their amplitudes are linear, and so are solved for at each step."""
+    then each path's coordinates. Their amplitudes are linear, and so are solved for at each step."""
 
     def __init__(
         self, wavefront: Wavefront, aperture: Aperture, element_error: Floats, skewed: bool
@@ -88,14 +92,18 @@ class _Fitter:
 
     def starts(self, parameters: Floats) -> list[Floats]:
         """These parameters with one more path, at each of the places that would help most."""
-        grid = self._aperture.grid(_DIRECTIONS_PER_BEAM * len(self._aperture.codebook))
+        axes = self._aperture.model.axes
+        grid = self._aperture.fine_grid(_DIRECTIONS_PER_BEAM[axes])
         first = self._skewed and len(parameters) == 1
         options = _SKEWS_RAD[:, None] if first else parameters[None]
-        helps = np.array([self._help_of_each(option, grid) for option in options])
+        helps = np.array([self._help_of_each(option, grid.points) for option in options])
         best = helps.max(axis=0)
-        peaks = np.flatnonzero((best >= np.roll(best, 1)) & (best >= np.roll(best, -1)))
+        peaks = np.flatnonzero(grid.is_summit(best))
         peaks = peaks[np.argsort(-best[peaks])[:_STARTS]]
-        return [np.append(options[helps[:, peak].argmax()], grid[peak]) for peak in peaks]
+        return [
+            np.append(options[helps[:, peak].argmax()], coordinates(grid.points[peak], axes))
+            for peak in peaks
+        ]
 
     def refine(self, parameters: Floats) -> tuple[Floats, float]:
         """Gauss-Newton steps, halved until they help. Returns the parameters and what is left."""
@@ -119,23 +127,26 @@ class _Fitter:
         variances = misfit * np.diag(np.linalg.inv(slopes.T @ slopes + np.eye(len(parameters))))
         order = np.argsort(-np.abs(amplitudes))
         return Paths(
-            self._aperture.fold(parameters[self._skewed :][order]),
-            np.sqrt(variances[self._skewed :][order]),
+            self._aperture.fold(self._positions(parameters)[order]),
+            np.sqrt(variances[self._skewed :].reshape(len(order), -1)[order]),
             amplitudes[order],
             float(np.angle(np.exp(1j * parameters[0]))) if self._skewed else 0.0,
             float(score),
         )
 
+    def _positions(self, parameters: Floats) -> Positions:
+        return point(parameters[self._skewed :].reshape(-1, self._aperture.model.axes).T)
+
     def _whiten(self, fields: Complexes) -> Floats:
         return np.concatenate([fields.real, fields.imag], axis=-1) @ self._whitener.T
 
-    def _fields(self, parameters: Floats, positions: Floats) -> Complexes:
+    def _fields(self, parameters: Floats, positions: Positions) -> Complexes:
         skewing = np.exp(1j * parameters[: self._skewed].sum() * self._on_second)
         return self._aperture.model.response(positions) * self._gains * skewing
 
     def _columns(self, parameters: Floats) -> Floats:
         """[2·elements, 2·paths]: each path at an amplitude of 1, and then each at j."""
-        fields = self._fields(parameters, parameters[self._skewed :])
+        fields = self._fields(parameters, self._positions(parameters))
         return self._whiten(np.concatenate([fields, 1j * fields])).T
 
     def _residual(self, parameters: Floats) -> Floats:
@@ -149,7 +160,7 @@ class _Fitter:
         ]
         return np.array(changes).T / (2 * _DERIVATIVE_STEP)
 
-    def _help_of_each(self, parameters: Floats, grid: Floats) -> Floats:
+    def _help_of_each(self, parameters: Floats, grid: Positions) -> Floats:
         """How much of the residual a further path at each position would take away."""
         taken = np.linalg.qr(self._columns(parameters))[0]
         fields = self._fields(parameters, grid)
@@ -160,7 +171,6 @@ class _Fitter:
         return np.einsum("gi,gi->g", matched, np.linalg.solve(grams, matched[..., None])[..., 0])
 
 
-def _closest(aperture: Aperture, positions: Floats) -> float:
-    apart = np.abs(np.subtract.outer(positions, positions))[np.triu_indices(len(positions), 1)]
-    period = aperture.model.period
-    return float((np.minimum(apart, period - apart) if period else apart).min())
+def _closest(aperture: Aperture, positions: Positions) -> float:
+    first, second = np.triu_indices(len(positions), 1)
+    return float(aperture.distance(positions[first], positions[second]).min())

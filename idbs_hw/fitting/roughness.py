@@ -6,7 +6,8 @@ import numpy as np
 
 from idbs_hw.numeric import Floats
 
-# Where a close echo may be, in beam spacings from the path. Its amplitude is shared among these.
+# Where a close echo may be, in beam spacings from the path along each axis. Its amplitude is
+# shared among these.
 ECHO_OFFSETS = np.array([-0.6, -0.2, 0.2, 0.6])
 
 

@@ -9,11 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from idbs_hw.arrays.aperture import Aperture
+from idbs_hw.arrays.positions import Position
 from idbs_hw.fitting.one_path import Estimate, estimate_position
 from idbs_hw.numeric import Floats, normal_cdf, power
 from idbs_hw.search.base import Captures
 
-_POSITIONS_PER_BEAM = 6
+# By the number of axes.
+_POSITIONS_PER_BEAM = {1: 6, 2: 4}
 _SKEWS_RAD = np.radians(np.arange(-180, 180, 15))
 _MOST_CAPTURES = 40
 _HARMFUL_DEG = 2.0
@@ -45,7 +47,7 @@ def can_show(aperture: Aperture) -> bool:
 
 
 def find_skew(
-    aperture: Aperture, captures: Captures, position: float, element_error: Floats
+    aperture: Aperture, captures: Captures, position: Position, element_error: Floats
 ) -> Skew:
     """`position` is where the source is if nothing has turned."""
     strongest = np.argsort(-power(captures.outputs).sum(axis=1))[:_MOST_CAPTURES]
@@ -65,20 +67,24 @@ def find_skew(
     return skew._replace(log_odds=estimate.log_evidence + log_harmful - max(unskewed))
 
 
-def _harmful_skew_rad(aperture: Aperture, position: float) -> float:
-    """The change of phase between the receivers when the source moves by a harmful angle."""
+def _harmful_skew_rad(aperture: Aperture, position: Position) -> float:
+    """The change of phase between the receivers when the source moves by a harmful angle, along
+    whichever axis parts them."""
     model = aperture.model
-    angle_deg = np.clip(model.angle_deg(position), -_WIDEST_DEG, _WIDEST_DEG)
-    here, there = model.position(angle_deg + _HARMFUL_DEG * np.array([-0.5, 0.5]))
-    before, after = aperture.outputs(model.steer(here)[None], [here, there])[0]
-    return abs(float(np.angle(after[1] * after[0].conj() * before[0] * before[1].conj())))
+    both_deg = [model.angle_deg(position), model.elevation_deg(position)]
+    centre_deg, changes_rad = np.clip(both_deg, -_WIDEST_DEG, _WIDEST_DEG), []
+    for move_deg in _HARMFUL_DEG * np.eye(2)[: model.axes]:
+        here, there = (model.position(*(centre_deg + side * move_deg)) for side in (-0.5, 0.5))
+        before, after = aperture.outputs(model.steer(here)[None], [here, there])[0]
+        changes_rad.append(np.angle(after[1] * after[0].conj() * before[0] * before[1].conj()))
+    return float(np.abs(changes_rad).max())
 
 
 def _likeliest_skew(
     aperture: Aperture, captures: Captures, least_rad: float
-) -> tuple[float, float]:
+) -> tuple[Position, float]:
     """The position and the skew, of at least `least_rad`, that correlate best with the captures."""
-    positions = aperture.grid(_POSITIONS_PER_BEAM * len(aperture.codebook))
+    positions = aperture.fine_grid(_POSITIONS_PER_BEAM[aperture.model.axes]).points
     skews_rad = _SKEWS_RAD[np.abs(_SKEWS_RAD) >= min(least_rad, np.pi / 2)]
     shapes = captures.shapes(aperture, positions)
     # Each capture's amplitude is evened out in part, so that flicker in a loud one does not rule.
@@ -89,4 +95,4 @@ def _likeliest_skew(
     fit = np.abs(matched[..., :1] + matched[..., 1:] * np.exp(-1j * skews_rad)).sum(axis=0)
     fit /= np.sqrt(power(shapes).sum(axis=(0, 2)))[:, None]
     row, column = np.unravel_index(fit.argmax(), fit.shape)
-    return float(positions[row]), float(skews_rad[column])
+    return positions[row].item(), float(skews_rad[column])

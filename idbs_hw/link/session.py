@@ -67,7 +67,7 @@ def link(
     bench = replace(bench, frequency_hz=frequency_hz, pilot=True)
     spec = device.array.spec
     model = array_model(spec, frequency_hz, measured_model(spec, bench.response))
-    aperture = Aperture.ideal(model, bench.sector_deg)
+    aperture = Aperture.ideal(model, bench.sector_deg, True, bench.elevation_sector_deg)
     mine = Terms(
         role=settings.role,
         budget=budget,
@@ -108,8 +108,11 @@ class _LocalEnd:
 
     def transmit(self) -> None:
         steerable = self.device.transmitter and self.device.transmitter.through_array
-        angle_deg = self.found.angle_deg if self.found and steerable else None
-        self.on_air.enter_context(transmit(self.device, self.bench, angle_deg, self.gain_db))
+        found = self.found if steerable else None
+        angle_deg, elevation_deg = (found.angle_deg, found.elevation_deg) if found else (None, None)
+        self.on_air.enter_context(
+            transmit(self.device, self.bench, angle_deg, self.gain_db, elevation_deg)
+        )
         self.channel.finish_step()
 
     def mute(self) -> None:

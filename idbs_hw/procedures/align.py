@@ -5,16 +5,17 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from idbs_hw.arrays.directions import Direction, intervals_deg
 from idbs_hw.beamforming.methods import Matching, method_for
 from idbs_hw.beamforming.nulling import NOTHING_TO_NULL, Beam, from_angles
-from idbs_hw.beamforming.pointing import Pointing
+from idbs_hw.beamforming.pointing import Pointing, about_grating_lobes
 from idbs_hw.bench.progress import Observer, Probe
 from idbs_hw.bench.settings import BenchSettings
 from idbs_hw.device import Device
 from idbs_hw.measuring.meter import Meter
 from idbs_hw.notices import Notice
 from idbs_hw.numeric import to_db
-from idbs_hw.procedures.alignment import Alignment, ProbeResult, latched, pattern_db
+from idbs_hw.procedures.alignment import Alignment, ProbeResult, latched, pattern_db, sky_db
 from idbs_hw.procedures.runner import Runner
 from idbs_hw.recording.outcomes import kept
 from idbs_hw.search.base import BUDGET, STOP_REASONS, SearchSettings
@@ -49,17 +50,19 @@ def align(
     if nulls == "auto" and not meter.companions:
         reporter.warn(NOTHING_TO_NULL)
     reporter.warn(*_doubts(found))
-    interval_deg = None
+    direction, intervals = Direction.of(model, found.position), [None, None]
     if found.deviation is not None:
-        edges = model.angle_deg(found.position + 1.96 * found.deviation * np.array([-1, 1]))
-        interval_deg = round(float(edges[0]), 4), round(float(edges[1]), 4)
+        edges_deg = intervals_deg(model, found.position, 1.96 * found.deviation)
+        intervals[: model.axes] = edges_deg.round(4).tolist()
     reporter.announce("done")
     phases_deg, gains_db = latched(rig.spec, rig.corrector.command(beam.weights))
     receiver_weights = beam.combiner / np.sqrt(meter.noise)
     shaped = rig.corrector.acting(beam.weights) * (beam.combiner @ found.aperture.unit_mixing)
     result = Alignment(
-        angle_deg=round(float(model.angle_deg(found.position)), 4),
-        interval_deg=interval_deg,
+        angle_deg=direction.angle_deg,
+        elevation_deg=direction.elevation_deg,
+        interval_deg=intervals[0],
+        elevation_interval_deg=intervals[1],
         snr_db=round(float(to_db(found.snr)), 2),
         frequency_hz=round(meter.frequency_hz),
         captures=reporter.progress.captures,
@@ -76,7 +79,8 @@ def align(
         warnings=tuple(reporter.warnings),
         probes=tuple(map(_probe_result, reporter.progress.probes)),
         field_deg=model.field_deg,
-        pattern_db=pattern_db(model, shaped),
+        pattern_db=pattern_db(model, shaped, direction.elevation_deg),
+        sky_db=sky_db(model, shaped),
         if_hz=meter.lock.tuning.if_hz,
         gains_db=gains_db if any(gains_db) or rig.settings.nulls else None,
         nulls=beam.nulls if rig.settings.nulls else None,
@@ -89,19 +93,17 @@ def _doubts(found: Pointing) -> Iterator[Notice]:
     if found.stop == BUDGET:
         statement = "The budget ran out before the search was sure."
         yield Notice("budget", statement, "Raise --budget or --samples.")
-    model, (low, high) = found.aperture.model, found.aperture.span
-    if not found.aperture.circular and min(found.position - low, high - found.position) < 0.1:
+    if found.aperture.is_at_edge(found.position):
         statement = "The beam is at the sector's edge, and the source may lie outside it."
         yield Notice("sector_edge", statement, "Widen --sector.")
-    reach = model.position(found.aperture.sector_deg)
-    for alias in found.position + model.period * np.array([-1, 1]) if model.period else ():
-        if reach[0] <= alias <= reach[1]:
-            statement = f"A grating lobe makes {float(model.angle_deg(alias)):+.1f}° look the same."
-            yield Notice("grating_lobe", statement, "Give a --sector that leaves one of them out.")
+    yield from about_grating_lobes(found.aperture, found.position)
 
 
 def _probe_result(probe: Probe) -> ProbeResult:
-    angle_deg = None if np.isnan(probe.angle_deg) else round(probe.angle_deg, 2)
+    is_wide, elevation_deg = np.isnan(probe.angle_deg), probe.elevation_deg
     return ProbeResult(
-        beam=probe.beam, angle_deg=angle_deg, snr_db=round(float(to_db(probe.snr)), 1)
+        beam=probe.beam,
+        angle_deg=None if is_wide else round(probe.angle_deg, 2),
+        elevation_deg=None if is_wide or elevation_deg is None else round(elevation_deg, 2),
+        snr_db=round(float(to_db(probe.snr)), 1),
     )

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Any, Literal, Self, TypeAlias
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, model_serializer, model_validator
@@ -15,11 +15,15 @@ from idbs_hw.files.disk import write_atomically
 from idbs_hw.files.json_file import read_json
 from idbs_hw.files.schema import validate
 from idbs_hw.notices import Notice, notices_for
-from idbs_hw.numeric import Complexes, power, to_db
+from idbs_hw.numeric import Complexes, Floats, power, to_db
 
-FORMAT, VERSION = "idbs-alignment", 1
-_OPTIONAL = ("if_hz", "gains_db", "nulls")
+FORMAT, VERSION = "idbs-alignment", 2
+_OPTIONAL = ("if_hz", "gains_db", "nulls", "elevation_interval_deg", "sky_db")
 _PATTERN_POINTS = 181
+SKY_POINTS = 91
+
+# Gains as [elevation][angle], each in even steps from -90° to 90°.
+Sky: TypeAlias = tuple[tuple[float, ...], ...]
 
 
 class _Frozen(BaseModel):
@@ -32,6 +36,7 @@ class ProbeResult(_Frozen):
     beam: int
     angle_deg: float | None
     snr_db: float
+    elevation_deg: float | None = None
 
 
 class Alignment(_Frozen):
@@ -40,11 +45,14 @@ class Alignment(_Frozen):
     `captures` counts everything, set-up included. `snr_db` was measured through the final beam.
     `phases_deg` are as latched. The beam is sum(receiver_weights[r] * iq[r]): the phases already
     bring the receivers in step. `pattern_db` is its gain at each degree of `field_deg`.
+    On a panel that is a cut at `elevation_deg`, and `sky_db` is the gain everywhere.
     """
 
     status: Literal["aligned"] = "aligned"
     angle_deg: float
+    elevation_deg: float | None = None
     interval_deg: tuple[float, float] | None
+    elevation_interval_deg: tuple[float, float] | None = None
     snr_db: float
     frequency_hz: float
     captures: int
@@ -62,6 +70,7 @@ class Alignment(_Frozen):
     probes: tuple[ProbeResult, ...]
     field_deg: tuple[float, float]
     pattern_db: tuple[float, ...]
+    sky_db: Sky | None = None
     format: str = FORMAT
     version: int = VERSION
     if_hz: float | None = None
@@ -98,7 +107,7 @@ class Alignment(_Frozen):
     def from_json(cls, data: object, path: Path | str) -> "Alignment":
         if not isinstance(data, dict) or data.get("format") != FORMAT:
             raise InputError(f"{path} is not a result. Give a file saved by `idbs-hw align`.")
-        if str(data.get("version")) != str(VERSION):
+        if str(data.get("version")) not in map(str, range(1, VERSION + 1)):
             raise InputError(f"{path} is from a later release. Upgrade idbs-hw.")
         return validate(cls, data, lambda _: str(path))
 
@@ -109,7 +118,24 @@ def latched(spec: ArraySpec, command: Complexes) -> tuple[tuple[float, ...], tup
     return tuple(spec.phases_deg(command).tolist()), tuple(gains_db.tolist())
 
 
-def pattern_db(model: ArrayModel, weights: Complexes) -> tuple[float, ...]:
+def pattern_db(
+    model: ArrayModel, weights: Complexes, elevation_deg: float | None = None
+) -> tuple[float, ...]:
     """The gain of these weights at even steps across the model's field."""
-    responses = model.response(model.position(np.linspace(*model.field_deg, _PATTERN_POINTS)))
+    angles_deg = np.linspace(*model.field_deg, _PATTERN_POINTS)
+    return _gains_db(model, weights, angles_deg, elevation_deg or 0.0)
+
+
+def sky_db(model: ArrayModel, weights: Complexes) -> Sky | None:
+    """A row has none."""
+    if model.axes == 1:
+        return None
+    steps_deg = np.linspace(-90, 90, SKY_POINTS)
+    return tuple(_gains_db(model, weights, steps_deg, each) for each in steps_deg)
+
+
+def _gains_db(
+    model: ArrayModel, weights: Complexes, angles_deg: Floats, elevation_deg: float
+) -> tuple[float, ...]:
+    responses = model.response(model.position(angles_deg, elevation_deg))
     return tuple(np.maximum(to_db(power(responses @ weights)), -60).round(1).tolist())

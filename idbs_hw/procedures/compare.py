@@ -43,6 +43,7 @@ class Standing:
     elapsed_s: float
     angle_deg: float
     level_db: float
+    elevation_deg: float | None = None
 
 
 @dataclass(frozen=True)
@@ -88,6 +89,7 @@ def compare(
     )
     best = [result for runs in results for result in runs][int(np.argmax(levels_db))]
     meter.load(beam_of(best))
+    is_panel = best.elevation_deg is not None
     standings = [
         Standing(
             name,
@@ -96,6 +98,7 @@ def compare(
             elapsed_s=_mean([run.elapsed_s for run in runs]),
             angle_deg=_mean([run.angle_deg for run in runs]),
             level_db=_mean(levels),
+            elevation_deg=_mean([run.elevation_deg or 0 for run in runs]) if is_panel else None,
         )
         for name, runs, levels in zip(contest.searches, results, levels_db, strict=True)
     ]

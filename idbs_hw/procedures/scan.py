@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from idbs_hw.arrays.directions import Direction, intervals_deg
+from idbs_hw.beamforming.pointing import about_grating_lobes
 from idbs_hw.bench.progress import Observer
 from idbs_hw.bench.rig import Rig
 from idbs_hw.bench.settings import BenchSettings
@@ -14,7 +16,7 @@ from idbs_hw.measuring.meter import Meter
 from idbs_hw.measuring.sounding import Sounding
 from idbs_hw.notices import Notice, Warned
 from idbs_hw.numeric import power, to_db
-from idbs_hw.procedures.alignment import pattern_db
+from idbs_hw.procedures.alignment import Sky, pattern_db, sky_db
 from idbs_hw.procedures.runner import Runner
 from idbs_hw.recording.outcomes import kept
 
@@ -29,17 +31,21 @@ class ScannedPath:
     angle_deg: float
     level_db: float
     deviation_deg: float
+    elevation_deg: float | None = None
+    elevation_deviation_deg: float | None = None
 
 
 @dataclass(frozen=True)
 class ScannedEmitter:
     """`snr_db` is what a matched beam would give. `pattern_db` is what a pencil beam would hear
-    at even steps across the scan's `field_deg`, against that."""
+    at even steps across the scan's `field_deg`, against that. On a panel it is a cut through the
+    strongest path, and `sky_db` is the same everywhere."""
 
     frequency_hz: float
     snr_db: float
     paths: tuple[ScannedPath, ...]
     pattern_db: tuple[float, ...]
+    sky_db: Sky | None = None
 
 
 @dataclass(frozen=True)
@@ -101,13 +107,19 @@ def scan(
 def _describe(emitter: Emitter, rig: Rig) -> ScannedEmitter:
     model, field = emitter.aperture.model, emitter.wavefront.field
     paths = paths_of(emitter, rig)
-    edges_deg = model.angle_deg(paths.positions + paths.deviations * np.array([[-1], [1]]))
-    levels_db = to_db(power(paths.amplitudes / paths.amplitudes[0]))
-    columns = model.angle_deg(paths.positions), levels_db, (edges_deg[1] - edges_deg[0]) / 2
+    levels_db, found = to_db(power(paths.amplitudes / paths.amplitudes[0])).round(2), []
+    for position, deviation, level_db in zip(paths.positions, paths.deviations, levels_db.tolist(), strict=True):
+        angle_deg, elevation_deg = Direction.of(model, position, digits=2)
+        edges_deg = intervals_deg(model, position, deviation)
+        deviation_deg, *upwards = (np.ptp(edges_deg, axis=1) / 2).round(2).tolist()
+        found.append(ScannedPath(angle_deg, level_db, deviation_deg, elevation_deg, *upwards))
+    rig.reporter.warn(*about_grating_lobes(emitter.aperture, paths.positions[0]))
     in_step = field * np.exp(-1j * paths.skew_rad * rig.spec.feeds[-1])
+    weights = in_step.conj() / np.abs(field).sum()
     return ScannedEmitter(
         frequency_hz=round(emitter.frequency_hz),
         snr_db=round(float(to_db(matched_snr(rig.spec.feeds, field))), 1),
-        paths=tuple(ScannedPath(*row) for row in np.round(columns, 2).T.tolist()),
-        pattern_db=pattern_db(model, in_step.conj() / np.abs(field).sum()),
+        paths=tuple(found),
+        pattern_db=pattern_db(model, weights, found[0].elevation_deg),
+        sky_db=sky_db(model, weights),
     )

@@ -5,17 +5,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from idbs_hw.arrays.directions import Direction
 from idbs_hw.beamforming.beam_shaper import BeamShaper
 from idbs_hw.beamforming.nulling import Null
+from idbs_hw.beamforming.pointing import about_grating_lobes
 from idbs_hw.bench.receiver import peak
 from idbs_hw.bench.settings import BenchSettings
 from idbs_hw.device import Device
 from idbs_hw.errors import InputError
 from idbs_hw.finding import advice
-from idbs_hw.limits import require_range
 from idbs_hw.notices import Warned
 from idbs_hw.numeric import to_db
-from idbs_hw.procedures.alignment import latched, pattern_db
+from idbs_hw.procedures.alignment import Sky, latched, pattern_db, sky_db
 from idbs_hw.procedures.runner import Runner
 from idbs_hw.recording.outcomes import kept
 
@@ -38,6 +39,8 @@ class Steered(Warned):
     warnings: tuple[str, ...]
     field_deg: tuple[float, float]
     pattern_db: tuple[float, ...]
+    elevation_deg: float | None = None
+    sky_db: Sky | None = None
 
 
 @dataclass(frozen=True)
@@ -45,6 +48,7 @@ class _Request:
     angle_deg: float = 0.0
     taper: str = "uniform"
     off: tuple[int, ...] = ()
+    elevation_deg: float = 0.0
 
 
 @kept(Steered)
@@ -54,37 +58,38 @@ def steer(
     bench: BenchSettings | None = None,
     taper: str = "uniform",
     off: Sequence[int] = (),
+    elevation_deg: float = 0.0,
 ) -> Steered:
     """Latch a beam with `bench.nulls`, and the elements `off` switched off. No source is needed."""
-    asked = device.journal.settle("steer", _Request(angle_deg, taper, tuple(off)))
+    asked = device.journal.settle("steer", _Request(angle_deg, taper, tuple(off), elevation_deg))
     runner = Runner(device, bench)
     rig, frequency_hz = runner.rig, runner.finder.likeliest_hz
     aperture = rig.aperture(frequency_hz)
-    require_range("The angle", asked.angle_deg, *aperture.model.field_deg)
-    shaper, position = (
-        BeamShaper(rig, aperture, asked.taper, asked.off),
-        float(aperture.model.position(asked.angle_deg)),
-    )
-    if shaper.null_angles_deg and shaper.costs_too_much(position):
+    direction = Direction.checked(aperture.model, (asked.angle_deg, asked.elevation_deg), "The")
+    shaper = BeamShaper(rig, aperture, asked.taper, asked.off)
+    position = direction.position(aperture.model)
+    if shaper.nulls and shaper.costs_too_much(position):
         raise InputError(
-            f"The nulls are too close to a beam at {asked.angle_deg:g}°, or too many: they would "
+            f"The nulls are too close to a beam at {direction.text(1)}, or too many: they would "
             "cost it over 6 dB. Move them further off, or give fewer."
         )
     weights = shaper.beam(position)
     runner.finder.listen_at(frequency_hz)
     iq = runner.receiver.capture(weights, rig.settings.samples)
     phases_deg, gains_db = latched(rig.spec, rig.corrector.command(weights))
-    acting = rig.corrector.acting(weights) * shaper.gains
+    acting = rig.corrector.acting(weights) * shaper.gains / np.sum(shaper.gains)
     return Steered(
         angle_deg=asked.angle_deg,
         taper=asked.taper,
         frequency_hz=round(frequency_hz),
         phases_deg=phases_deg,
         gains_db=gains_db,
-        nulls=tuple(Null(angle_deg=each) for each in shaper.null_angles_deg),
+        nulls=tuple(map(Null.towards, shaper.nulls)),
         peak_dbfs=round(float(to_db(peak(iq) ** 2)), 1),
         evidence=device.evidence,
-        warnings=tuple(advice.about_calibration(rig, frequency_hz)),
+        warnings=(*advice.about_calibration(rig, frequency_hz), *about_grating_lobes(aperture, position)),
         field_deg=aperture.model.field_deg,
-        pattern_db=pattern_db(aperture.model, acting / np.sum(shaper.gains)),
+        pattern_db=pattern_db(aperture.model, acting, direction.elevation_deg),
+        elevation_deg=direction.elevation_deg,
+        sky_db=sky_db(aperture.model, acting),
     )

@@ -1,4 +1,4 @@
-"""Holding a moving source, at one or two captures an update."""
+"""Holding a moving source, at one or two captures an update, or four on a panel."""
 
 import itertools
 from collections.abc import Iterator
@@ -6,6 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from idbs_hw.arrays.directions import Direction
+from idbs_hw.arrays.positions import Position, coordinates, either_side, point
 from idbs_hw.arrays.wide_beams import listening_beams
 from idbs_hw.beamforming.null_holder import NullHolder, hold_nulls
 from idbs_hw.beamforming.nulling import Null
@@ -19,7 +21,7 @@ from idbs_hw.fitting.one_path import estimate_position
 from idbs_hw.measuring.floor_guard import DisturbedError
 from idbs_hw.measuring.meter import Meter
 from idbs_hw.notices import Warned
-from idbs_hw.numeric import Complexes, power, to_db
+from idbs_hw.numeric import Complexes, Floats, power, to_db
 from idbs_hw.procedures.runner import Runner
 from idbs_hw.recording.outcomes import kept_each
 from idbs_hw.search.base import Captures, SearchSettings
@@ -49,6 +51,7 @@ class TrackUpdate(Warned):
     captures: int
     warnings: tuple[str, ...] = ()
     nulls: tuple[Null, ...] = ()
+    elevation_deg: float | None = None
 
 
 @kept_each(TrackUpdate)
@@ -67,10 +70,12 @@ def track(
     for index in itertools.count():
         if index:
             tracker.update()
+        angle_deg, elevation_deg = tracker.direction
         yield TrackUpdate(
             update=index,
             state="locked" if tracker.locked else "blocked",
-            angle_deg=round(tracker.angle_deg, 3),
+            angle_deg=angle_deg,
+            elevation_deg=elevation_deg,
             snr_db=round(float(to_db(max(tracker.snr, 0.01))), 1),
             frequency_hz=round(tracker.meter.frequency_hz),
             captures=runner.receiver.captures,
@@ -81,7 +86,10 @@ def track(
 
 
 class _Tracker:
-    """A Kalman filter on position and velocity while locked, and a listening watch while not."""
+    """A Kalman filter on position and velocity while locked, and a listening watch while not.
+
+    Each axis has a filter of its own, so the state is [axis, position or velocity].
+    """
 
     def __init__(self, runner: Runner, settings: SearchSettings) -> None:
         self._runner, self._settings = runner, settings
@@ -102,8 +110,13 @@ class _Tracker:
         return self._holder.nulls if self._holder and self.locked else ()
 
     @property
-    def angle_deg(self) -> float:
-        return float(self._aperture.model.angle_deg(self._state[0]))
+    def direction(self) -> Direction:
+        return Direction.of(self._aperture.model, self._position, digits=3)
+
+    @property
+    def _position(self) -> Position:
+        position: Position = point(self._state[:, 0]).item()
+        return position
 
     def update(self) -> None:
         try:
@@ -116,7 +129,7 @@ class _Tracker:
             self._lose()
             self.meter.relock()
 
-    def _search(self, meter: Meter, near: float | None) -> Pointing:
+    def _search(self, meter: Meter, near: Position | None) -> Pointing:
         rig, aperture = meter.rig, meter.aperture()
         search = Posterior(aperture, self._settings, near)
         # A false alarm must not cost a whole budget while the source may be coming back.
@@ -125,9 +138,11 @@ class _Tracker:
 
     def _lock_on(self, found: Pointing) -> None:
         self._aperture, self._sign = found.aperture, found.phase_sign or self._sign
-        self._step = float(found.aperture.model.position(_ACCELERATION_DEG))
-        self._state = np.array([found.position, 0.0])
-        self._covariance = np.diag([0.2, 4 * self._step]) ** 2
+        model = found.aperture.model
+        pushed = model.position(_ACCELERATION_DEG, _ACCELERATION_DEG * (model.axes > 1))
+        self._steps = coordinates(pushed, model.axes)
+        self._state = np.outer(coordinates(found.position, model.axes), [1.0, 0.0])
+        self._covariance = np.array([np.diag([0.2, 4 * step]) ** 2 for step in self._steps])
         self.snr = self._level = found.snr
         self.locked, self._misses = True, 0
         if self._holder:
@@ -137,7 +152,7 @@ class _Tracker:
         self.locked = False
         self._looks = 0
         # The last beam hears best if the source stood still, and a wide one if it moved on.
-        model, last = self._aperture.model, self._state[0]
+        model, last = self._aperture.model, self._position
         others = sorted(self._aperture.codebook, key=lambda position: abs(position - last))
         wide = itertools.cycle(listening_beams(self.meter.spec))
         self._watch = itertools.cycle(
@@ -151,15 +166,17 @@ class _Tracker:
     def _follow(self) -> None:
         aperture = self._aperture
         motion = np.array([[1, 1], [0, 1]])
-        state = motion @ self._state
-        covariance = motion @ self._covariance @ motion.T + self._step**2 * np.ones((2, 2))
-        # Two receivers give the angle from one capture. One receiver compares the beam's flanks.
-        monopulse = aperture.receivers > 1 and self._sign is not None
-        beams = aperture.model.steer(state[0] + (np.zeros(1) if monopulse else _FLANKS))
+        state = self._state @ motion.T
+        covariance = motion @ self._covariance @ motion.T + self._steps[:, None, None] ** 2
+        expected, axes = point(state[:, 0]).item(), len(state)
+        # Two receivers give a row's angle from one capture. Otherwise the flanks are compared.
+        monopulse = aperture.receivers > 1 and self._sign is not None and axes == 1
+        offsets = np.zeros(1) if monopulse else either_side(_FLANKS, axes)
+        beams = aperture.model.steer(expected + offsets)
         if self._holder:
-            beams = self._holder.beams_around(np.zeros(1) if monopulse else _FLANKS)
+            beams = self._holder.beams_around(offsets)
         outputs = np.array([self.meter.measure(beam) for beam in beams])
-        on_beam_share = 1 if monopulse else 2 * np.sinc(_FLANKS[1]) ** 2
+        on_beam_share = float(np.sum(np.sinc(np.abs(offsets)) ** 2))
         self.snr = float(power(outputs).sum() - outputs.size) / on_beam_share
         if self.snr < _BLOCKED_SHARE * self._level:
             self._misses += 1
@@ -167,19 +184,19 @@ class _Tracker:
                 self._lose()
             return
 
-        position, deviation = self._estimate(beams, outputs, state[0])
-        gain = covariance[0] / (covariance[0, 0] + deviation**2)
-        self._state = state + gain * (position - state[0])
-        self._state[0] = aperture.fold(self._state[0])
-        self._covariance = covariance - np.outer(gain, covariance[0])
+        position, deviation = self._estimate(beams, outputs, expected)
+        gain = covariance[:, 0] / (covariance[:, 0, 0] + deviation**2)[:, None]
+        self._state = state + gain * coordinates(position - expected, axes)[:, None]
+        self._state[:, 0] = coordinates(aperture.fold(self._position), axes)
+        self._covariance = covariance - gain[:, :, None] * covariance[:, :1]
         self._level += 0.1 * (self.snr - self._level)
         self._misses = 0
         if self._holder:
-            self.meter.load(self._holder.beam_for(self._state[0]))
+            self.meter.load(self._holder.beam_for(self._position))
         elif not monopulse:
-            self.meter.load(aperture.model.steer(self._state[0]))
+            self.meter.load(aperture.model.steer(self._position))
 
-    def _estimate(self, beams: Complexes, outputs: Complexes, near: float) -> tuple[float, float]:
+    def _estimate(self, beams: Complexes, outputs: Complexes, near: Position) -> tuple[Position, Floats]:
         aperture = self._aperture
         if self._sign is None:
             aperture, outputs = aperture.without_phase(), aperture.combine(outputs)[:, None]
@@ -196,7 +213,7 @@ class _Tracker:
         self.snr = energy - len(outputs)
         self._looks += 1
         if energy > detection_threshold(len(outputs), 1, _FALSE_ALARM):
-            self._lock_on(self._search(self.meter, near=self._state[0]))
+            self._lock_on(self._search(self.meter, near=self._position))
         elif self._looks % _LOOKS_BETWEEN_RETUNES == 0:
             # The source may have drifted out of the filter while it could not be heard.
             self.meter.relock()

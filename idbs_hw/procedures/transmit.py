@@ -6,6 +6,7 @@ from contextlib import contextmanager
 import numpy as np
 
 from idbs_hw.arrays.aperture import Aperture
+from idbs_hw.arrays.directions import Direction
 from idbs_hw.arrays.wide_beams import flat_beam
 from idbs_hw.bench.corrector import Corrector, array_model, measured_model
 from idbs_hw.bench.rig import require_if
@@ -31,19 +32,22 @@ def transmit(
     bench: BenchSettings | None = None,
     angle_deg: float | None = None,
     gain_db: float = LOW_GAIN_DB,
+    elevation_deg: float | None = None,
 ) -> Iterator[float]:
     """Transmit at `bench.frequency_hz` or the board's carrier, and yield that frequency.
 
-    The beam points at `angle_deg`, or else is wide over `bench.sector_deg`. It is muted on
-    every way out of the block, SIGINT and SIGTERM included.
+    The beam points at `angle_deg` and a panel's `elevation_deg`, or else is wide over the bench's
+    sector. It is muted on every way out of the block, SIGINT and SIGTERM included.
     """
     bench = bench or BenchSettings()
     transmitter = require_transmitter(device, bench, gain_db)
     frequency_hz = centre_hz = bench.frequency_hz or device.carrier_hz
-    weights = None
+    weights, bearing = None, None
+    if angle_deg is not None or elevation_deg is not None:
+        bearing = angle_deg or 0.0, elevation_deg or 0.0
     if transmitter.through_array:
-        weights = _beam(device, bench, frequency_hz, angle_deg)
-    elif angle_deg is not None:
+        weights = _beam(device, bench, frequency_hz, bearing)
+    elif bearing:
         raise InputError(
             "This board transmits from an SMA output, not a beam. Leave out the angle."
         )
@@ -89,13 +93,13 @@ def _known_if_hz(
 
 
 def _beam(
-    device: Device, bench: BenchSettings, frequency_hz: float, angle_deg: float | None
+    device: Device, bench: BenchSettings, frequency_hz: float, bearing: tuple[float, float] | None
 ) -> Complexes:
     spec = device.array.spec
     model = array_model(spec, frequency_hz, measured_model(spec, bench.response))
-    if angle_deg is None:
-        weights = flat_beam(model, Aperture.ideal(model, bench.sector_deg).span, phase_only=True)
+    if bearing is None:
+        sector = Aperture.ideal(model, bench.sector_deg, True, bench.elevation_sector_deg)
+        weights = flat_beam(model, sector.span, phase_only=True)
     else:
-        require_range("The angle", angle_deg, *model.field_deg)
-        weights = model.steer(model.position(angle_deg))
+        weights = model.steer(Direction.checked(model, bearing, "The").position(model))
     return Corrector(spec, bench.calibration_from(device.memory), bench.equalise).command(weights)

@@ -40,6 +40,9 @@ class Hardware(_Part):
     phase_step_deg: Annotated[float, Field(ge=0, le=180)]
     gain_curve: GainCurve | None
     angle_sign: int
+    rows: Annotated[int, Field(ge=1)] = 1
+    row_spacing_m: Positive | None = None
+    positions_m: tuple[tuple[float, float], ...] | None = None
     sample_rate_hz: Positive
     bandwidth_hz: Positive
     gain_range_db: tuple[float, float]

@@ -7,12 +7,13 @@ from typing import Literal, NamedTuple, Protocol, TypeAlias
 import numpy as np
 
 from idbs_hw.arrays.aperture import Aperture
+from idbs_hw.arrays.positions import Positions
 from idbs_hw.errors import InputError
 from idbs_hw.limits import MAX_BEAMS, MAX_BUDGET, require_range
 from idbs_hw.numeric import Complexes, Floats, Ints, power
 
-STOP_REASONS = ("one_beam", "adjacent_pair", "budget", "tie", "complete", "tolerance")
-ONE_BEAM, ADJACENT_PAIR, BUDGET, TIE, COMPLETE, TOLERANCE = range(len(STOP_REASONS))
+STOP_REASONS = ("one_beam", "adjacent_pair", "budget", "tie", "complete", "tolerance", "stalled")
+ONE_BEAM, ADJACENT_PAIR, BUDGET, TIE, COMPLETE, TOLERANCE, STALLED = range(len(STOP_REASONS))
 
 
 @dataclass(frozen=True)
@@ -52,7 +53,7 @@ class Probes(NamedTuple):
     beams: Ints
     survivors: Ints | None = None
     length: int = 1
-    belief: tuple[Floats, Floats] | None = None
+    belief: tuple[Positions, Floats] | None = None
     weights: Complexes | None = None
 
     def weights_among(self, beams: Complexes) -> Complexes:
@@ -78,7 +79,7 @@ class Captures(NamedTuple):
     def latest(self, count: int) -> "Captures":
         return Captures(*(part[-count:] for part in self))
 
-    def shapes(self, aperture: Aperture, positions: Floats) -> Complexes:
+    def shapes(self, aperture: Aperture, positions: Positions) -> Complexes:
         """[capture, position, receiver]: what a path of unit gain would give."""
         return aperture.outputs(self.beams, positions) * np.sqrt(self.lengths)[:, None, None]
 
@@ -91,11 +92,11 @@ class Decisions(NamedTuple):
     `is_checked` says that the last probe was a pencil beam at the answer, and so its own check.
     """
 
-    positions: Floats
+    positions: Positions
     pilots: Ints
     stops: Ints
     phase_signs: Ints | None = None
-    belief: tuple[Floats, Floats] | None = None
+    belief: tuple[Positions, Floats] | None = None
     mean_angles_deg: Floats | None = None
     is_checked: bool = False
 
@@ -111,7 +112,7 @@ class Search(Protocol):
     """
 
     beams: Complexes
-    positions: Floats
+    positions: Positions
     least_budget: int
     usual_budget: int
 

@@ -6,6 +6,7 @@ from collections.abc import Generator
 import numpy as np
 
 from idbs_hw.arrays.aperture import Aperture
+from idbs_hw.arrays.positions import Grid, Positions, point
 from idbs_hw.arrays.wide_beams import flat_beam
 from idbs_hw.numeric import Complexes, Floats, Ints
 from idbs_hw.search.base import (
@@ -19,6 +20,8 @@ from idbs_hw.search.base import (
 )
 
 _VENDOR_SWEEP_STEPS = 128
+# So many along both axes of a panel would be 16,384 captures.
+_PANEL_STEPS_PER_BEAM = 4
 _OTSS_FIRST_STAGE_SHARE = 0.6
 
 
@@ -34,7 +37,7 @@ def _measure(
     return np.take_along_axis(ledger.level, beams, axis=1)
 
 
-def _decisions(aperture: Aperture, ledger: Ledger, positions: Floats) -> Decisions:
+def _decisions(aperture: Aperture, ledger: Ledger, positions: Positions) -> Decisions:
     pilots = ledger.looks.sum(axis=1).astype(int)
     return Decisions(aperture.fold(positions), pilots, np.full(len(pilots), COMPLETE))
 
@@ -50,7 +53,7 @@ class Exhaustive:
         self.beams = aperture.model.steer(self.positions)
         self.least_budget = self.usual_budget = len(self.beams)
 
-    def _positions(self, beams: int | None) -> Floats:
+    def _positions(self, beams: int | None) -> Positions:
         return self._aperture.grid(beams) if beams else self._aperture.codebook
 
     def steps(self, budgets: Ints) -> Steps:
@@ -64,12 +67,19 @@ class Exhaustive:
 class Sweep(Exhaustive):
     """ADI's way: step the phase difference from -180° upwards in 128 steps, and take the peak."""
 
-    def _positions(self, beams: int | None) -> Floats:
-        count = beams or _VENDOR_SWEEP_STEPS
-        if not self._aperture.circular:
-            return self._aperture.grid(count)
-        size = len(self._aperture.codebook)
-        return self._aperture.codebook.mean() + size * (np.arange(count) / count - 0.5)
+    def _positions(self, beams: int | None) -> Positions:
+        aperture = self._aperture
+        on_a_panel = _PANEL_STEPS_PER_BEAM**2 * len(aperture.codebook)
+        counts = aperture.shared_out(
+            beams or (_VENDOR_SWEEP_STEPS if aperture.model.axes == 1 else on_a_panel)
+        )
+        lines = tuple(
+            axis.codebook.mean() + axis.beams * (np.arange(count) / count - 0.5)
+            if axis.circular
+            else axis.cells(count)
+            for axis, count in zip(aperture.axes, counts, strict=True)
+        )
+        return Grid(lines, aperture.codebook_grid.wraps).points
 
 
 class TwoStage(Exhaustive):
@@ -94,21 +104,30 @@ class TwoStage(Exhaustive):
 
 
 class Hierarchical:
-    """Bisection: compare two wide beams, keep the better half, and go on down to one beam."""
+    """Bisection: compare two wide beams, keep the better half, and go on down to one beam.
+
+    A panel halves whichever axis has the most halvings left.
+    """
 
     spends_whole_budget = True
 
     def __init__(self, aperture: Aperture, settings: SearchSettings) -> None:
         self._aperture = aperture
-        self._depth = max(1, math.ceil(math.log2(len(aperture.codebook))))
-        leaves = aperture.grid(2**self._depth)
-        edges = np.linspace(*aperture.span, len(leaves) + 1)
+        halvings = [max(1, math.ceil(math.log2(axis.beams))) for axis in aperture.axes]
+        self._depth = sum(halvings)
         # Level by level, so that the children of beam k are 2k + 2 and 2k + 3.
-        wide = [
-            flat_beam(aperture.model, (edges[start], edges[start + width]), aperture.phase_only)
-            for width in 2 ** np.arange(self._depth - 1, 0, -1)
-            for start in range(0, len(leaves), width)
-        ]
+        lows = np.array([[axis.low] for axis in aperture.axes])
+        sizes, wide = np.array([[axis.high - axis.low] for axis in aperture.axes]), []
+        for level in range(1, self._depth + 1):
+            axis = int(np.argmax(halvings))
+            halvings[axis] -= 1
+            sizes[axis] /= 2
+            lows = lows.repeat(2, axis=1)
+            lows[axis, 1::2] += sizes[axis]
+            if level < self._depth:
+                spans = zip(point(lows), point(lows + sizes), strict=True)
+                wide += [flat_beam(aperture.model, span, aperture.phase_only) for span in spans]
+        leaves = point(lows + sizes / 2)
         self.beams = np.array([*wide, *aperture.model.steer(leaves)])
         self.positions = np.concatenate([np.full(len(wide), np.nan), leaves])
         self.least_budget = self.usual_budget = 2 * self._depth

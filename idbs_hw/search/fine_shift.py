@@ -5,7 +5,8 @@ from collections.abc import Generator
 import numpy as np
 
 from idbs_hw.arrays.aperture import Aperture
-from idbs_hw.numeric import Bools, Complexes, Floats, Ints, peak_index, power
+from idbs_hw.arrays.positions import Grid, Positions, coordinates
+from idbs_hw.numeric import Bools, Complexes, Floats, Ints, power
 from idbs_hw.search.base import Decisions, Ledger, Probes, Steps
 
 _WANTED_SNR = 150
@@ -18,10 +19,22 @@ class FineShift:
     """`positions` are the codebook's, and then those halfway between them."""
 
     def __init__(self, aperture: Aperture) -> None:
-        self._aperture, codebook = aperture, aperture.codebook
-        self._size = len(codebook)
-        between = codebook[0] - 0.5 + np.arange(self._size + (not aperture.circular))
-        self.positions = np.concatenate([codebook, between])
+        self._aperture, self._size = aperture, len(aperture.codebook)
+        axes = aperture.model.axes
+        lines = tuple(
+            axis.codebook[0] + np.arange(-1, 2 * axis.beams - axis.circular) / 2
+            for axis in aperture.axes
+        )
+        self._halves = Grid(lines, aperture.codebook_grid.wraps)
+        # On that grid the codebook's beams have odd indices.
+        is_odd = self._halves.indices(np.arange(len(self._halves.points))) % 2 == 1
+        order = np.argsort(~is_odd.all(axis=0), kind="stable")
+        self._beam_at, self.positions = order.argsort(), self._halves.points[order]
+        self._offsets = Grid.square(_OFFSETS, axes)
+        # The beams that are fitted, in half spacings from the centre, as [axis, beam].
+        self._around = coordinates(Grid.square(np.arange(-3, 4), axes).points, axes).astype(int)
+        self._is_close = np.abs(self._around).max(axis=0) <= 1
+        self._steps_out = np.abs(self._around).sum(axis=0)
         self.beams = aperture.model.steer(self.positions)
 
     def steps(self, ledger: Ledger, coarse: Decisions, budgets: Ints) -> Steps:
@@ -43,14 +56,14 @@ class FineShift:
         weakest = float(np.take_along_axis(amplitudes, near, axis=1).max(axis=1).min())
         shortfall = _WANTED_SNR / max(weakest**2, 1e-3)
         length = int(np.clip(2 ** np.ceil(np.log2(shortfall)), 1, self._aperture.longest_probe))
-        flanks = near[:, [2, 4] if length == 1 else [2, 3, 4]]
-        shown = near[:, 2:5].ravel()
+        flanks = near[:, self._steps_out == 1 if length == 1 else self._steps_out <= 1]
+        shown = near[:, self._is_close].ravel()
         yield from measure(Probes(trials.repeat(flanks.shape[1]), flanks.ravel(), shown, length))
         positions, peaks = self._fit(coarse.positions, looks, amplitudes)
         pilots = coarse.pilots + flanks.shape[1]
 
         most = self._most_unheard(looks, amplitudes)
-        most[trials[:, None], near[:, 2:5]] = 0
+        most[trials[:, None], near[:, self._is_close]] = 0
         rank = np.argsort(-most, axis=1).argsort(axis=1)
         rivals = (most > peaks[:, None]) & (rank < (budgets - pilots)[:, None])
         if rivals.any():
@@ -62,16 +75,16 @@ class FineShift:
             positions = np.where(wins, moved, positions)
         return Decisions(positions, pilots + rivals.sum(axis=1), coarse.stops)
 
-    def _fit(self, centres: Floats, looks: Floats, amplitudes: Floats) -> tuple[Floats, Floats]:
+    def _fit(self, centres: Positions, looks: Floats, amplitudes: Floats) -> tuple[Positions, Floats]:
         """The position near each centre, and the amplitude, of the path that fits best."""
         near, exists = self._beams_around(centres)
         looks = (np.take_along_axis(looks, near, axis=1) * exists)[..., None]
         measured = np.take_along_axis(amplitudes, near, axis=1)[..., None]
-        outputs = self._aperture.outputs(self.beams[near], centres[:, None] + _OFFSETS)
+        outputs = self._aperture.outputs(self.beams[near], centres[:, None] + self._offsets.points)
         shape = np.abs(self._aperture.combine(outputs))
         exposure = np.maximum((looks * shape**2).sum(axis=1), 1e-12)
         fit = (looks * measured * shape).sum(axis=1) / np.sqrt(exposure)
-        offset = np.interp(peak_index(fit), np.arange(len(_OFFSETS)), _OFFSETS)
+        offset = self._offsets.peak(fit)
         peaks = (fit / np.sqrt(exposure))[np.arange(len(fit)), fit.argmax(axis=1)]
         return centres + np.where(fit.any(axis=1), offset, 0), peaks
 
@@ -86,11 +99,13 @@ class FineShift:
         noise = _NOISE_AMPLITUDE / np.sqrt(np.maximum(looks[:, :size], 1))
         return (looks == 0) * (np.maximum(amplitudes[:, :size] - noise, 0) @ shares.T)
 
-    def _beams_around(self, centres: Floats) -> tuple[Ints, Bools]:
-        """Seven beams about each centre, half a spacing apart, and which of them exist."""
-        halves = np.rint(2 * (centres - self.positions[0]) + 1).astype(int)[:, None]
-        halves = halves + np.arange(-3, 4)
-        if self._aperture.circular:
-            halves %= 2 * self._size
-        inside = np.clip(halves, 0, 2 * self._size)
-        return inside // 2 + np.where(inside % 2, 0, self._size), inside == halves
+    def _beams_around(self, centres: Positions) -> tuple[Ints, Bools]:
+        """Seven beams along each axis about each centre, and which of them exist."""
+        grid = self._halves
+        nearest = np.rint(2 * coordinates(centres - grid.points[0], len(grid.lines))).astype(int)
+        indices = nearest[:, :, None] + self._around[:, None, :]
+        exists = [
+            wraps | (along >= 0) & (along < count)
+            for along, count, wraps in zip(indices, grid.counts, grid.wraps, strict=True)
+        ]
+        return self._beam_at[grid.numbers(indices)], np.all(exists, axis=0)

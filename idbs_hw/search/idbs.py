@@ -5,6 +5,7 @@ from collections.abc import Generator
 import numpy as np
 
 from idbs_hw.arrays.aperture import Aperture
+from idbs_hw.arrays.positions import Positions, point
 from idbs_hw.numeric import Bools, Complexes, Floats, Ints, normal_quantile
 from idbs_hw.search.base import (
     ADJACENT_PAIR,
@@ -22,6 +23,8 @@ from idbs_hw.search.fine_shift import FineShift
 from idbs_hw.search.threshold import look_up_critical_value
 
 _RUNNING = -1
+# The fine shift holds 625 responses for each trial on a panel.
+_PANEL_BATCH_TRIALS = 50
 
 
 class Idbs:
@@ -35,7 +38,13 @@ class Idbs:
         self.positions = self._fine.positions if self._fine else aperture.codebook
         self.beams = self._fine.beams if self._fine else aperture.model.steer(self.positions)
         self.refinable = settings.shift == "fine"
-        self._reserve = 2 + (aperture.longest_probe > 1) if settings.shift == "fine" else 0
+        axes = aperture.model.axes
+        self._reserve = 2 * axes + (aperture.longest_probe > 1) if self._fine else 0
+        # A source between beams keeps two of them alive on a row, and up to four on a panel.
+        self._most_adjacent = 2**axes
+        self._indices = aperture.codebook_grid.indices(np.arange(self._size))
+        if self._fine and axes > 1:
+            self.batch_trials = _PANEL_BATCH_TRIALS
         self.least_budget = self._size + self._reserve
         self.usual_budget = max(512, 32 * self._size)
 
@@ -48,7 +57,7 @@ class Idbs:
 
     def _eliminate(self, ledger: Ledger, budgets: Ints) -> Steps:
         count = len(budgets)
-        decisions = Decisions(np.zeros(count), np.zeros(count, int), np.zeros(count, int))
+        decisions = Decisions(np.zeros(count, self.positions.dtype), *np.zeros((2, count), int))
         # These three keep only the rows of the trials that are still running.
         trials = np.arange(count)
         active = np.ones((count, self._size), bool)
@@ -71,7 +80,7 @@ class Idbs:
             survivors = active.view(np.uint8) @ np.ones(self._size, np.int32)
 
             may_stop = np.flatnonzero(
-                (survivors <= 2) | (remaining < survivors) | (self._settings.tie_db is not None)
+                (survivors <= self._most_adjacent) | (remaining < survivors) | (self._settings.tie_db is not None)
             )
             if not may_stop.size:
                 continue
@@ -127,30 +136,43 @@ class Idbs:
 
     def _decide(
         self, level: Floats, survivors: Ints, remaining: Ints, rounds: int
-    ) -> tuple[Ints, Floats]:
+    ) -> tuple[Ints, Positions]:
         """The stop conditions and the decision rule. Inactive beams have a level of -1."""
         rows = np.arange(len(level))
-        leader = level.argmax(axis=1)
-        first = level[rows, leader]
-        level[rows, leader] = -1
-        runner_up = level.argmax(axis=1)
-        second = level[rows, runner_up]
+        # These two are [rank, row], from the leader down.
+        beams = np.zeros((self._most_adjacent, len(level)), int)
+        levels = np.zeros(beams.shape, level.dtype)
+        for rank in range(self._most_adjacent):
+            beams[rank] = level.argmax(axis=1)
+            levels[rank] = level[rows, beams[rank]]
+            level[rows, beams[rank]] = -1
+        survives = levels[1:] >= 0
         if not self._aperture.coherent:
             # An energy sum gathers noise every round, which would make any two beams look alike.
-            first, second = first - (rounds - 1) / rounds, second - (rounds - 1) / rounds
+            levels -= (rounds - 1) / rounds
 
         stops = np.where(remaining < survivors, BUDGET, _RUNNING)
         if self._settings.tie_db is not None:
-            stops[self._tied(first, second, rounds, self._settings.tie_db)] = TIE
-        step = runner_up - leader
-        if self._aperture.circular and self._size > 2:
-            step = (step + 1) % self._size - 1
-        pair = (survivors == 2) & (np.abs(step) == 1) & (first < 2 * second)
-        pair &= self._settings.condition_two
-        stops[pair] = ADJACENT_PAIR
+            stops[self._tied(levels[0], levels[1], rounds, self._settings.tie_db)] = TIE
+        steps = self._steps_from_leader(beams) * survives
+        is_level = survives & (levels[0] < 2 * levels[1:])
+        widths = steps.max(axis=1, initial=0) - steps.min(axis=1, initial=0)
+        adjacent = (survivors <= self._most_adjacent) & (widths <= 1).all(axis=0) & is_level[0]
+        adjacent &= self._settings.condition_two
+        stops[adjacent] = ADJACENT_PAIR
         stops[survivors == 1] = ONE_BEAM
-        shift = 0 if self._settings.shift == "none" else pair * step / 2
-        return stops, self.positions[leader] + shift
+        towards = point(np.sign((steps * is_level).sum(axis=1)))
+        shift = 0 if self._settings.shift == "none" else adjacent * towards / 2
+        return stops, self.positions[beams[0]] + shift
+
+    def _steps_from_leader(self, beams: Ints) -> Ints:
+        """[axis, rank, row]: how many beams each of the others lies from the first."""
+        steps = self._indices[:, beams[1:]] - self._indices[:, beams[:1]]
+        grid = self._aperture.codebook_grid
+        for axis, count in enumerate(grid.counts):
+            if grid.wraps[axis] and count > 2:
+                steps[axis] = (steps[axis] + 1) % count - 1
+        return steps
 
     def _tied(self, first: Floats, second: Floats, rounds: int, tie_db: float) -> Bools:
         """Whether the runner-up, at confidence α, is at most `tie_db` better than the leader."""

@@ -1,9 +1,10 @@
-"""The simulated antenna row: how a wave reaches each element, errors included."""
+"""The simulated antennas: how a wave reaches each element, errors included."""
 
 from pathlib import Path
 
 import numpy as np
 
+from idbs_hw.arrays.models import sines
 from idbs_hw.arrays.spec import ArraySpec
 from idbs_hw.calibration import Calibration
 from idbs_hw.errors import InputError
@@ -15,6 +16,9 @@ _DEAD_DB = -45
 _BACK_LOBE = 0.03
 _PHASE_STATES = 128
 _STATE_ERROR_DB_PER_DEG = 0.1
+# An element's own pattern is that of a few scatterers within this many wavelengths of it. At
+# `unlike=1` it varies by this much, in nepers and in radians alike, as the Talon AD7200's do.
+_SCATTERERS, _SCATTER_WAVELENGTHS, _TALON_RIPPLE = 8, 1.5, 0.25
 
 
 class Antennas:
@@ -30,7 +34,8 @@ class Antennas:
         if max(scenario.dead, default=0) > spec.elements:
             raise InputError(f"dead names an element past the last. Give 1 to {spec.elements}.")
         self._scenario, self._table = scenario, table
-        self._places_m = spec.angle_sign * spec.spacing_m * np.arange(spec.elements)
+        # [x or y, element]
+        self._places_m = np.vstack([spec.places_m, np.zeros(spec.elements)])[:2]
         errors = _element_errors(scenario, spec)
         self.errors: Complexes = errors / np.sqrt(power(errors).mean())
         self.errors[np.array(scenario.dead, int) - 1] *= amplitude_from_db(_DEAD_DB)
@@ -39,7 +44,9 @@ class Antennas:
         self._state_errors = amplitude_from_db(_STATE_ERROR_DB_PER_DEG * gain) * np.exp(
             1j * np.radians(phase_deg)
         )
-        self._coupling = _coupling(scenario.coupling, spec.elements, rng)
+        self._coupling = _coupling(scenario.coupling, self._places_m / spec.spacing_m, rng)
+        self._scatterers = rng.uniform(-1, 1, (spec.elements, _SCATTERERS, 2))
+        self._scatter_turns = rng.random((spec.elements, _SCATTERERS))
 
     def acting(self, weights: Complexes) -> Complexes:
         """Latched weights as they really act: each phase state has an error of its own."""
@@ -49,40 +56,55 @@ class Antennas:
     def field(self, wave: Wave) -> Complexes:
         """The wave's complex amplitude behind each element."""
         total = sum(
-            amplitude * self.response(angle_deg, wave.frequency_hz)
-            for angle_deg, amplitude in wave.paths
+            amplitude * self.response(direction_deg.real, wave.frequency_hz, direction_deg.imag)
+            for direction_deg, amplitude in wave.paths
         )
         return np.asarray(total)
 
-    def response(self, angle_deg: float, frequency_hz: float) -> Complexes:
-        if self._table:
-            return self.errors * self._table.response(self._table.position(angle_deg))
-        delays_s = self._extra_paths_m(np.radians(angle_deg)) / SPEED_OF_LIGHT_M_S
+    def response(
+        self, angle_deg: float, frequency_hz: float, elevation_deg: float = 0.0
+    ) -> Complexes:
+        scenario, table = self._scenario, self._table
+        if table:
+            return self.errors * table.response(table.position(angle_deg, elevation_deg))
+        towards = np.array(sines(angle_deg, elevation_deg))
+        delays_s = self._extra_paths_m(towards) / SPEED_OF_LIGHT_M_S
         # `snr` holds where the source starts, so the pattern is relative to that direction.
-        pattern = self._pattern(angle_deg) / self._pattern(self._scenario.angle)
+        pattern = self._pattern(angle_deg, elevation_deg)
+        pattern /= self._pattern(scenario.angle, scenario.elevation)
         incident = pattern * np.exp(-2j * np.pi * frequency_hz * delays_s)
+        if scenario.unlike:
+            incident *= self._own_patterns(towards) / self._own_patterns(np.zeros(2))
         return self.errors * (incident if self._coupling is None else self._coupling @ incident)
 
-    def _extra_paths_m(self, angle_rad: float) -> Floats:
+    def _extra_paths_m(self, towards: Floats) -> Floats:
         """How much further the wave travels to each element than to the first."""
         if (distance_m := self._scenario.distance) is None:
-            return self._places_m * np.sin(angle_rad)
-        along_m = self._places_m - self._places_m.mean() + distance_m * np.sin(angle_rad)
-        paths_m = np.hypot(along_m, distance_m * np.cos(angle_rad))
-        return paths_m - paths_m[0]
+            return towards @ self._places_m
+        places_m = self._places_m - self._places_m.mean(axis=1, keepdims=True)
+        squares = distance_m**2 + 2 * distance_m * towards @ places_m + (places_m**2).sum(axis=0)
+        return np.sqrt(squares) - np.sqrt(squares[0])
 
-    def _pattern(self, angle_deg: float) -> float:
+    def _pattern(self, angle_deg: float, elevation_deg: float) -> float:
         """A patch's amplitude: cos θ in power, down to a back lobe."""
         if not self._scenario.pattern:
             return 1.0
-        return float(np.sqrt(max(np.cos(np.radians(angle_deg)), _BACK_LOBE)))
+        ahead = np.cos(np.radians(angle_deg)) * np.cos(np.radians(elevation_deg))
+        return float(np.sqrt(max(ahead, _BACK_LOBE)))
+
+    def _own_patterns(self, towards: Floats) -> Complexes:
+        turns = _SCATTER_WAVELENGTHS * self._scatterers @ towards + self._scatter_turns
+        ripple = np.exp(2j * np.pi * turns).sum(axis=1) * np.sqrt(2 / _SCATTERERS)
+        return np.exp(self._scenario.unlike * _TALON_RIPPLE * ripple)
 
 
-def _coupling(level_db: float | None, elements: int, rng: np.random.Generator) -> Complexes | None:
-    """[element, element]. Neighbours couple at `level_db`, and others less, as 1 / distance²."""
+def _coupling(level_db: float | None, places: Floats, rng: np.random.Generator) -> Complexes | None:
+    """[element, element]. Neighbours couple at `level_db`, and others less, as 1 / distance².
+
+    `places` are in element spacings."""
     if level_db is None:
         return None
-    apart = np.abs(np.subtract.outer(np.arange(elements), np.arange(elements)))
+    apart = np.linalg.norm(places[:, :, None] - places[:, None, :], axis=0)
     turns = np.exp(1j * (rng.uniform(0, 2 * np.pi) - np.pi * apart))
     return np.where(apart, amplitude_from_db(level_db) * turns / np.maximum(apart, 1) ** 2, 1)
 

@@ -9,6 +9,7 @@ from idbs_hw.backends import DeviceRequest
 from idbs_hw.board import Board, preset
 from idbs_hw.device import Device
 from idbs_hw.errors import InputError
+from idbs_hw.limits import MAX_ELEMENTS, require_range
 from idbs_hw.memory import Memory
 from idbs_hw.numeric import Complexes
 from idbs_sim.antennas import Antennas
@@ -81,7 +82,7 @@ def open_simulator(request: DeviceRequest) -> SimulatedDevice:
     array = SimulatedArray(_array_spec(board, scenario))
     rng = np.random.default_rng(scenario.seed)
     scene, antennas = Scene(scenario, rng), Antennas(scenario, array.spec)
-    name = board.name if array.spec.elements == board.array_spec.elements else "custom"
+    name = board.name if _has_shape_of(array.spec, board.array_spec) else "custom"
     device = SimulatedDevice(
         arguments=request.arguments,
         board=name,
@@ -102,20 +103,39 @@ def open_simulator(request: DeviceRequest) -> SimulatedDevice:
     return device
 
 
+def _has_shape_of(spec: ArraySpec, other: ArraySpec) -> bool:
+    return (spec.elements, spec.rows) == (other.elements, other.rows)
+
+
 def _array_spec(board: Board, scenario: Scenario) -> ArraySpec:
     spec = board.array_spec
-    elements = scenario.elements
-    if not elements and (table := scenario.response_table()):
-        elements = table.elements
+    elements, rows = _shape(spec, scenario)
     if elements or scenario.receivers:
+        layout = {"rows": rows, "positions_m": None} if elements else {}
         elements, receivers = elements or spec.elements, scenario.receivers or 1
         if receivers > elements:
             raise InputError(f"{elements} elements cannot feed {receivers} receivers. Give fewer.")
         wiring = tuple(index * receivers // elements for index in range(elements))
-        spec = replace(spec, receiver_of_element=wiring)
+        spec = replace(spec, receiver_of_element=wiring, **layout)  # type: ignore[arg-type]
     return replace(
         spec,
         spacing_m=scenario.spacing / 1000 if scenario.spacing else spec.spacing_m,
+        row_spacing_m=scenario.row_spacing / 1000 if scenario.row_spacing else spec.row_spacing_m,
         phase_step_deg=spec.phase_step_deg * scenario.quantise,
         gain_curve=spec.gain_curve if scenario.gain_curve else None,
     )
+
+
+def _shape(spec: ArraySpec, scenario: Scenario) -> tuple[int | None, int]:
+    """The elements and the rows that the keys ask for. No elements means the board's own array."""
+    elements, rows, columns = scenario.elements, scenario.rows, scenario.columns
+    if rows or columns:
+        rows = rows or (elements // columns if elements and columns else spec.rows)
+        columns = columns or (elements // rows if elements else spec.elements // spec.rows)
+        if elements and elements != rows * columns:
+            raise InputError("elements is not rows times columns. Give only two of the three.")
+        require_range("rows times columns", rows * columns, 2, MAX_ELEMENTS)
+        return rows * columns, rows
+    if not elements and spec.axes == 1 and (table := scenario.response_table()):
+        elements = table.elements
+    return elements, 1

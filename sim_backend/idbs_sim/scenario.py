@@ -13,11 +13,13 @@ from idbs_hw.limits import MAX_ELEMENTS
 from idbs_hw.parsing import parse_pairs
 
 Angle = Annotated[Number, Field(ge=-180, le=180)]
+Elevation = Annotated[Number, Field(ge=-90, le=90)]
 Decibels = Annotated[Number, Field(ge=-200, le=200)]
 Below = Annotated[Number, Field(ge=-200, le=0)]
 Count = Annotated[int, Field(ge=0, le=1 << 63)]
 Slashes = from_text(lambda text: text.split("/"))
-Colons = from_text(lambda text: text.split(":"))
+# A path is ANGLE:LEVEL, with an optional :ELEVATION.
+PathParts = from_text(lambda text: (*text.split(":"), *["0"] * (text.count(":") == 1)))
 
 _SWITCHES = ("pattern", "quantise", "gain_curve", "random_phase", "dc", "spurs", "image", "adc")
 # A source is never quite where it is said to be: an HB100 by far, a crystal-locked pilot less.
@@ -40,6 +42,7 @@ _LAB = {
 
 class Scenario(Strict):
     angle: Angle = 0
+    elevation: Elevation = 0
     snr: Decibels = 20
     seed: Count | None = None
     source: Literal["tone", "pilot", "off"] = "tone"
@@ -47,9 +50,10 @@ class Scenario(Strict):
     offset: Annotated[Hertz, Field(ge=-1e9, le=1e9)]
     drift: Annotated[Hertz, Field(ge=-1e6, le=1e6)]
     paths: Annotated[
-        tuple[Annotated[tuple[Angle, Decibels], Colons], ...], Slashes, Field(max_length=64)
+        tuple[Annotated[tuple[Angle, Decibels, Elevation], PathParts], ...], Slashes, Field(max_length=64)
     ] = ()
     interferer: Angle | None = None
+    interferer_elevation: Elevation = 0
     interferer_db: Decibels = 10
     interferer_offset: Annotated[Hertz, Field(ge=-1e9, le=1e9)] = 1.2e6
 
@@ -74,8 +78,12 @@ class Scenario(Strict):
     spur: Below | None = None
 
     elements: Annotated[int, Field(ge=2, le=MAX_ELEMENTS)] | None = None
+    rows: Annotated[int, Field(ge=1, le=MAX_ELEMENTS // 2)] | None = None
+    columns: Annotated[int, Field(ge=2, le=MAX_ELEMENTS)] | None = None
     receivers: Annotated[int, Field(ge=1, le=8)] | None = None
     spacing: Annotated[Number, Field(ge=1, le=1000)] | None = None
+    row_spacing: Annotated[Number, Field(ge=1, le=1000)] | None = None
+    unlike: Annotated[Number, Field(ge=0, le=4)] = 0
     response: Path | None = None
     errors: str = "none"
     unit: Count = 0
@@ -124,6 +132,8 @@ class Scenario(Strict):
     def hardware_name(self, scheme: str, board: str) -> str:
         """Names the simulated unit, so that its stored calibration outlasts a change of scene."""
         keys = {"elements", "receivers", "spacing", "response", "errors", "unit", "sign"}
+        # These came later, and a unit that leaves them out keeps its name.
+        keys |= {key for key in ("rows", "columns", "row_spacing", "unlike") if getattr(self, key)}
         digest = hashlib.sha256(self.model_dump_json(include=keys).encode()).hexdigest()
         return f"{scheme}-{board}-{digest[:8]}"
 

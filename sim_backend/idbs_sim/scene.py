@@ -17,13 +17,13 @@ _ZADOFF_CHU = zadoff_chu.waveform()
 
 @dataclass(frozen=True, eq=False)
 class Wave:
-    """One emitter, as `paths` of (angle in degrees, complex amplitude).
+    """One emitter, as `paths` of (angle + j·elevation in degrees, complex amplitude).
 
     An amplitude of 1 is an SNR of 0 dB per element. `waveform` is one period, or None for a tone.
     """
 
     frequency_hz: float
-    paths: list[tuple[float, complex]]
+    paths: list[tuple[complex, complex]]
     waveform: Complexes | None = None
     linewidth_hz: float = 0.0
     sidebands_db: float | None = None
@@ -68,15 +68,15 @@ class Scene:
         wander_hz = _WANDER_HZ * np.sin(self.captures * scenario.drift / _WANDER_HZ)
         return float(scenario.freq + scenario.offset + wander_hz + self.jump_hz)
 
-    def source_paths(self) -> list[tuple[float, complex]]:
+    def source_paths(self) -> list[tuple[complex, complex]]:
         scenario = self.scenario
         amplitude = float(amplitude_from_db(scenario.snr))
         direct = amplitude * float(amplitude_from_db(-scenario.block_db * self.blocked))
         echoes = [
-            (angle_deg, amplitude * float(amplitude_from_db(level_db)) * turn)
-            for (angle_deg, level_db), turn in zip(scenario.paths, self._echo_turns, strict=False)
+            (complex(angle_deg, *raised), amplitude * float(amplitude_from_db(level_db)) * turn)
+            for (angle_deg, level_db, *raised), turn in zip(scenario.paths, self._echo_turns, strict=False)
         ]
-        return [(self.angle_deg, direct), *echoes]
+        return [(complex(self.angle_deg, scenario.elevation), direct), *echoes]
 
     def next_waves(self) -> list[Wave]:
         scenario = self.scenario
@@ -89,14 +89,15 @@ class Scene:
         if scenario.interferer is not None:
             amplitude = complex(amplitude_from_db(scenario.snr + scenario.interferer_db))
             frequency_hz = scenario.freq + scenario.interferer_offset
-            waves.append(self._emit(frequency_hz, [(scenario.interferer, amplitude)]))
+            direction_deg = complex(scenario.interferer, scenario.interferer_elevation)
+            waves.append(self._emit(frequency_hz, [(direction_deg, amplitude)]))
         self.captures += 1
         return waves
 
     def _emit(
         self,
         frequency_hz: float,
-        paths: list[tuple[float, complex]],
+        paths: list[tuple[complex, complex]],
         waveform: Complexes | None = None,
     ) -> Wave:
         """One capture's worth of a cheap oscillator. The pilot's is a crystal, and only fades."""

@@ -6,43 +6,22 @@ the captures compete: the leader alone, one path elsewhere, and the leader with 
 
 import numpy as np
 
-from idbs_hw.numeric import Floats, Ints, peak_index, power, to_db
+from idbs_hw.numeric import Floats, Ints, power
 from idbs_hw.search.posterior.design import Question
 from idbs_hw.search.posterior.hypotheses import Hypotheses
 from idbs_hw.search.posterior.likelihood import Belief, normalised, usable_snr
-from idbs_hw.search.posterior.second_path import LEVELS_DB, STRIDE, Leader, SecondPath
+from idbs_hw.search.posterior.losses import LOBE_DB, Losses
+from idbs_hw.search.posterior.second_path import LEVELS_DB, Leader, SecondPath
 
-# A direction that loses this much is off the lobe. One half a spacing away loses 3.9 dB.
-_LOBE_DB = 6
 # Tuned, both: the price of a false lock, and of each dB by which a missed path is the stronger.
 _FALSE_LOCK_DB, _MISS_WEIGHT = 200, 2
-
-
-class Losses:
-    """`db[beam, path]`: the loss of a pencil beam on one direction, for a path in another."""
-
-    def __init__(self, hypotheses: Hypotheses) -> None:
-        self._aperture, self._grid = aperture, grid = hypotheses.aperture, hypotheses.grid
-        gain_db = to_db(power(aperture.combine(aperture.outputs(aperture.model.steer(grid), grid))))
-        self.db = np.minimum(gain_db.max(axis=0) - gain_db, _LOBE_DB).astype(np.float32)
-
-    def best_positions(self, probability: Floats) -> Floats:
-        """Where the expected loss is least, for `probability[trial, direction]`."""
-        aperture, grid = self._aperture, self._grid
-        loss_db, step = probability @ self.db.T, grid[1] - grid[0]
-        low, high = aperture.span
-        if high - low != aperture.model.period:
-            return grid[0] + step * peak_index(-loss_db)
-        best = loss_db.argmin(axis=1)
-        around = np.take_along_axis(loss_db, (best[:, None] + [-1, 0, 1]) % len(grid), axis=1)
-        return aperture.fold(grid[best] + step * (peak_index(-around) - 1))
 
 
 class Regret:
     """For a batch. A trial has a leader from when one lobe is first likelier than not."""
 
     def __init__(self, hypotheses: Hypotheses, losses: Losses, trials: int) -> None:
-        self._hypotheses, self._loss_db = hypotheses, losses.db
+        self._hypotheses, self._losses = hypotheses, losses
         self.second_path = SecondPath(hypotheses, trials)
         self._has_leader = np.zeros(trials, bool)
 
@@ -53,9 +32,9 @@ class Regret:
         """
         hypotheses = self._hypotheses
         by_direction = hypotheses.by_sign(belief.probability).sum(axis=1)
-        best = (by_direction @ self._loss_db.T).argmin(axis=1)
-        loss_db = hypotheses.for_each_sign(self._loss_db[best])
-        in_lobe = belief.probability * (loss_db < _LOBE_DB)
+        best = self._losses.expected_db(by_direction).argmin(axis=1)
+        loss_db = hypotheses.for_each_sign(self._losses.db(best))
+        in_lobe = belief.probability * (loss_db < LOBE_DB)
         lobe_chance, hypothesis = in_lobe.sum(axis=1, keepdims=True), in_lobe.argmax(axis=1)
         gain = belief.gain[np.arange(len(trials)), hypothesis]
 
@@ -78,7 +57,7 @@ class Regret:
 
             probability[rows] = (1 - false_chance[:, None]) * here + elsewhere
             stakes[rows] = aim_db[:, None] * here + _FALSE_LOCK_DB * elsewhere
-            unseen[rows, : len(hypotheses.grid) : STRIDE] = missed_db
+            unseen[rows[:, None], self.second_path.directions] = missed_db
         belief = belief._replace(probability=probability)
         return regret_db, Question(belief, stakes, unseen, power(gain))
 
@@ -89,8 +68,9 @@ class Regret:
         path in each direction. `odds_elsewhere` are against the leader alone.
         """
         # Beforehand a second path is as likely as not, at any level and off the leader's lobe.
-        loss_db = self._loss_db[leader.hypothesis % len(self._hypotheses.grid), None, ::STRIDE]
-        log_odds = np.where(loss_db < _LOBE_DB, -np.inf, ratio - np.float32(np.log(ratio[0].size)))
+        loss_db = self._losses.db(leader.hypothesis % len(self._hypotheses.grid))
+        loss_db = loss_db[:, None, self.second_path.directions]
+        log_odds = np.where(loss_db < LOBE_DB, -np.inf, ratio - np.float32(np.log(ratio[0].size)))
         one_path = 1 + odds_elsewhere.sum(axis=1, keepdims=True)
         chances = normalised(np.hstack([np.log(one_path), log_odds.reshape(len(ratio), -1)]))
         missed_db = np.maximum(LEVELS_DB, 0) @ chances[:, 1:].reshape(ratio.shape)

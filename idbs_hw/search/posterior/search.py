@@ -5,6 +5,7 @@ import itertools
 import numpy as np
 
 from idbs_hw.arrays.aperture import Aperture
+from idbs_hw.arrays.positions import Position, unit_steps
 from idbs_hw.numeric import Complexes, Floats, Ints, mismatch_db
 from idbs_hw.search.base import (
     BUDGET,
@@ -18,9 +19,12 @@ from idbs_hw.search.base import (
 from idbs_hw.search.posterior.design import design_probe
 from idbs_hw.search.posterior.hypotheses import Hypotheses
 from idbs_hw.search.posterior.likelihood import CoherentEvidence, EnergyEvidence, Evidence
-from idbs_hw.search.posterior.regret import Losses, Regret
+from idbs_hw.search.posterior.losses import Losses
+from idbs_hw.search.posterior.regret import Regret
 
 _SURE_OF_SIGN = 0.999
+# The corners of a panel's grid lie outside the sector, or are no direction at all.
+_OUTSIDE_SHARE = 1e-20
 
 
 class Posterior:
@@ -30,7 +34,7 @@ class Posterior:
     """
 
     def __init__(
-        self, aperture: Aperture, settings: SearchSettings, near: float | None = None
+        self, aperture: Aperture, settings: SearchSettings, near: Position | None = None
     ) -> None:
         self._aperture = aperture
         self._tolerance_db = settings.tolerance_db
@@ -38,22 +42,29 @@ class Posterior:
         self._losses = Losses(hypotheses)
         self._log_prior = hypotheses.for_each_sign(np.log(self._prior(near))).astype(np.float32)
         self._set_up: Captures | None = None
-        self.positions = np.zeros(0) if aperture.any_weights else hypotheses.grid[::2]
+        self.positions = np.zeros(0) if aperture.any_weights else hypotheses.every(2)[0].points
         self.beams = aperture.model.steer(self.positions)
         self.least_budget = 2
         self.usual_budget = max(512, 32 * len(aperture.codebook))
         # Without a phase the evidence is large, and is quickest while it fits in the cache.
         self.batch_trials = 250 if aperture.coherent else 16
+        if aperture.model.axes > 1:
+            self.batch_trials = max(1, self.batch_trials * 256 // len(hypotheses.grid))
 
-    def _prior(self, near: float | None) -> Floats:
-        """Uniform in angle, with half of the mass around `near` if that is given."""
-        grid = self._hypotheses.grid
-        edges = np.linspace(*self._aperture.span, len(grid) + 1)
-        prior = np.diff(self._aperture.model.angle_deg(edges))
+    def _prior(self, near: Position | None) -> Floats:
+        """Uniform in angle over the sector, with half of the mass around `near` if that is given."""
+        aperture, grid = self._aperture, self._hypotheses.grid
+        # A cell's solid angle is its width, times its height, times the cosine of its elevation.
+        prior = np.cos(np.radians(aperture.model.elevation_deg(grid)))
+        for axis, unit in enumerate(unit_steps(aperture.model.axes)):
+            line = self._hypotheses.lattice.lines[axis]
+            edges = grid + unit * (line[1] - line[0]) * np.array([[-0.5], [0.5]])
+            prior *= np.diff(aperture.angles_in_sector_deg(edges)[axis], axis=0)[0]
+        prior = np.maximum(prior, _OUTSIDE_SHARE * prior.max())
         prior /= prior.sum()
         if near is None:
             return prior
-        bump = np.exp(-0.5 * (grid - self._aperture.fold(near)) ** 2)
+        bump = np.exp(-0.5 * np.abs(grid - aperture.fold(near)) ** 2)
         return prior + bump / bump.sum()
 
     def start_from(self, set_up: Captures) -> None:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from idbs_hw.numeric import Complexes, Floats, Ints, power
-from idbs_hw.search.posterior.hypotheses import Hypotheses
+from idbs_hw.search.posterior.hypotheses import Fields, Hypotheses
 from idbs_hw.search.posterior.likelihood import LEVEL_MISFIT, log_i0, log_rice
 
 # A second path's power over the leader's. A step is about the least loss that makes an outage.
@@ -28,12 +28,13 @@ class Leader(NamedTuple):
 
 
 class SecondPath:
-    """Keeps the captures of a batch, since the leader may change."""
+    """Keeps the captures of a batch, since the leader may change. It tries these `directions`."""
 
     def __init__(self, hypotheses: Hypotheses, trials: int) -> None:
         self._hypotheses = hypotheses
-        self._fields = np.ascontiguousarray(hypotheses.fields[:, ::STRIDE])
-        receivers, _, elements = self._fields.shape
+        grid, self.directions = hypotheses.every(STRIDE)
+        self._fields = Fields(hypotheses.aperture, grid)
+        receivers, elements = hypotheses.aperture.mixing.shape
         self.captures = 0
         # A row is a capture's weights, its outputs, and their mirror images for the other sign.
         self._rows = np.zeros((trials, 16, elements + 2 * receivers), np.complex64)
@@ -59,23 +60,19 @@ class SecondPath:
         `exposure` is the belief's, for these trials.
         """
         hypotheses = self._hypotheses
-        receivers, _, elements = self._fields.shape
+        receivers, elements = hypotheses.aperture.mixing.shape
         rows = self._rows[trials, : self.captures]
         weights, plain, mirrored = np.split(rows, [elements, elements + receivers], axis=2)
         sign_index, direction = np.divmod(leader.hypothesis, len(hypotheses.grid))
         is_mirrored = np.array(hypotheses.signs)[sign_index] < 0
         outputs = np.where(is_mirrored[:, None, None], mirrored, plain)
         # The leader's shape, as [trial, capture, receiver].
-        first = weights @ hypotheses.fields[:, direction].transpose(1, 2, 0)
+        first = weights @ hypotheses.fields.at(direction)
         if hypotheses.aperture.coherent:
             return self._with_one_phase(
-                weights, outputs, first, leader, exposure[:, : len(hypotheses.grid) : STRIDE]
+                weights, outputs, first, leader, exposure[:, self.directions]
             )
         return self._with_a_phase_each(weights, outputs, first, leader)
-
-    def _shapes(self, weights: Complexes) -> Complexes:
-        """[..., receiver, direction] for weights [..., element]."""
-        return np.tensordot(weights, self._fields, axes=(-1, 2))
 
     def _with_one_phase(
         self,
@@ -89,7 +86,7 @@ class SecondPath:
 
         def correlation(values: Complexes) -> Complexes:
             at_elements = values.conj().swapaxes(1, 2) @ weights
-            return np.tensordot(at_elements, self._fields, axes=([1, 2], [0, 2]))
+            return np.einsum("trrd->td", self._fields.through(at_elements))
 
         first = first / np.sqrt(power(first).sum(axis=(1, 2), keepdims=True))
         left = outputs - first * (first.conj() * outputs).sum(axis=(1, 2), keepdims=True)
@@ -109,7 +106,7 @@ class SecondPath:
         energy = first_power + power(outputs).sum(axis=2)[..., None, None]
         alone = leader.noise[:, None, None, None] + LEVEL_MISFIT * first_power
         path_power = power(leader.gain)[:, None, None, None] * _LEVELS
-        both = alone + path_power * power(self._shapes(weights)).mean(axis=2, keepdims=True)
+        both = alone + path_power * power(self._fields.through(weights)).mean(axis=2, keepdims=True)
         with_second, without = (
             log_rice(matched, energy, noise, outputs.shape[2]).sum(axis=1)
             for noise in (both, alone)

@@ -207,11 +207,11 @@ class Station:
         waveform = baseband.waveform.conj() if peer.wiring.high_side_lo else baseband.waveform
         return [Wave(frequency_hz + self.scene.scenario.offset, paths, waveform)]
 
-    def _gain(self, angle_deg: float, frequency_hz: float) -> complex:
-        """The transmitted amplitude towards an angle. The power is split among the elements."""
+    def _gain(self, direction_deg: complex, frequency_hz: float) -> complex:
+        """The transmitted amplitude in a direction. The power is split among the elements."""
         if not self.wiring.transmits_through_array:
             return 1
         field = self.antennas.acting(self.weights("OUTPUT")) @ self.antennas.response(
-            angle_deg, frequency_hz
+            direction_deg.real, frequency_hz, direction_deg.imag
         )
         return complex(field / np.sqrt(len(self.wiring.elements)))

@@ -9,7 +9,7 @@ from idbs_sim.twin.board_parts import PHASER_PINS
 
 @dataclass(frozen=True)
 class Wiring:
-    """`elements` gives, in order along the row, each one's chip label, channel and receiver.
+    """`elements` gives, row by row, each one's chip label, channel and receiver.
 
     `lo_pins` must be at their levels for the LO to reach the mixer, and `transmit_pins` for
     anything to leave. A `lo_hz` of None means a PLL.
@@ -27,6 +27,9 @@ class Wiring:
     transmit_channel: int | None = None
     transmits_through_array: bool = False
     has_monitor: bool = False
+    rows: int = 1
+    row_spacing_m: float | None = None
+    positions_m: tuple[tuple[float, float], ...] | None = None
 
     @property
     def labels(self) -> list[str]:
@@ -35,7 +38,7 @@ class Wiring:
     @property
     def spec(self) -> ArraySpec:
         receivers = tuple(receiver for _, _, receiver in self.elements)
-        return ArraySpec(receivers, self.spacing_m, angle_sign=self.angle_sign)
+        return ArraySpec(receivers, self.spacing_m, angle_sign=self.angle_sign, rows=self.rows, row_spacing_m=self.row_spacing_m, positions_m=self.positions_m)
 
 
 PHASER = Wiring(
@@ -62,10 +65,13 @@ def wiring_of(board: Board | None) -> Wiring:
         for chip in board.chips
         for channel, element in enumerate(chip.elements)
     )
-    plan, transmit = board.frequency_plan, board.transmit
+    plan, transmit, layout = board.frequency_plan, board.transmit, board.array_spec
     return Wiring(
         elements=tuple(place for _, place in places),
-        spacing_m=board.spacing_mm / 1000,
+        spacing_m=layout.spacing_m,
+        rows=layout.rows,
+        row_spacing_m=layout.row_spacing_m,
+        positions_m=layout.positions_m,
         high_side_lo=plan.lo_side == "high",
         lo_hz=plan.lo_hz,
         pll_divider=plan.pll_divider,
