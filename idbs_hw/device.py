@@ -8,6 +8,7 @@ from typing import Any, Protocol, Self, TypeVar
 from pydantic import TypeAdapter
 
 from idbs_hw.arrays.spec import ArraySpec
+from idbs_hw.board import Chip
 from idbs_hw.errors import Check
 from idbs_hw.gain_tables import GainTables
 from idbs_hw.memory import Memory
@@ -131,6 +132,7 @@ class Device:
     `mixer` is given where the IF can be chosen, and the radio's `tune` must then follow it.
     `gain_tables` are given where the radio's range of gain, or its phase, depends on a band.
     `needs_calibration` is false only for a simulated array that has no errors.
+    `chips` are those of its board file, if it has one.
     """
 
     arguments: str
@@ -152,6 +154,7 @@ class Device:
     buffer: CaptureBuffer | None = None
     gain_tables: GainTables | None = None
     needs_calibration: bool = True
+    chips: tuple[Chip, ...] = ()
 
     @property
     def how_to_calibrate(self) -> str:

@@ -151,7 +151,9 @@ def _worst_deg(wavefront: Wavefront) -> float:
 def _describe(rig: Rig, meter: Meter, wavefront: Wavefront, source: _Source) -> Calibration:
     """The calibration that makes this wavefront a plane wave from the source."""
     spec, model, alive = rig.spec, rig.model(meter.frequency_hz), _alive(wavefront)
-    errors = wavefront.field / model.response(model.position(source.angle_deg, source.elevation_deg))
+    errors = wavefront.field / model.response(
+        model.position(source.angle_deg, source.elevation_deg)
+    )
     errors = errors * (np.sqrt(meter.noise) @ spec.feeds)
     phase_deg = np.angle(errors, deg=True)
     level_db = to_db(power(errors) / power(errors).max())

@@ -52,6 +52,7 @@ def open_board(request: DeviceRequest) -> Device:
             mixer=radio.mixer if board.frequency_plan.pll else None,
             buffer=radio,
             gain_tables=radio.gain_tables,
+            chips=board.chips,
         )
 
 

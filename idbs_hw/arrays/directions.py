@@ -17,7 +17,9 @@ Bearing: TypeAlias = float | tuple[float, float]
 def as_bearing(given: Any) -> Bearing:
     """From a number, or from any sequence of two."""
     if np.shape(given) not in ((), (2,)):
-        raise InputError("A direction is an angle, or an angle and an elevation. Give one of those.")
+        raise InputError(
+            "A direction is an angle, or an angle and an elevation. Give one of those."
+        )
     return (float(given[0]), float(given[1])) if np.shape(given) else float(given)
 
 
@@ -52,7 +54,9 @@ class Direction(NamedTuple):
 
     def apart_deg(self, other: "Direction") -> float:
         """The larger of the differences in angle and in elevation."""
-        return max(abs((mine or 0) - (theirs or 0)) for mine, theirs in zip(self, other, strict=True))
+        return max(
+            abs((mine or 0) - (theirs or 0)) for mine, theirs in zip(self, other, strict=True)
+        )
 
     def text(self, digits: int = 0) -> str:
         angle = f"{self.angle_deg:+z.{digits}f}°"

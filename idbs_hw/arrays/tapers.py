@@ -19,7 +19,9 @@ def taper_over(spec: ArraySpec, name: str) -> Floats:
     amplitudes = np.ones(spec.elements)
     for places_m, ranks in zip(spec.places_m, spec.ranks, strict=True):
         even = taper(name, int(ranks.max()) + 1)
-        amplitudes *= np.interp(places_m, np.linspace(min(places_m), max(places_m), len(even)), even)
+        amplitudes *= np.interp(
+            places_m, np.linspace(min(places_m), max(places_m), len(even)), even
+        )
     return amplitudes / amplitudes.max()
 
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from idbs_hw.beamforming.model_check import warn_of_layout
 from idbs_hw.beamforming.nulling import Beam, Nuller, from_angles, from_emitters
 from idbs_hw.beamforming.pointing import Pointing, not_there
 from idbs_hw.fitting.codes import code_count
@@ -37,6 +38,8 @@ def match(meter: Meter) -> tuple[Pointing, Beam]:
         )
         reporter.withdraw("no_calibration")
         reporter.warn(Notice("no_calibration", statement, rig.device.how_to_calibrate))
+
+    warn_of_layout(rig, source)
 
     nulls = rig.settings.nulls
     unwanted = (

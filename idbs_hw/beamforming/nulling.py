@@ -70,7 +70,9 @@ class Beam(NamedTuple):
 
 def from_angles(aperture: Aperture, bearings: Sequence[Bearing]) -> list[Unwanted]:
     directions = [Direction.checked(aperture.model, each, "A null's") for each in bearings]
-    return [Unwanted(field_at(aperture, each.position(aperture.model)), each) for each in directions]
+    return [
+        Unwanted(field_at(aperture, each.position(aperture.model)), each) for each in directions
+    ]
 
 
 def from_emitters(emitters: Sequence[Emitter], rig: Rig) -> list[Unwanted]:

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from idbs_hw.arrays.aperture import Aperture
-from idbs_hw.arrays.directions import Direction
 from idbs_hw.arrays.positions import Position, coordinates
+from idbs_hw.beamforming.model_check import warn_of_stray_power
 from idbs_hw.beamforming.probing import run_search
 from idbs_hw.beamforming.skew_check import SkewCheck
 from idbs_hw.bench.rig import Rig
@@ -17,7 +17,15 @@ from idbs_hw.measuring.floor_guard import DisturbedError
 from idbs_hw.measuring.meter import CLEARLY_HEARD_SNR, Meter
 from idbs_hw.notices import Notice
 from idbs_hw.numeric import Complexes, Floats, mismatch_db, power
-from idbs_hw.search.base import BUDGET, TOLERANCE, Abilities, Captures, Search, require_budget
+from idbs_hw.search.base import (
+    BUDGET,
+    STALLED,
+    TOLERANCE,
+    Abilities,
+    Captures,
+    Search,
+    require_budget,
+)
 
 # The beam that was checked stays latched if the final fit would gain less than this.
 _NOT_WORTH_LOADING_DB = 0.03
@@ -67,7 +75,8 @@ class Pointer:
             beam = aperture.model.steer(position)
             captures = captures.joined(Captures(beam[None], meter.measure(beam)[None], np.ones(1)))
         check = captures.latest(1)
-        if decisions.phase_signs is not None:
+        # A search stalls where one path does not fit, so the fit of one would not improve on it.
+        if decisions.phase_signs is not None and stop != STALLED:
             position, deviation = _refine(
                 aperture, captures, position, sign, errors_rad, ROUGH_OR_ECHOED
             )
@@ -77,6 +86,9 @@ class Pointer:
         listening_snr = _heard(set_up).max(initial=0)
         if stop == BUDGET or max(snr, *_heard(check)) < _LEAST_FOCUSING * listening_snr:
             self._refuse_a_leak(meter, aperture, snr)
+        # Other searches point too coarsely to tell a poor aim from a poor model.
+        if abilities.refinable or decisions.phase_signs is not None:
+            warn_of_stray_power(self._rig, aperture, captures, position, self._skew_check.departure)
 
         weights = aperture.model.steer(position)
         if mismatch_db(weights, check.beams[0]) < _NOT_WORTH_LOADING_DB:
@@ -122,15 +134,6 @@ class Pointer:
                 "off, so it is not coming through the antennas. Give the source's --frequency.",
                 self._reporter.progress.captures,
             )
-
-
-def about_grating_lobes(aperture: Aperture, position: Position) -> list[Notice]:
-    lobes = [Direction.of(aperture.model, each) for each in aperture.grating_lobes(position)]
-    if not lobes:
-        return []
-    more = f", and so do {len(lobes) - 1} more" * (len(lobes) > 1)
-    statement = f"A grating lobe makes {lobes[0].text(1)} look the same{more}."
-    return [Notice("grating_lobe", statement, "Give a --sector that holds only one of them.")]
 
 
 def not_there() -> DisturbedError:

@@ -5,11 +5,13 @@ import numpy as np
 from idbs_hw.arrays.aperture import Aperture
 from idbs_hw.arrays.directions import Direction
 from idbs_hw.arrays.positions import Position, coordinates
+from idbs_hw.beamforming.model_check import misfit_notice
 from idbs_hw.bench.rig import Rig
 from idbs_hw.fitting.codes import codes
+from idbs_hw.fitting.misfit import Departure, departure
 from idbs_hw.fitting.paths import SKEW_LOG_ODDS, resolve
 from idbs_hw.fitting.skew import Skew, can_show, find_skew
-from idbs_hw.fitting.wavefront import solve
+from idbs_hw.fitting.wavefront import Wavefront, solve
 from idbs_hw.measuring.meter import Meter
 from idbs_hw.notices import Notice
 from idbs_hw.numeric import Floats, power
@@ -22,6 +24,8 @@ _SLIGHT_LOG_ODDS, _GOOD_LOG_ODDS = np.log(0.01), np.log(3)
 _LINGERING_LOG_ODDS = np.log(0.1)
 _SURE_DEVIATIONS = 3.5
 _LEAST_SKEW_DEG = 10
+# A lab's coupling and near field leave half of this. More is echoes, or elements that are unlike.
+_ROUGH_DEPARTURE = 0.13
 _FIRST_CODES, _MOST_CAPTURES = 3, 40
 
 
@@ -29,6 +33,7 @@ class SkewCheck:
     """It runs once, unless it warns in an attempt that is then abandoned.
 
     Without a calibration it only warns, since nothing then ties the receivers together.
+    `departure` is that of the wavefront, if the latest check had to measure it.
     """
 
     def __init__(self, rig: Rig) -> None:
@@ -36,6 +41,7 @@ class SkewCheck:
         # Where none is stored, the run has already said to calibrate.
         self.is_due = rig.settings.calibration != "stored"
         self._least_deviation: Floats | float = 0.0
+        self.departure: Departure | None = None
 
     def widened(self, deviation: Floats) -> Floats:
         """A position's deviation, with what a skew may have added."""
@@ -45,6 +51,7 @@ class SkewCheck:
         self, meter: Meter, aperture: Aperture, captures: Captures, position: Position
     ) -> bool:
         """Whether a skew was found and taken out of the steering, so that a search must rerun."""
+        self.departure = None
         if not (self.is_due and can_show(aperture)):
             return False
         self._least_deviation, rig = 0.0, self._rig
@@ -63,12 +70,16 @@ class SkewCheck:
             captures = captures.joined(Captures(beams, outputs, np.ones(len(beams))))
             skew = find_skew(aperture, captures, position, rig.element_error_rad)
 
-        skew_deg, is_sure = self._skew_deg(aperture, captures.latest(_MOST_CAPTURES), skew)
+        captures = captures.latest(_MOST_CAPTURES)
+        weights = aperture.realise(captures.beams) * np.sqrt(captures.lengths)[:, None]
+        wavefront = solve(weights, rig.spec.feeds, captures.outputs, skew.phase_sign)
+        skew_deg, is_sure = self._skew_deg(aperture, wavefront, skew)
         if skew_deg is None or not is_sure:
             in_doubt = skew_deg is not None and skew.log_odds > _LINGERING_LOG_ODDS
             self._let_stand(skew, position, in_doubt)
+            self.departure = departure(wavefront, aperture) if wavefront.fits else None
             if in_doubt:
-                self._warn_of_doubt(aperture, skew, position)
+                self._warn_of_doubt(aperture, wavefront, skew, position)
             return False
         rig.corrector.skew_receiver(1, -np.radians(skew_deg))
         self.is_due, self._least_deviation = False, skew.estimate.deviation
@@ -77,12 +88,10 @@ class SkewCheck:
         return True
 
     def _skew_deg(
-        self, aperture: Aperture, captures: Captures, skew: Skew
+        self, aperture: Aperture, wavefront: Wavefront, skew: Skew
     ) -> tuple[float | None, bool]:
         """The skew, unless there is none or echoes explain the captures as well without it, and
         whether it is sure enough to correct."""
-        weights = aperture.realise(captures.beams) * np.sqrt(captures.lengths)[:, None]
-        wavefront = solve(weights, self._rig.spec.feeds, captures.outputs, skew.phase_sign)
         if not wavefront.fits:
             return None, False
         errors_rad = self._rig.element_error_rad
@@ -109,8 +118,12 @@ class SkewCheck:
             self.is_due, why = True, "and there is no calibration, so the angle may be degrees off."
             self._reporter.warn(self._notice("receiver_skew", "has", skew.degrees, why))
 
-    def _warn_of_doubt(self, aperture: Aperture, skew: Skew, position: Position) -> None:
-        found, fitted = (Direction.of(aperture.model, at) for at in (position, skew.estimate.position))
+    def _warn_of_doubt(
+        self, aperture: Aperture, wavefront: Wavefront, skew: Skew, position: Position
+    ) -> None:
+        found, fitted = (
+            Direction.of(aperture.model, at) for at in (position, skew.estimate.position)
+        )
         why = (
             "since the calibration. That is too unsure to correct, so the angle may be about "
             f"{found.apart_deg(fitted):.0f}° off."
@@ -122,6 +135,15 @@ class SkewCheck:
                 f"The captures fit a source at {fitted.text()} better than this answer.",
                 "Run it again, with --algorithm idbs or posterior.",
             )
+        elif _is_only_roughness(
+            skew, departure(wavefront, aperture, skewed=True), aperture
+        ):
+            off_deg = max(1, found.apart_deg(fitted))
+            notice = misfit_notice(
+                self._rig,
+                departure(wavefront, aperture),
+                f"The angle may be about {off_deg:.0f}° off.",
+            )
         self._reporter.warn(notice)
 
     def _notice(self, code: str, verb: str, skew_deg: float, consequence: str) -> Notice:
@@ -130,6 +152,14 @@ class SkewCheck:
             f"{abs(skew_deg):.0f}° {consequence}"
         )
         return Notice(code, statement, self._rig.device.how_to_calibrate)
+
+
+def _is_only_roughness(skew: Skew, left: Departure, aperture: Aperture) -> bool:
+    """Whether the wavefront is rough even with the skew taken out, and the step between the
+    receivers is no more than such roughness makes. The bound is near Student's t at 97%."""
+    freedom = 2 * aperture.model.elements - 4
+    stands_out = abs(skew.degrees) > (2 + 4 / freedom) * skew.deviation_deg
+    return left.size > _ROUGH_DEPARTURE and not stands_out
 
 
 def _is_sure(skew: Skew) -> bool:

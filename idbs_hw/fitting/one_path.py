@@ -181,7 +181,9 @@ def _skewing(aperture: Aperture, skew_rad: float) -> Complexes:
     return np.exp(1j * skew_rad * (np.arange(aperture.receivers) == 1))
 
 
-def _posterior_moments(reach: Grid, correlations: Floats, exposure: Floats) -> tuple[Position, Floats]:
+def _posterior_moments(
+    reach: Grid, correlations: Floats, exposure: Floats
+) -> tuple[Position, Floats]:
     """The mean and standard deviation over `reach`, with amplitude and phases integrated out."""
     amplitude = correlations.sum(axis=0) / exposure * _AMPLITUDE_SHARES[:, None]
     log_likelihood = log_i0(2 * amplitude * correlations[:, None, :]).sum(axis=0)

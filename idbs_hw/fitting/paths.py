@@ -75,7 +75,7 @@ def resolve(
 
 class _Fitter:
     """Least squares on the whitened wavefront. The parameters are the skew, if it is fitted, and
-    then each path's coordinates. Their amplitudes are linear, and so are solved for at each step."""
+    then each path's coordinates. Their amplitudes are linear, and are solved for at each step."""
 
     def __init__(
         self, wavefront: Wavefront, aperture: Aperture, element_error: Floats, skewed: bool

@@ -7,8 +7,9 @@ import numpy as np
 
 from idbs_hw.arrays.directions import Direction, intervals_deg
 from idbs_hw.beamforming.methods import Matching, method_for
+from idbs_hw.beamforming.model_check import about_grating_lobes
 from idbs_hw.beamforming.nulling import NOTHING_TO_NULL, Beam, from_angles
-from idbs_hw.beamforming.pointing import Pointing, about_grating_lobes
+from idbs_hw.beamforming.pointing import Pointing
 from idbs_hw.bench.progress import Observer, Probe
 from idbs_hw.bench.settings import BenchSettings
 from idbs_hw.device import Device

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from idbs_hw.arrays.directions import Direction, intervals_deg
-from idbs_hw.beamforming.pointing import about_grating_lobes
+from idbs_hw.beamforming.model_check import about_grating_lobes, warn_of_layout
 from idbs_hw.bench.progress import Observer
 from idbs_hw.bench.rig import Rig
 from idbs_hw.bench.settings import BenchSettings
@@ -108,12 +108,15 @@ def _describe(emitter: Emitter, rig: Rig) -> ScannedEmitter:
     model, field = emitter.aperture.model, emitter.wavefront.field
     paths = paths_of(emitter, rig)
     levels_db, found = to_db(power(paths.amplitudes / paths.amplitudes[0])).round(2), []
-    for position, deviation, level_db in zip(paths.positions, paths.deviations, levels_db.tolist(), strict=True):
+    for position, deviation, level_db in zip(
+        paths.positions, paths.deviations, levels_db.tolist(), strict=True
+    ):
         angle_deg, elevation_deg = Direction.of(model, position, digits=2)
         edges_deg = intervals_deg(model, position, deviation)
         deviation_deg, *upwards = (np.ptp(edges_deg, axis=1) / 2).round(2).tolist()
         found.append(ScannedPath(angle_deg, level_db, deviation_deg, elevation_deg, *upwards))
     rig.reporter.warn(*about_grating_lobes(emitter.aperture, paths.positions[0]))
+    warn_of_layout(rig, emitter)
     in_step = field * np.exp(-1j * paths.skew_rad * rig.spec.feeds[-1])
     weights = in_step.conj() / np.abs(field).sum()
     return ScannedEmitter(

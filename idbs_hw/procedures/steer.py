@@ -7,8 +7,8 @@ import numpy as np
 
 from idbs_hw.arrays.directions import Direction
 from idbs_hw.beamforming.beam_shaper import BeamShaper
+from idbs_hw.beamforming.model_check import about_grating_lobes
 from idbs_hw.beamforming.nulling import Null
-from idbs_hw.beamforming.pointing import about_grating_lobes
 from idbs_hw.bench.receiver import peak
 from idbs_hw.bench.settings import BenchSettings
 from idbs_hw.device import Device
@@ -87,7 +87,10 @@ def steer(
         nulls=tuple(map(Null.towards, shaper.nulls)),
         peak_dbfs=round(float(to_db(peak(iq) ** 2)), 1),
         evidence=device.evidence,
-        warnings=(*advice.about_calibration(rig, frequency_hz), *about_grating_lobes(aperture, position)),
+        warnings=(
+            *advice.about_calibration(rig, frequency_hz),
+            *about_grating_lobes(aperture, position),
+        ),
         field_deg=aperture.model.field_deg,
         pattern_db=pattern_db(aperture.model, acting, direction.elevation_deg),
         elevation_deg=direction.elevation_deg,

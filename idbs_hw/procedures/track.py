@@ -196,7 +196,9 @@ class _Tracker:
         elif not monopulse:
             self.meter.load(aperture.model.steer(self._position))
 
-    def _estimate(self, beams: Complexes, outputs: Complexes, near: Position) -> tuple[Position, Floats]:
+    def _estimate(
+        self, beams: Complexes, outputs: Complexes, near: Position
+    ) -> tuple[Position, Floats]:
         aperture = self._aperture
         if self._sign is None:
             aperture, outputs = aperture.without_phase(), aperture.combine(outputs)[:, None]

@@ -75,7 +75,9 @@ class FineShift:
             positions = np.where(wins, moved, positions)
         return Decisions(positions, pilots + rivals.sum(axis=1), coarse.stops)
 
-    def _fit(self, centres: Positions, looks: Floats, amplitudes: Floats) -> tuple[Positions, Floats]:
+    def _fit(
+        self, centres: Positions, looks: Floats, amplitudes: Floats
+    ) -> tuple[Positions, Floats]:
         """The position near each centre, and the amplitude, of the path that fits best."""
         near, exists = self._beams_around(centres)
         looks = (np.take_along_axis(looks, near, axis=1) * exists)[..., None]

@@ -80,7 +80,9 @@ class Idbs:
             survivors = active.view(np.uint8) @ np.ones(self._size, np.int32)
 
             may_stop = np.flatnonzero(
-                (survivors <= self._most_adjacent) | (remaining < survivors) | (self._settings.tie_db is not None)
+                (survivors <= self._most_adjacent)
+                | (remaining < survivors)
+                | (self._settings.tie_db is not None)
             )
             if not may_stop.size:
                 continue

@@ -18,7 +18,7 @@ _PHASE_STATES = 128
 _STATE_ERROR_DB_PER_DEG = 0.1
 # An element's own pattern is that of a few scatterers within this many wavelengths of it. At
 # `unlike=1` it varies by this much, in nepers and in radians alike, as the Talon AD7200's do.
-_SCATTERERS, _SCATTER_WAVELENGTHS, _TALON_RIPPLE = 8, 1.5, 0.25
+_SCATTERERS, _SCATTER_WAVELENGTHS, _TALON_RIPPLE = 8, 1.0, 0.22
 
 
 class Antennas:

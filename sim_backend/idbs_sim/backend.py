@@ -94,6 +94,7 @@ def open_simulator(request: DeviceRequest) -> SimulatedDevice:
         memory=Memory(scenario.hardware_name("sim", name)),
         positioner=scene,
         needs_calibration=scenario.has_errors,
+        chips=board.chips if name == board.name else (),
         scene=scene,
         antennas=antennas,
     )

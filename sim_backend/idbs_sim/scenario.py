@@ -50,7 +50,9 @@ class Scenario(Strict):
     offset: Annotated[Hertz, Field(ge=-1e9, le=1e9)]
     drift: Annotated[Hertz, Field(ge=-1e6, le=1e6)]
     paths: Annotated[
-        tuple[Annotated[tuple[Angle, Decibels, Elevation], PathParts], ...], Slashes, Field(max_length=64)
+        tuple[Annotated[tuple[Angle, Decibels, Elevation], PathParts], ...],
+        Slashes,
+        Field(max_length=64),
     ] = ()
     interferer: Angle | None = None
     interferer_elevation: Elevation = 0

@@ -74,7 +74,9 @@ class Scene:
         direct = amplitude * float(amplitude_from_db(-scenario.block_db * self.blocked))
         echoes = [
             (complex(angle_deg, *raised), amplitude * float(amplitude_from_db(level_db)) * turn)
-            for (angle_deg, level_db, *raised), turn in zip(scenario.paths, self._echo_turns, strict=False)
+            for (angle_deg, level_db, *raised), turn in zip(
+                scenario.paths, self._echo_turns, strict=False
+            )
         ]
         return [(complex(self.angle_deg, scenario.elevation), direct), *echoes]
 

@@ -4,21 +4,28 @@ from dataclasses import replace
 
 import numpy as np
 
+from idbs_calibration.doctor.layouts import Change, better_layout
 from idbs_calibration.doctor.radio_checks import DEAF_DB
-from idbs_calibration.doctor.verdicts import verdict
 from idbs_calibration.measure import calibrate
 from idbs_hw.bench.progress import Observer
+from idbs_hw.board import Chip
 from idbs_hw.calibration import Calibration
+from idbs_hw.device import Device
 from idbs_hw.errors import Check
 from idbs_hw.measuring.meter import Meter
-from idbs_hw.numeric import Floats, power
 from idbs_hw.procedures.runner import Runner
 
 _STALE_DEG = 6.0
+# Echoes and unlike elements change levels by about as many nepers as phases by radians.
+_ROUGH_LEVEL_SHARE = 0.4
 
 
 def check_calibration(
-    runner: Runner, meter: Meter, old: Calibration | None, observer: Observer | None
+    runner: Runner,
+    meter: Meter,
+    old: Calibration | None,
+    chips: tuple[Chip, ...],
+    observer: Observer | None,
 ) -> Check:
     device, lock = runner.rig.device, meter.lock
     remedy = device.how_to_calibrate
@@ -50,15 +57,30 @@ def check_calibration(
     new = fresh.calibration
     if {old.phase_sign, new.phase_sign} == {1, -1}:
         return stale("the sign of phase has changed")
-    error_deg = _disagreement_deg(old, new, new.amplitudes(device.array.spec) ** 2)
-    valid = error_deg < _STALE_DEG + 2 * float(np.median(new.phase_uncertainty_deg or 0))
-    detail = f"made {old.date}, now {error_deg:z.1f}° rms from a plane wave"
-    return verdict("calibration", valid, detail if valid else f"stale: {detail}", remedy)
+    return _compare(device, Change.between(old, new, runner.rig), chips)
 
 
-def _disagreement_deg(old: Calibration, new: Calibration, weights: Floats) -> float:
-    """What is left of their difference at the best slope, since the source may be anywhere."""
-    shares = weights / weights.sum()
-    difference = old.corrections() / new.corrections()
-    coherence = power(np.fft.fft(shares * difference, 256 * len(shares))).max()
-    return float(np.degrees(np.sqrt(-np.log(min(coherence, 1.0)))))
+def _compare(device: Device, change: Change, chips: tuple[Chip, ...]) -> Check:
+    """The simplest account of the change: a source that moved, a receiver that turned, elements
+    that are elsewhere, a rough wavefront, or else phases that have drifted."""
+    spec, limit_deg = device.array.spec, _STALE_DEG + 2 * change.uncertainty_deg
+    error_deg = change.misfit_deg(spec.places_m)
+    detail = f"made {change.since}, now {error_deg:z.1f}° rms from a plane wave"
+    if error_deg < limit_deg:
+        return Check("calibration", "ok", detail)
+    if spec.receivers > 1 and change.misfit_deg(spec.places_m, spec.feeds) < limit_deg:
+        detail = f"stale: {detail}, in one step between the receivers"
+        return Check(
+            "calibration", "fail", detail, f"Tighten their cables. {device.how_to_calibrate}"
+        )
+    if found := better_layout(change, spec, chips, limit_deg):
+        remedy = f"{found.advice} Then calibrate again.\n{found.lines}"
+        return Check("calibration", "fail", f"wrong layout: {found.finding}", remedy)
+    if change.level_spread > _ROUGH_LEVEL_SHARE * np.radians(error_deg):
+        remedy = (
+            "Echoes or unlike elements do that when the source moves. Clear the space around the "
+            "array, or align with --algorithm wavefront. If nothing has moved, calibrate again."
+        )
+        return Check("calibration", "warn", f"rough: {detail}, and the levels changed too", remedy)
+    remedy = f"{device.how_to_calibrate} If it was just made, check the board file's layout."
+    return Check("calibration", "fail", f"stale: {detail}", remedy)

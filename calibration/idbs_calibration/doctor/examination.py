@@ -10,6 +10,7 @@ from idbs_calibration.doctor.calibration_check import check_calibration
 from idbs_hw.bench.progress import Observer
 from idbs_hw.bench.receiver import OverloadError
 from idbs_hw.bench.settings import BenchSettings
+from idbs_hw.board import Chip
 from idbs_hw.calibration import Calibration
 from idbs_hw.device import Device
 from idbs_hw.errors import Check, DeviceError, InputError, NoSignalError
@@ -36,6 +37,7 @@ class _Known:
     checks: tuple[Check, ...] = ()
     calibration: Calibration | None = None
     calibration_fault: str | None = None
+    chips: tuple[Chip, ...] = ()
 
 
 @kept_each(Check, notice=lambda text: Check("replay", "warn", "not recomputed", text))
@@ -88,7 +90,7 @@ def _look_up(device: Device, bench: BenchSettings) -> _Known:
             old.require_fits(device.array.spec)
     except InputError as error:
         return _Known(checks, calibration_fault=str(error))
-    return _Known(checks, old)
+    return _Known(checks, old, chips=device.chips)
 
 
 def _patiently(name: str, check: Checker, meter: Meter) -> Check | None:
@@ -118,7 +120,7 @@ def _with_source(
         if known.calibration_fault:
             remedy = runner.rig.device.how_to_calibrate
             return Check("calibration", "fail", known.calibration_fault, remedy)
-        return check_calibration(runner, meter, known.calibration, observer)
+        return check_calibration(runner, meter, known.calibration, known.chips, observer)
 
     following = "the tone follows the LO, the right way and by the right amount"
     return [

@@ -5,10 +5,11 @@ import itertools
 import numpy as np
 
 from idbs_hw.arrays.aperture import Aperture
-from idbs_hw.arrays.positions import Position, unit_steps
+from idbs_hw.arrays.positions import Position, Positions, unit_steps
 from idbs_hw.numeric import Complexes, Floats, Ints, mismatch_db
 from idbs_hw.search.base import (
     BUDGET,
+    STALLED,
     TOLERANCE,
     Captures,
     Decisions,
@@ -21,6 +22,7 @@ from idbs_hw.search.posterior.hypotheses import Hypotheses
 from idbs_hw.search.posterior.likelihood import CoherentEvidence, EnergyEvidence, Evidence
 from idbs_hw.search.posterior.losses import Losses
 from idbs_hw.search.posterior.regret import Regret
+from idbs_hw.search.posterior.stall import Stall, pencil_gains
 
 _SURE_OF_SIGN = 0.999
 # The corners of a panel's grid lie outside the sector, or are no direction at all.
@@ -37,7 +39,8 @@ class Posterior:
         self, aperture: Aperture, settings: SearchSettings, near: Position | None = None
     ) -> None:
         self._aperture = aperture
-        self._tolerance_db = settings.tolerance_db
+        # A panel's beam is wide for its gain, so the same loss would leave its angles much coarser.
+        self._tolerance_db = settings.tolerance_db / np.sqrt(aperture.model.axes)
         self._hypotheses = hypotheses = Hypotheses(aperture)
         self._losses = Losses(hypotheses)
         self._log_prior = hypotheses.for_each_sign(np.log(self._prior(near))).astype(np.float32)
@@ -52,7 +55,7 @@ class Posterior:
             self.batch_trials = max(1, self.batch_trials * 256 // len(hypotheses.grid))
 
     def _prior(self, near: Position | None) -> Floats:
-        """Uniform in angle over the sector, with half of the mass around `near` if that is given."""
+        """Uniform in angle over the sector, with half of the mass around any `near`."""
         aperture, grid = self._aperture, self._hypotheses.grid
         # A cell's solid angle is its width, times its height, times the cosine of its elevation.
         prior = np.cos(np.radians(aperture.model.elevation_deg(grid)))
@@ -81,6 +84,7 @@ class Posterior:
         regret, trials = Regret(hypotheses, self._losses, count), np.arange(count)
         by_sign = np.zeros((count, len(hypotheses.signs), len(hypotheses.grid)), np.float32)
         pilots, stops = np.zeros((2, count), int)
+        stall, best_pencils = Stall(aperture, count), np.zeros(count, hypotheses.grid.dtype)
 
         def learn(weights: Complexes, outputs: Complexes, length: float = 1) -> None:
             acting = (aperture.realise(weights) * np.sqrt(length)).astype(np.complex64)
@@ -102,8 +106,12 @@ class Posterior:
                     checked is not None and mismatch_db(checked, check) < self._tolerance_db
                 )
             pilots[trials], stops[trials] = spent, np.where(settled, TOLERANCE, BUDGET)
+            stalled = stall.note(trials, regret_db, question.belief.noise, spent) & ~settled
+            stops[trials[stalled]] = STALLED
+            for trial in trials[stalled]:
+                best_pencils[trial] = self._best_pencil(regret, trial, by_sign[trial])
 
-            going = ~settled & (spent < budgets[trials])
+            going = ~settled & ~stalled & (spent < budgets[trials])
             if not going.any():
                 break
             if not going.all():
@@ -116,9 +124,17 @@ class Posterior:
         probability = by_sign.sum(axis=1)
         signs = (by_sign.sum(axis=2) > _SURE_OF_SIGN) @ hypotheses.signs
         mean_angles_deg = probability @ aperture.model.angle_deg(hypotheses.grid)
-        positions = self._losses.best_positions(probability)
+        positions = np.where(
+            stops == STALLED, best_pencils, self._losses.best_positions(probability)
+        )
         is_checked = self._set_up is not None and bool(stops[0] == TOLERANCE)
         return Decisions(positions, pilots, stops, signs, shown, mean_angles_deg, is_checked)
+
+    def _best_pencil(self, regret: Regret, trial: int, probability: Floats) -> Positions:
+        hypotheses, leader = self._hypotheses, probability.argmax(keepdims=True).ravel()
+        [weights], [outputs] = regret.second_path.kept(np.array([trial]), leader)
+        gains = pencil_gains(hypotheses, weights, outputs, leader[0] % len(hypotheses.grid))
+        return self._aperture.fold(hypotheses.lattice.peak(gains))
 
     def _probes(self, trials: Ints, weights: Complexes, number: int) -> Probes:
         if self._aperture.any_weights:

@@ -54,20 +54,24 @@ class SecondPath:
         else:
             self._rows = np.tile(self._rows, (1, 2, 1))
 
+    def kept(self, trials: Ints, hypothesis: Ints) -> tuple[Complexes, Complexes]:
+        """The weights and outputs, as [trial, capture, ...], with the sign of each `hypothesis`."""
+        hypotheses = self._hypotheses
+        receivers, elements = hypotheses.aperture.mixing.shape
+        rows = self._rows[trials, : self.captures]
+        weights, plain, mirrored = np.split(rows, [elements, elements + receivers], axis=2)
+        is_mirrored = np.array(hypotheses.signs)[hypothesis // len(hypotheses.grid)] < 0
+        return weights, np.where(is_mirrored[:, None, None], mirrored, plain)
+
     def log_likelihood_ratio(self, trials: Ints, leader: Leader, exposure: Floats) -> Floats:
         """[trial, level, direction]: the leader and a second path, against the leader alone.
 
         `exposure` is the belief's, for these trials.
         """
         hypotheses = self._hypotheses
-        receivers, elements = hypotheses.aperture.mixing.shape
-        rows = self._rows[trials, : self.captures]
-        weights, plain, mirrored = np.split(rows, [elements, elements + receivers], axis=2)
-        sign_index, direction = np.divmod(leader.hypothesis, len(hypotheses.grid))
-        is_mirrored = np.array(hypotheses.signs)[sign_index] < 0
-        outputs = np.where(is_mirrored[:, None, None], mirrored, plain)
+        weights, outputs = self.kept(trials, leader.hypothesis)
         # The leader's shape, as [trial, capture, receiver].
-        first = weights @ hypotheses.fields.at(direction)
+        first = weights @ hypotheses.fields.at(leader.hypothesis % len(hypotheses.grid))
         if hypotheses.aperture.coherent:
             return self._with_one_phase(
                 weights, outputs, first, leader, exposure[:, self.directions]

@@ -38,7 +38,14 @@ class Wiring:
     @property
     def spec(self) -> ArraySpec:
         receivers = tuple(receiver for _, _, receiver in self.elements)
-        return ArraySpec(receivers, self.spacing_m, angle_sign=self.angle_sign, rows=self.rows, row_spacing_m=self.row_spacing_m, positions_m=self.positions_m)
+        return ArraySpec(
+            receivers,
+            self.spacing_m,
+            angle_sign=self.angle_sign,
+            rows=self.rows,
+            row_spacing_m=self.row_spacing_m,
+            positions_m=self.positions_m,
+        )
 
 
 PHASER = Wiring(
