@@ -12,7 +12,7 @@ import idbs_hw
 from idbs_hw.recording.reader import read_recording
 from support import GIVEN, spawn, wait_until
 
-DIFFERENT_ON_REPLAY = ("elapsed_s", "evidence", "requests", "warnings", "files", "date")
+DIFFERENT_ON_REPLAY = ("elapsed_s", "evidence", "requests", "warnings", "notices", "files", "date")
 
 
 def essence(result):
@@ -160,6 +160,7 @@ def test_a_recording_outlives_the_procedure_that_made_it(cli, command):
         )
     else:
         assert essence(again) == essence(first) and "not recomputed" in again["warnings"][-1]
+        assert again["notices"][-1]["code"] == "not_recomputed"
         assert again.get("evidence", "replay") == "replay"
 
 
