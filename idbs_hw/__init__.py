@@ -10,44 +10,23 @@ from typing import TYPE_CHECKING, Any
 from idbs_hw.errors import DeviceError, IdbsError, InputError, NoSignalError
 
 if TYPE_CHECKING:
-    from idbs_hw.backends import open_device
-    from idbs_hw.bench.settings import BenchSettings
-    from idbs_hw.calibration import Calibration
-    from idbs_hw.device import Device
-    from idbs_hw.notices import Notice
-    from idbs_hw.procedures.align import align
-    from idbs_hw.procedures.alignment import Alignment
-    from idbs_hw.procedures.scan import scan
-    from idbs_hw.procedures.steer import steer
-    from idbs_hw.procedures.track import track
-    from idbs_hw.procedures.transmit import transmit
-    from idbs_hw.recording.writer import record
-    from idbs_hw.search.base import SearchSettings
-    from idbs_hw.search.registry import register_search
-    from idbs_hw.selection.select import select_beam
+    from idbs_hw.backends import open_device as open_device
+    from idbs_hw.bench.settings import BenchSettings as BenchSettings
+    from idbs_hw.calibration import Calibration as Calibration
+    from idbs_hw.device import Device as Device
+    from idbs_hw.notices import Notice as Notice
+    from idbs_hw.procedures.align import align as align
+    from idbs_hw.procedures.alignment import Alignment as Alignment
+    from idbs_hw.procedures.scan import scan as scan
+    from idbs_hw.procedures.steer import steer as steer
+    from idbs_hw.procedures.track import track as track
+    from idbs_hw.procedures.transmit import transmit as transmit
+    from idbs_hw.recording.writer import record as record
+    from idbs_hw.search.base import SearchSettings as SearchSettings
+    from idbs_hw.search.registry import register_search as register_search
+    from idbs_hw.selection.select import select_beam as select_beam
 
 __version__ = "0.2.0"
-__all__ = [
-    "Alignment",
-    "BenchSettings",
-    "Calibration",
-    "Device",
-    "DeviceError",
-    "IdbsError",
-    "InputError",
-    "NoSignalError",
-    "Notice",
-    "SearchSettings",
-    "align",
-    "open_device",
-    "record",
-    "register_search",
-    "scan",
-    "select_beam",
-    "steer",
-    "track",
-    "transmit",
-]
 
 _MODULE_OF = {
     "Alignment": "procedures.alignment",
@@ -66,6 +45,7 @@ _MODULE_OF = {
     "track": "procedures.track",
     "transmit": "procedures.transmit",
 }
+__all__ = ["DeviceError", "IdbsError", "InputError", "NoSignalError", *_MODULE_OF]
 
 
 def __getattr__(name: str) -> Any:

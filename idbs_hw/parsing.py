@@ -1,5 +1,6 @@
-"""Numbers, frequencies, ranges and key=value lists as people type them."""
+"""Numbers, frequencies, ranges, key=value lists and hosts as people type them."""
 
+import ipaddress
 import math
 import re
 
@@ -82,3 +83,15 @@ def parse_pairs(text: str) -> dict[str, str]:
             raise InputError(f"{quoted(key)} is given twice. Keep one.")
         pairs[key.lower()] = value
     return pairs
+
+
+def ip_address_of(host: str) -> ipaddress.IPv4Address | ipaddress.IPv6Address | None:
+    try:
+        return ipaddress.ip_address(host)
+    except ValueError:
+        return None
+
+
+def is_loopback(host: str) -> bool:
+    address = ip_address_of(host)
+    return address.is_loopback if address else host.lower() == "localhost"

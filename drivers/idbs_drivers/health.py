@@ -48,11 +48,9 @@ def _firmware(version: str | None) -> Check:
 
 
 def _read_monitor(monitor: Any) -> list[float]:
-    volts = [getattr(monitor, f"voltage{index}")() * divider / 1000 for index, _, divider in _RAILS]
-    volts += [
-        getattr(monitor, f"voltage{index}")() * _TUNING_DIVIDER / 1000
-        for index in (_AMPLIFIER, _TUNING)
-    ]
+    inputs = [(index, divider) for index, _, divider in _RAILS]
+    inputs += [(_AMPLIFIER, _TUNING_DIVIDER), (_TUNING, _TUNING_DIVIDER)]
+    volts = [getattr(monitor, f"voltage{index}")() * divider / 1000 for index, divider in inputs]
     return [*volts, monitor.temp0()]
 
 

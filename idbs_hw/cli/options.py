@@ -13,7 +13,7 @@ from typer import Option
 
 from idbs_hw.cli import output
 from idbs_hw.errors import InputError
-from idbs_hw.parsing import parse_frequency_hz, parse_interval, parse_list
+from idbs_hw.parsing import parse_frequency_hz, parse_interval, parse_list, parse_steps
 
 if TYPE_CHECKING:
     from idbs_hw.bench.settings import BenchSettings
@@ -43,6 +43,10 @@ Plot = Annotated[
 ]
 Csv = Annotated[
     Path | None, Option("--csv", metavar="FILE", callback=writable, help="Save the rows as CSV.")
+]
+JsonFile = Annotated[
+    Path | None,
+    Option("--output", metavar="FILE", callback=writable, help="Save the result as JSON."),
 ]
 BoardName = Annotated[
     str | None,
@@ -77,6 +81,10 @@ Duration = Annotated[
 
 def nulls_of(text: str | None) -> tuple[float, ...] | Literal["auto"]:
     return "auto" if text and text.strip().lower() == "auto" else parse_list(text or "")
+
+
+def angles_of(text: str | None) -> tuple[float, ...]:
+    return tuple(parse_steps(text)) if text else ()
 
 
 def wait_for(duration_s: float | None) -> None:

@@ -46,8 +46,8 @@ Sign = Annotated[Literal[1, -1], from_text(parse_number)]
 Interval = Annotated[tuple[Number, Number], from_text(parse_interval)]
 
 
-def validate(model: type[Model], data: Any, where: Callable[[Location], str]) -> Model:
-    """Build `model`, or raise one InputError that starts with `where(the field at fault)`."""
+def validate(model: type[Model], data: Any, where: str | Callable[[Location], str]) -> Model:
+    """Build `model`, or raise one InputError that starts with `where` (of the field at fault)."""
     try:
         return model.model_validate(data)
     except ValidationError as error:
@@ -70,7 +70,7 @@ def validate(model: type[Model], data: Any, where: Callable[[Location], str]) ->
     else:
         wanted = problem["msg"].replace("Input", "It").replace("tuple", "list")
         message = f"{name} is {quoted(problem['input'])}. {wanted.replace('Tuple', 'The list')}."
-    raise InputError(f"{where(location)}: {message}")
+    raise InputError(f"{where if isinstance(where, str) else where(location)}: {message}")
 
 
 def _suggest(name: str, known: Iterable[str]) -> str:

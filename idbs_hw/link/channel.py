@@ -5,7 +5,6 @@ import threading
 import time
 from collections import Counter
 from collections.abc import Callable
-from types import TracebackType
 from typing import Any, Self
 
 from idbs_hw.errors import DeviceError, InputError, NoSignalError
@@ -46,12 +45,7 @@ class Channel:
         self._thread.start()
         return self
 
-    def __exit__(
-        self,
-        kind: type[BaseException] | None,
-        error: BaseException | None,
-        traceback: TracebackType | None,
-    ) -> None:
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
         if error is not None:
             failure = "no_signal" if isinstance(error, NoSignalError) else "error"
             self._update(failure=failure if isinstance(error, Exception) else "interrupted")

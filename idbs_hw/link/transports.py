@@ -1,7 +1,6 @@
 """Carrying feedback lines over TCP. A transport may lose anything; the channel above retries."""
 
 import contextlib
-import ipaddress
 import re
 import select
 import socket
@@ -10,7 +9,7 @@ from typing import Protocol
 
 from idbs_hw.errors import DeviceError, InputError
 from idbs_hw.link.messages import LineSplitter
-from idbs_hw.parsing import quoted
+from idbs_hw.parsing import is_loopback, quoted
 
 MAX_CONNECTIONS = 8
 _READ_BYTES = 4096
@@ -36,13 +35,6 @@ def parse_endpoint(text: str) -> tuple[str, int]:
     if not match or not 0 < int(match[2]) < 65536:
         raise InputError(f"{quoted(text)} is not an address. Write PORT or HOST:PORT.")
     return match[1] or "127.0.0.1", int(match[2])
-
-
-def is_loopback(host: str) -> bool:
-    try:
-        return ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return host.lower() == "localhost"
 
 
 class _Connections:

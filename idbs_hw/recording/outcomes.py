@@ -19,6 +19,7 @@ from idbs_hw.notices import Notice
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
+Procedure = Callable[Concatenate[Device, Arguments], Result]
 
 NOT_RECOMPUTED = Notice(
     "not_recomputed",
@@ -39,10 +40,7 @@ class SupersededError(IdbsError):
 
 def kept(
     kind: type[Result],
-) -> Callable[
-    [Callable[Concatenate[Device, Arguments], Result]],
-    Callable[Concatenate[Device, Arguments], Result],
-]:
+) -> Callable[[Procedure[Arguments, Result]], Procedure[Arguments, Result]]:
     """For a procedure that returns one result, which has `warnings`."""
 
     def decorate(procedure: Any) -> Any:
@@ -58,7 +56,7 @@ def kept(
                 return result
             except SupersededError as superseded:
                 results = list(_recalled(superseded.outcome, kind))
-                return _as_replayed(results[-1], NOT_RECOMPUTED)
+                return _as_replayed(results[-1])
 
         return run
 
@@ -67,10 +65,7 @@ def kept(
 
 def kept_each(
     kind: type[Result], notice: Callable[[str], Result] | None = None
-) -> Callable[
-    [Callable[Concatenate[Device, Arguments], Iterator[Result]]],
-    Callable[Concatenate[Device, Arguments], Iterator[Result]],
-]:
+) -> Callable[[Procedure[Arguments, Iterator[Result]]], Procedure[Arguments, Iterator[Result]]]:
     """For a procedure that yields results. That they were not recomputed is said in its
     `warnings` list, or in a result made by `notice`, or else in the next one's `warnings`."""
 
@@ -102,7 +97,7 @@ def kept_each(
                 yield notice(NOT_RECOMPUTED)
             for index, result in enumerate(_recalled(recorded, kind)):
                 if index >= count:
-                    yield _as_replayed(result, NOT_RECOMPUTED) if index == count else result
+                    yield _as_replayed(result) if index == count else result
 
         return run
 
@@ -139,10 +134,10 @@ def _recalled(outcome: Outcome, kind: type[Result]) -> Iterator[Result]:
         raise _ERRORS.get(exit_status, IdbsError)(f"{message} {NOT_RECOMPUTED}")
 
 
-def _as_replayed(result: Any, warning: Notice) -> Any:
+def _as_replayed(result: Any) -> Any:
     changes: dict[str, Any] = {"evidence": "replay"} if hasattr(result, "evidence") else {}
     if hasattr(result, "warnings"):
-        changes |= {"warnings": (*result.warnings, warning), "notices": (*result.notices, warning)}
+        changes |= {key: (*getattr(result, key), NOT_RECOMPUTED) for key in ("warnings", "notices")}
     if isinstance(result, BaseModel):
         return result.model_copy(update=changes)
     return replace(result, **changes)

@@ -68,8 +68,8 @@ def read_recording(path: Path | str) -> Recording:
     if not (isinstance(header, dict) and isinstance(captures, list) and "idbs:hardware" in header):
         raise InputError(f"{meta_path} was not recorded by idbs-hw. Give one made with --record.")
     _require_known_version(header, meta_path)
-    hardware = validate(Hardware, header["idbs:hardware"], lambda _: str(meta_path))
-    segments = [validate(Segment, capture, lambda _: str(meta_path)) for capture in captures]
+    hardware = validate(Hardware, header["idbs:hardware"], str(meta_path))
+    segments = [validate(Segment, capture, str(meta_path)) for capture in captures]
     if not data_path.is_file():
         raise InputError(f"{data_path} is missing. Keep it beside {meta_path.name}.")
 
@@ -91,7 +91,7 @@ def read_recording(path: Path | str) -> Recording:
 def _outcomes(header: dict[str, Any], first: Segment, path: Path) -> list[Outcome]:
     """Version 1.0 kept only the last alignment, which is the outcome if nothing else was run."""
     if "idbs:outcomes" in header:
-        return validate(Outcomes, header, lambda _: str(path)).outcomes
+        return validate(Outcomes, header, str(path)).outcomes
     only_aligned = {name for name, _ in first.settings} <= {"search", "bench", "last_source"}
     result = header.get("idbs:result")
     return [Outcome("align", [result])] if result and only_aligned else []

@@ -26,6 +26,7 @@ from idbs_hw.recording.format import (
     Segment,
     file_pair,
 )
+from idbs_hw.recording.relay import Relay
 
 _CLOSING = b"\n]}\n"
 
@@ -68,41 +69,36 @@ class _RecordedPositioner:
         return reached_deg
 
 
-class _Recorder(Journal):
+class _Recorder(Relay, Journal):
     """Array, Radio and Journal in one. Both files are valid SigMF after every capture: samples
     go first, and then one write replaces the metadata's closing brackets with a new segment."""
 
     def __init__(self, device: Device, path: Path | str, overwrite: bool) -> None:
-        self._device = device
+        super().__init__(device)
         self._meta_path, self._data_path = file_pair(path)
         for target in (self._meta_path, self._data_path):
             require_writable(target)
             if target.exists() and not overwrite:
                 raise InputError(f"{target} exists. Choose another name, or pass --overwrite.")
-        self.spec, radio = device.array.spec, device.radio
-        self.sample_rate_hz, self.bandwidth_hz = radio.sample_rate_hz, radio.bandwidth_hz
-        self.gain_range_db, self.coherent = radio.gain_range_db, radio.coherent
         self.has_beam_memory = device.beam_memory is not None
         self.frequency_plan = device.mixer.plan if device.mixer else None
         self.stale_buffer = device.buffer.stale if device.buffer else None
         self._outcomes: list[Outcome] = []
         self._files: tuple[BinaryIO, BinaryIO] | None = None
-        self._weights: Complexes = np.zeros(self.spec.elements)
-        self._centre_hz = self._gain_db = 0.0
         self._settings: list[tuple[str, dict[str, Any]]] = []
         self._result: dict[str, Any] | None = None
         self._samples = self._captures = 0
         self._if_hz: float | None = None
 
     def settle(self, name: str, settings: Settings) -> Settings:
-        settings = self._device.journal.settle(name, settings)
+        settings = self.inner.journal.settle(name, settings)
         self._settings.append(
             (name, TypeAdapter(type(settings)).dump_python(settings, mode="json"))
         )
         return settings
 
     def begin(self, outcome: Outcome) -> None:
-        self._device.journal.begin(outcome)
+        self.inner.journal.begin(outcome)
         if not outcome.is_kept:
             outcome.is_kept, outcome.first_capture = True, self._captures
             self._outcomes.append(outcome)
@@ -110,34 +106,22 @@ class _Recorder(Journal):
     def conclude(self, result: dict[str, Any]) -> None:
         self._result = result
 
-    def load(self, weights: Complexes) -> None:
-        self._device.array.load(weights)
-        self._weights = weights
-
     def tune(self, centre_hz: float) -> None:
-        self._device.radio.tune(centre_hz)
-        self._centre_hz = centre_hz
-        self._if_hz = self._device.mixer.tuning_hz(centre_hz)[1] if self._device.mixer else None
-
-    def set_gain(self, gain_db: float) -> None:
-        self._device.radio.set_gain(gain_db)
-        self._gain_db = gain_db
-
-    def restore(self) -> None:
-        self._device.radio.restore()
+        super().tune(centre_hz)
+        self._if_hz = self.inner.mixer.tuning_hz(centre_hz)[1] if self.inner.mixer else None
 
     def capture(self, samples: int) -> Complexes:
-        iq = self._device.radio.capture(samples)
+        iq = super().capture(samples)
         segment = Segment.model_validate(
             {
                 "start": self._samples,
-                "centre_hz": self._centre_hz,
+                "centre_hz": self.centre_hz or 0.0,
                 "time": datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%S.%fZ"),
                 "samples": samples,
-                "gain_db": self._gain_db,
+                "gain_db": self.gain_db,
                 "if_hz": self._if_hz,
-                "amplitudes": np.abs(self.spec.realise(self._weights)).round(4).tolist(),
-                "phases_deg": self.spec.phases_deg(self._weights).round(4).tolist(),
+                "amplitudes": np.abs(self.spec.realise(self.weights)).round(4).tolist(),
+                "phases_deg": self.spec.phases_deg(self.weights).round(4).tolist(),
                 "settings": self._settings,
             }
         )
@@ -162,17 +146,8 @@ class _Recorder(Journal):
         meta.flush()
 
     def _create(self) -> tuple[BinaryIO, BinaryIO]:
-        known = {name: getattr(self, name) for name in Hardware.model_fields if hasattr(self, name)}
-        known |= {name: getattr(self.spec, name) for name in self.spec.__dataclass_fields__}
-        for name in (
-            "board",
-            "evidence",
-            "carrier_hz",
-            "band_hz",
-            "gain_tables",
-            "needs_calibration",
-        ):
-            known[name] = getattr(self._device, name)
+        # Hardware takes the attributes that it has fields for, and passes over the rest.
+        hardware = Hardware.model_validate(vars(self.inner) | vars(self.spec) | vars(self))
         header = sigmf.SigMFFile(
             global_info={
                 "core:datatype": DATATYPE,
@@ -180,7 +155,7 @@ class _Recorder(Journal):
                 "core:num_channels": self.spec.receivers,
                 "core:recorder": f"idbs-hw {__version__}",
                 "core:extensions": [EXTENSION],
-                "idbs:hardware": Hardware(**known).model_dump(mode="json"),
+                "idbs:hardware": hardware.model_dump(mode="json"),
             }
         ).get_global_info()
         opening = f'{{"global": {json.dumps(header)}, "annotations": [], "captures": ['

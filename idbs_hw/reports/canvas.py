@@ -9,8 +9,10 @@ from matplotlib.figure import Figure
 from idbs_hw.files.disk import write_atomically
 
 
-def new_figure(rows: int, columns: int) -> tuple[Figure, list[Axes]]:
+def new_figure(rows: int, columns: int, title: str = "") -> tuple[Figure, list[Axes]]:
     figure = Figure(figsize=(1.5 + 4.5 * columns, 0.6 + 3.2 * rows), layout="constrained")
+    if title:
+        figure.suptitle(plain(title))
     panels = list(figure.subplots(rows, columns, squeeze=False).flat)
     for axes in panels:
         axes.grid(alpha=0.3)

@@ -23,7 +23,11 @@ def column(rows: Rows, key: str) -> Floats:
 
 
 def alignment(result: Alignment) -> Figure:
-    figure, (search, pattern) = new_figure(1, 2)
+    summary = (
+        f"{result.algorithm}: {result.angle_deg:+z.1f}° in {result.captures} captures, "
+        f"SNR {result.snr_db:z.1f} dB ({result.evidence})"
+    )
+    figure, (search, pattern) = new_figure(1, 2, summary)
     probes = [probe.model_dump() for probe in result.probes]
     angles_deg, snr_db = column(probes, "angle_deg"), column(probes, "snr_db")
     order, wide = np.arange(1, len(probes) + 1), np.isnan(angles_deg)
@@ -41,12 +45,6 @@ def alignment(result: Alignment) -> Figure:
     pattern.set_title("The chosen beam, as predicted")
     for axes in (search, pattern):
         axes.axvline(result.angle_deg, color="C3", ls="--", lw=1)
-    figure.suptitle(
-        plain(
-            f"{result.algorithm}: {result.angle_deg:+z.1f}° in {result.captures} captures, "
-            f"SNR {result.snr_db:z.1f} dB ({result.evidence})"
-        )
-    )
     return figure
 
 
@@ -67,7 +65,7 @@ def _draw_pattern(
 
 
 def steered(result: Steered, title: str) -> Figure:
-    figure, (gains, pattern) = new_figure(1, 2)
+    figure, (gains, pattern) = new_figure(1, 2, title)
     numbers = np.arange(1, len(result.gains_db) + 1)
     gains.bar(numbers, 10 ** (np.array(result.gains_db) / 20))
     gains.set(xlabel="Element", ylabel="Amplitude", title="As latched")
@@ -75,12 +73,11 @@ def steered(result: Steered, title: str) -> Figure:
     _draw_pattern(pattern, result.field_deg, result.pattern_db, result.nulls)
     pattern.axvline(result.angle_deg, color="C3", ls="--", lw=1)
     pattern.set(title="The beam, as predicted", ylim=(-50, 2))
-    figure.suptitle(plain(title))
     return figure
 
 
 def scan(found: Scan, title: str) -> Figure:
-    figure, (band, angles) = new_figure(1, 2)
+    figure, (band, angles) = new_figure(1, 2, title)
     for index, emitter in enumerate(found.emitters):
         colour, ghz = f"C{index % 10}", emitter.frequency_hz / 1e9
         band.vlines(ghz, 0, emitter.snr_db, color=colour)
@@ -107,7 +104,6 @@ def scan(found: Scan, title: str) -> Figure:
         xlabel="Angle (°)", ylabel="SNR (dB)", xlim=found.field_deg, ylim=(bottom_db, top_db)
     )
     angles.set_title("Paths, and what a pencil beam would hear")
-    figure.suptitle(plain(title))
     return figure
 
 
@@ -122,19 +118,18 @@ def pattern(points: Rows, title: str) -> Figure:
 
 
 def evaluation(points: Rows, title: str) -> Figure:
-    figure, panels = new_figure(1, 2)
+    figure, panels = new_figure(1, 2, title)
     for axes, key, label in zip(
         panels, ("error_deg", "captures"), ("Error (°)", "Captures"), strict=True
     ):
         axes.plot(column(points, "angle_deg"), column(points, key), "o-")
         axes.set(xlabel="Source angle (°)", ylabel=label)
     panels[1].set_ylim(0, 1.1 * column(points, "captures").max() + 1)
-    figure.suptitle(plain(title))
     return figure
 
 
 def comparison(standings: Rows, title: str) -> Figure:
-    figure, (cost, level) = new_figure(1, 2)
+    figure, (cost, level) = new_figure(1, 2, title)
     names = [plain(row["search"]) for row in standings]
     places = np.arange(len(names))
     loss_db = column(standings, "level_db").max() - column(standings, "level_db")
@@ -144,12 +139,11 @@ def comparison(standings: Rows, title: str) -> Figure:
         axes.set(xlabel=label, yticks=places, yticklabels=names)
         axes.margins(x=0.15)
         axes.invert_yaxis()
-    figure.suptitle(plain(title))
     return figure
 
 
 def recording(captures: Rows, title: str) -> Figure:
-    figure, (level, tuning) = new_figure(1, 2)
+    figure, (level, tuning) = new_figure(1, 2, title)
     order = np.arange(1, len(captures) + 1)
     level.plot(order, column(captures, "peak_db"), ".-", label="strongest tone")
     level.plot(order, column(captures, "floor_db"), ".-", label="noise per bin")
@@ -161,13 +155,12 @@ def recording(captures: Rows, title: str) -> Figure:
     for axes in (level, tuning):
         axes.set_xlabel("Capture")
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-    figure.suptitle(plain(title))
     return figure
 
 
 def grid(cells: Rows, varied: Sequence[str]) -> Figure:
     """Pilots and rate against the SNR, or else against the last setting that varies."""
-    figure, panels = new_figure(1, 2)
+    figure, panels = new_figure(1, 2, "Simulated, with 95% confidence intervals")
     along = "snr" if "snr" in varied or not varied else varied[-1]
     lines = defaultdict(list)
     for cell in cells:
@@ -191,22 +184,16 @@ def grid(cells: Rows, varied: Sequence[str]) -> Figure:
         axes.set(xlabel="Pre-beamforming SNR (dB)" if along == "snr" else along, ylabel=name)
     if len(lines) <= 12:
         panels[0].legend()
-    figure.suptitle("Simulated, with 95% confidence intervals")
     return figure
 
 
 def sweeps(rows: Rows, title: str) -> Figure:
     figure, [axes] = new_figure(1, 1)
     for algorithm in dict.fromkeys(row["algorithm"] for row in rows):
-        points = [
-            (row["pilots_mean"], row["loss_mean_db"])
-            for row in rows
-            if row["algorithm"] == algorithm
-        ]
-        axes.plot(*zip(*points, strict=True), "o-", label=algorithm, clip_on=False)
-    axes.set(
-        xlabel="Mean probes", ylabel="Mean loss against the best beam (dB)", title=plain(title)
-    )
-    axes.set(xlim=(0, None), ylim=(0, None))
+        own = [row for row in rows if row["algorithm"] == algorithm]
+        probes, losses_db = column(own, "pilots_mean"), column(own, "loss_mean_db")
+        axes.plot(probes, losses_db, "o-", label=algorithm, clip_on=False)
+    axes.set(xlabel="Mean probes", ylabel="Mean loss against the best beam (dB)")
+    axes.set(title=plain(title), xlim=(0, None), ylim=(0, None))
     axes.legend()
     return figure

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from idbs_hw.errors import InputError
-from idbs_hw.numeric import Bools
+from idbs_hw.numeric import Bools, Complexes
 from idbs_hw.parsing import parse_number
 
 _MISSING = frozenset({"", "nan", "-nan", "na", "n/a", "#n/a", "#nv", "null", "none", "-", "--"})
@@ -26,6 +26,10 @@ def is_no_reading(values: ArrayLike) -> Bools:
     """Where an instrument has said that it has none, in single precision or double."""
     size = np.abs(np.real(values))
     return (size > 0.998 * SCPI_INFINITY) & (size < 1.002 * SCPI_INFINITY)
+
+
+def finite_or_nan(values: Complexes) -> Complexes:
+    return np.where(np.isfinite(values), values, np.nan)
 
 
 def is_missing(cell: str) -> bool:

@@ -8,11 +8,7 @@ from typing import Any
 
 from idbs_hw.errors import InputError
 from idbs_hw.files.disk import read_bytes
-from idbs_hw.limits import (
-    MAX_TABLE_BYTES,
-    MAX_WORKBOOK_BYTES,
-    require_table_size,
-)
+from idbs_hw.limits import MAX_TABLE_BYTES, MAX_WORKBOOK_BYTES, require_table_size
 from idbs_hw.parsing import quoted
 from idbs_hw.tables.headings import listed
 

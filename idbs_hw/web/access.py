@@ -1,13 +1,12 @@
 """Who may use the page. A web page on another site must not be able to drive the bench."""
 
-import ipaddress
 import secrets
 import socket
 from dataclasses import dataclass
 from urllib.parse import quote, urlsplit
 
 from idbs_hw.errors import InputError
-from idbs_hw.parsing import quoted
+from idbs_hw.parsing import ip_address_of, is_loopback, quoted
 
 _SHORTEST_TOKEN = 12
 
@@ -21,14 +20,14 @@ class Access:
 
     @classmethod
     def listening_on(cls, host: str, token: str | None) -> "Access":
-        if host != "localhost" and _address(host) is None:
+        if host != "localhost" and ip_address_of(host) is None:
             raise InputError(f"{quoted(host)} is not an IP address. Give one, such as 0.0.0.0.")
         if token and not (len(token) >= _SHORTEST_TOKEN and token.isascii()):
             raise InputError(f"IDBS_VIEW_TOKEN needs {_SHORTEST_TOKEN} ASCII characters or more.")
-        return cls(host, token or (None if _is_loopback(host) else secrets.token_urlsafe(16)))
+        return cls(host, token or (None if is_loopback(host) else secrets.token_urlsafe(16)))
 
     def url(self, port: int) -> str:
-        address = _address(self.host)
+        address = ip_address_of(self.host)
         name = socket.gethostname() if address and address.is_unspecified else self.host
         query = f"?token={quote(self.token, safe='')}" if self.token else ""
         return f"http://{f'[{name}]' if ':' in name else name}:{port}/{query}"
@@ -39,10 +38,10 @@ class Access:
             name = urlsplit(f"//{header}").hostname or ""
         except ValueError:
             return False
-        if _is_loopback(name) or _is_loopback(self.host):
-            return _is_loopback(name)
+        if is_loopback(name) or is_loopback(self.host):
+            return is_loopback(name)
         own = socket.gethostname().lower()
-        return _address(name) is not None or name in (own, f"{own}.local")
+        return ip_address_of(name) is not None or name in (own, f"{own}.local")
 
     @staticmethod
     def is_same_origin(origin: str | None, host_header: str) -> bool:
@@ -52,15 +51,3 @@ class Access:
         if self.token is None:
             return True
         return secrets.compare_digest((token or "").encode(errors="replace"), self.token.encode())
-
-
-def _address(name: str) -> ipaddress.IPv4Address | ipaddress.IPv6Address | None:
-    try:
-        return ipaddress.ip_address(name)
-    except ValueError:
-        return None
-
-
-def _is_loopback(name: str) -> bool:
-    address = _address(name)
-    return name == "localhost" or bool(address and address.is_loopback)

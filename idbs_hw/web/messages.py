@@ -51,7 +51,7 @@ class SceneChange(Strict):
 def parse_message(text: str) -> Request | SceneChange:
     data = parse_json(text, "The message")
     if "scene" in data and len(data) == 1:
-        return validate(SceneChange, data["scene"], lambda _: "In the scene")
+        return validate(SceneChange, data["scene"], "In the scene")
     if "action" in data:
-        return validate(Request, data, lambda _: "In the request")
+        return validate(Request, data, "In the request")
     raise InputError("The message is neither an action nor a scene. Reload the page.")

@@ -11,6 +11,7 @@ from idbs_hw.bench.receiver import clipped
 from idbs_hw.device import Device
 from idbs_hw.dsp.spectrum import periodogram
 from idbs_hw.numeric import Complexes, to_db
+from idbs_hw.recording.relay import Relay
 from idbs_hw.web.state import State
 
 _SPECTRUM_SAMPLES, _SPECTRUM_POINTS = 1024, 256
@@ -20,47 +21,28 @@ class CancelledError(Exception):
     """The user has stopped the action, or asked for another."""
 
 
-class Tap:
-    """Array and Radio in one. `pattern_of` turns loaded weights into a pattern for the page."""
+class Tap(Relay):
+    """`pattern_of` turns loaded weights into a pattern for the page."""
 
     def __init__(self, device: Device, state: State, cancelled: threading.Event) -> None:
-        self._array, self._radio = device.array, device.radio
+        super().__init__(device)
         self._state, self._cancelled = state, cancelled
-        self.spec, self.coherent = device.array.spec, device.radio.coherent
-        self.sample_rate_hz, self.bandwidth_hz = (
-            self._radio.sample_rate_hz,
-            self._radio.bandwidth_hz,
-        )
-        self.gain_range_db = device.radio.gain_range_db
-        self.weights: Complexes = np.zeros(self.spec.elements)
-        self.centre_hz: float | None = None
         # The tuning at which the source was last heard.
         self.home_hz: float | None = None
         self.pattern_of: Callable[[Complexes], Any] = lambda _: None
         self.device = device.with_parts(array=self, radio=self)
 
     def load(self, weights: Complexes) -> None:
-        self._array.load(weights)
-        self.weights = weights
+        super().load(weights)
         self.show_beam()
 
     def show_beam(self) -> None:
         self._state.put("beam", partial(self.pattern_of, self.weights))
 
-    def tune(self, centre_hz: float) -> None:
-        self._radio.tune(centre_hz)
-        self.centre_hz = centre_hz
-
-    def set_gain(self, gain_db: float) -> None:
-        self._radio.set_gain(gain_db)
-
-    def restore(self) -> None:
-        self._radio.restore()
-
     def capture(self, samples: int) -> Complexes:
         if self._cancelled.is_set():
             raise CancelledError
-        iq = self._radio.capture(samples)
+        iq = super().capture(samples)
         self._state.put("spectrum", partial(self._spectrum, iq, self.centre_hz))
         return iq
 

@@ -14,7 +14,7 @@ from idbs_hw.files.disk import write_atomically
 from idbs_sim.turntable_firmware import Firmware, Quirks
 
 
-class TurntableEmulator:
+class TurntableEmulator(Firmware):
     """Serves on `port` until closed, and keeps its angle in `position_file` for a twin to follow.
 
     `fault` (`silent`, `garbled` or `alarm`) sets in at the move after `fault_after` good ones.
@@ -34,8 +34,7 @@ class TurntableEmulator:
         homing: bool = False,
         quirks: Quirks | None = None,
     ) -> None:
-        self._firmware = Firmware(protocol, speed_deg_s, fault, fault_after, boot_s, homing, quirks)
-        self.protocol = self._firmware.protocol
+        super().__init__(protocol, speed_deg_s, fault, fault_after, boot_s, homing, quirks)
         if not hasattr(os, "openpty"):
             raise InputError("This system has no pseudo-terminals. Use Linux, macOS or WSL.")
         import tty
@@ -51,14 +50,6 @@ class TurntableEmulator:
         self._closing = threading.Event()
         self._thread = threading.Thread(target=self._serve, daemon=True)
         self._thread.start()
-
-    @property
-    def angle_deg(self) -> float:
-        return self._firmware.angle_deg
-
-    @property
-    def moving(self) -> bool:
-        return self._firmware.moving
 
     def close(self) -> None:
         self._closing.set()
@@ -81,9 +72,9 @@ class TurntableEmulator:
         while not self._closing.is_set():
             received = self._receive()
             if received is not None and not is_open:
-                self._firmware.port_opened()
+                self.port_opened()
             is_open = received is not None
-            reply = self._firmware.exchange(received or b"")
+            reply = self.exchange(received or b"")
             # A client that is told of its arrival must find the twin already there.
             self._publish()
             with contextlib.suppress(OSError):

@@ -151,7 +151,8 @@ class Grbl:
         self._offset: float | None = None
         self._greet()
         if home:
-            self._home()
+            # It answers only once the homing cycle is over.
+            self._command(b"$H", _LONGEST_HOMING_S)
         self.start = self.status().position
 
     def _greet(self) -> None:
@@ -168,17 +169,14 @@ class Grbl:
                 last = line
         raise _bad_reply(port.name, last)
 
-    def _home(self) -> None:
-        """It answers only once the cycle is over."""
-        self._port.write(b"$H\n")
-        if (reply := self._reply(_LONGEST_HOMING_S)) != "ok":
+    def _command(self, line: bytes, timeout_s: float | None = None) -> None:
+        self._port.write(line + b"\n")
+        if (reply := self._reply(timeout_s)) != "ok":
             raise _bad_reply(self._port.name, reply)
 
     def start_move(self, position: float) -> float:
         # A start-up line may have chosen inches, which would turn it 25 times as far.
-        self._port.write(b"G21 G90 G0 X%.3f\n" % position)
-        if (reply := self._reply()) != "ok":
-            raise _bad_reply(self._port.name, reply)
+        self._command(b"G21 G90 G0 X%.3f" % position)
         return position
 
     def status(self) -> Status:

@@ -1,4 +1,4 @@
-"""Corrector a GS-232 rotator, which does not say where its end stop is or that it took a move."""
+"""Steering a GS-232 rotator, which does not say where its end stop is or that it took a move."""
 
 import math
 import time

@@ -192,4 +192,4 @@ def open_turntable(text: str) -> Turntable:
         )
     protocol = match[1].lower()
     given = {**_DEFAULTS[protocol], **parse_pairs(match[3] or "")}
-    return Turntable(protocol, match[2], validate(_Options, given, lambda _: "In the turntable"))
+    return Turntable(protocol, match[2], validate(_Options, given, "In the turntable"))

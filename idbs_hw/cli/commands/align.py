@@ -3,25 +3,24 @@
 import itertools
 import json
 import math
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
-from idbs_hw.cli import output
+from idbs_hw.cli import live_terminal, output
 from idbs_hw.cli.options import (
     BeamOptions,
     BenchOptions,
     Budget,
     Csv,
     DeviceOptions,
+    JsonFile,
     Nulls,
     Plot,
     SearchOptions,
     Tolerance,
     nulls_of,
     wait_for,
-    writable,
 )
 from idbs_hw.cli.saving import save_file, save_plot, save_rows
 from idbs_hw.errors import InputError
@@ -77,10 +76,7 @@ def align(
     bench: BenchOptions,
     budget: Budget = None,
     null: Nulls = None,
-    save: Annotated[
-        Path | None,
-        Option("--output", metavar="FILE", callback=writable, help="Save the result as JSON."),
-    ] = None,
+    save: JsonFile = None,
     plot: Plot = None,
 ) -> None:
     """Find the source, and leave the array pointing at it.
@@ -90,7 +86,6 @@ def align(
     idbs-hw align --device sim:angle=20,snr=10 --algorithm posterior --plot beam.png
     idbs-hw align --device sim:angle=20,snr=35,interferer=-30 --frequency 10.4GHz --null auto
     """
-    from idbs_hw.cli import live_terminal
 
     settings = where.settings(bench, beam, budget=budget, nulls=nulls_of(null)), search.settings()
     with where.open(bench) as device, live_terminal.beams(keep=True) as observer:
@@ -124,7 +119,6 @@ def track(
     \b
     idbs-hw track --device sim:speed=0.2,block_at=300,block_every=400 --interval 0.02
     """
-    from idbs_hw.cli import live_terminal
     from idbs_hw.procedures.track import track
     from idbs_hw.recording.replay import EndOfRecordingError
     from idbs_hw.search.base import SearchSettings
@@ -183,7 +177,6 @@ def compare(
     \b
     idbs-hw compare --device twin:angle=20,latency=1
     """
-    from idbs_hw.cli import live_terminal
     from idbs_hw.procedures.compare import USUAL_SEARCHES, Contest, compare
 
     names = USUAL_SEARCHES if algorithms is None else tuple(map(str.strip, algorithms.split(",")))
@@ -194,12 +187,11 @@ def compare(
     rows = result["searches"]
     title = f"Searches compared, {output.evidence(device.evidence)}"
     columns = (
-        *(
-            ("search", "Search", ""),
-            ("captures", "Captures", ".1f"),
-            ("requests", "Requests", ".0f"),
-        ),
-        *(("elapsed_s", "Time (s)", ".3f"), ("angle_deg", "Angle (°)", "+.1f")),
+        ("search", "Search", ""),
+        ("captures", "Captures", ".1f"),
+        ("requests", "Requests", ".0f"),
+        ("elapsed_s", "Time (s)", ".3f"),
+        ("angle_deg", "Angle (°)", "+.1f"),
         ("level_db", "Level (dB)", ".2f"),
     )
     output.emit(result, f"{title}\n{output.table(rows, columns)}")

@@ -1,22 +1,23 @@
 """doctor and calibrate."""
 
 import shlex
+from contextlib import nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
-from idbs_hw.cli import output
+from idbs_hw.cli import live_terminal, output
 from idbs_hw.cli.options import (
     Angles,
     BenchOptions,
     DeviceOptions,
     TurntableName,
+    angles_of,
     writable,
 )
 from idbs_hw.cli.saving import save_file
 from idbs_hw.errors import Check, DeviceError, IdbsError, InputError
-from idbs_hw.parsing import parse_steps
 from idbs_hw.reports import json_objects
 
 if TYPE_CHECKING:
@@ -35,7 +36,6 @@ def doctor(where: DeviceOptions, bench: BenchOptions) -> int:
     Switch the source on beforehand. Attach the output of --json to a bug report.
     """
     from idbs_calibration import examine
-    from idbs_hw.cli import live_terminal
 
     settings, evidence = where.settings(bench), None
     try:
@@ -90,12 +90,9 @@ def calibrate(
     idbs-hw calibrate --from-adi pyadi-iio/examples/phaser --output phaser.yaml
     idbs-hw calibrate --calibration phaser.yaml --to-adi pyadi-iio/examples/phaser
     """
-    from contextlib import nullcontext
-
     import idbs_calibration as kit
     from idbs_calibration.adi import require_room
     from idbs_calibration.store import require_no_better
-    from idbs_hw.cli import live_terminal
 
     settings = where.settings(bench)
     given = None if isinstance(settings.calibration, str) else settings.calibration
@@ -119,7 +116,7 @@ def calibrate(
             with live_terminal.beams() as observer:
                 report: kit.CalibrationReport
                 if turning:
-                    survey = kit.Survey(tuple(parse_steps(angles)) if angles else ())
+                    survey = kit.Survey(angles_of(angles))
                     report = turned = kit.calibrate_over_angles(device, survey, settings, observer)
                     response = response or _beside(save or device.memory.calibration_path)
                 else:

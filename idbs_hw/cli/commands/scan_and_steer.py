@@ -4,7 +4,7 @@ from typing import Annotated
 
 from typer import Option
 
-from idbs_hw.cli import output
+from idbs_hw.cli import live_terminal, output
 from idbs_hw.cli.commands.align import describe_null
 from idbs_hw.cli.options import (
     BeamOptions,
@@ -32,7 +32,6 @@ def scan(
     \b
     idbs-hw scan --device sim:angle=20,snr=45,paths=-35:-9,interferer=50 --plot scan.png
     """
-    from idbs_hw.cli import live_terminal
     from idbs_hw.procedures.scan import scan
 
     settings = where.settings(bench, beam)
@@ -40,12 +39,11 @@ def scan(
         found = scan(device, settings, observer)
     rows = json_objects.path_rows(found)
     columns = (
-        *(
-            ("emitter", "Emitter", "d"),
-            ("ghz", "Frequency (GHz)", ".6f"),
-            ("snr_db", "SNR (dB)", ".1f"),
-        ),
-        *(("angle_deg", "Path (°)", "+.1f"), ("deviation_deg", "± (°)", ".1f")),
+        ("emitter", "Emitter", "d"),
+        ("ghz", "Frequency (GHz)", ".6f"),
+        ("snr_db", "SNR (dB)", ".1f"),
+        ("angle_deg", "Path (°)", "+.1f"),
+        ("deviation_deg", "± (°)", ".1f"),
         ("level_db", "Level (dB)", ".1f"),
     )
     title = f"{len(found.emitters)} emitter(s) in {found.captures} captures"

@@ -1,18 +1,22 @@
 """simulate and reproduce."""
 
+import itertools
 import json
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from typer import Option
 
-from idbs_hw.cli import output
-from idbs_hw.cli.options import ALGORITHMS, Csv, Plot, writable
+from idbs_hw.cli import live_terminal, output
+from idbs_hw.cli.options import ALGORITHMS, Csv, JsonFile, Plot, writable
 from idbs_hw.cli.saving import save_file, save_plot, save_rows
 from idbs_hw.cli.sweep_options import SweepOptions
 from idbs_hw.errors import InputError
+
+if TYPE_CHECKING:
+    from idbs_sim.montecarlo.cell import Cell
 
 FORMAT, VERSION = "idbs-study", 1
 
@@ -44,6 +48,12 @@ class CellOptions:
     def given(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if value is not None}
 
+    def cell(self, **defaults: Any) -> "Cell":
+        from idbs_hw.files.schema import validate
+        from idbs_sim.montecarlo.cell import Cell
+
+        return validate(Cell, defaults | self.given(), "In the options")
+
 
 @dataclass
 class ComputeOptions:
@@ -68,10 +78,7 @@ def simulate(
     learned: Annotated[
         Path | None, Option(metavar="FILE", help="--sweeps: what `select` gains by learning these.")
     ] = None,
-    save: Annotated[
-        Path | None,
-        Option("--output", metavar="FILE", callback=writable, help="Save the result as JSON."),
-    ] = None,
+    save: JsonFile = None,
     csv: Csv = None,
     plot: Plot = None,
 ) -> None:
@@ -95,7 +102,7 @@ def simulate(
         result, text, draw = _replay_sweeps(sweeps, cell, layout)
     else:
         result, text, draw = _run_cells(grid, cell, compute)
-    result |= {"format": FORMAT, "version": VERSION}
+    result = {"status": "simulated", **result, "format": FORMAT, "version": VERSION}
     output.emit(result, text)
     save_file(save, lambda path: write_atomically(path, json.dumps(result) + "\n"))
     save_rows(result["cells"], csv)
@@ -105,12 +112,9 @@ def simulate(
 def _run_cells(
     grid: Path | None, options: CellOptions, compute: ComputeOptions
 ) -> tuple[dict[str, Any], str, Any]:
-    from idbs_hw.cli import live_terminal
-    from idbs_hw.files.schema import validate
-    from idbs_sim.montecarlo.cell import Cell
     from idbs_sim.montecarlo.grid import read_grid
 
-    cells = [validate(Cell, options.given(), lambda _: "In the options")]
+    cells = [options.cell()]
     if grid:
         cells = read_grid(grid, options.given())
     with live_terminal.trial_bar() as on_progress:
@@ -118,7 +122,7 @@ def _run_cells(
 
         rows = run_study(cells, compute.workers, compute.scheduler, on_progress)
 
-    varied = [key for key in Cell.model_fields if len({getattr(each, key) for each in cells}) > 1]
+    varied = [key for key in vars(cells[0]) if len({getattr(each, key) for each in cells}) > 1]
     named = [key for key in ("scenario", "snr", "algorithm") if key not in varied] + varied
     shown = [
         {key: str(row[key]) for key in named}
@@ -137,16 +141,14 @@ def _run_cells(
         *(("outage_mean", "Outage", ".2%"), ("exhausted_mean", "Used up", ".1%")),
     )
     text = f"{output.table(shown, columns)}\nSimulated. Rates are in bit/s/Hz, and ± is 95%."
-    result = {"status": "simulated", **(rows[0] if len(rows) == 1 else {}), "cells": rows}
+    result = {**(rows[0] if len(rows) == 1 else {}), "cells": rows}
     return result, text, lambda figures: figures.grid(rows, varied)
 
 
 def _replay_sweeps(
     path: Path, options: CellOptions, layout: SweepOptions
 ) -> tuple[dict[str, Any], str, Any]:
-    from idbs_hw.files.schema import validate
     from idbs_hw.tables.sweeps.reader import SweepFormat, read_sweeps
-    from idbs_sim.montecarlo.cell import Cell
 
     if unused := {"scenario", "algorithm", "shift", "tolerance_db"} & options.given().keys():
         raise InputError(
@@ -155,28 +157,22 @@ def _replay_sweeps(
     sweeps = read_sweeps(path, SweepFormat(**vars(layout)))
     from idbs_sim.montecarlo.sweep_study import DEFAULTS, replay_sweeps
 
-    cell = validate(Cell, DEFAULTS | options.given(), lambda _: "In the options")
+    cell = options.cell(**DEFAULTS)
     rows = replay_sweeps(sweeps, cell)
     positions, beams = sweeps.amplitudes.shape
     title = f"{positions} positions × {beams} beams, with the best beam at {cell.snr:g} dB SNR"
     columns = (
-        *(
-            ("algorithm", "Search", ""),
-            ("pilots_mean", "Probes", ".1f"),
-            ("pilots_p90", "90%", "d"),
-        ),
-        *(("loss_mean_db", "Loss (dB)", ".2f"), ("loss_median_db", "Median", ".2f")),
-        *(("loss_p90_db", "90%", ".2f"), ("exhausted_mean", "Used up", ".1%")),
+        ("algorithm", "Search", ""),
+        ("pilots_mean", "Probes", ".1f"),
+        ("pilots_p90", "90%", "d"),
+        ("loss_mean_db", "Loss (dB)", ".2f"),
+        ("loss_median_db", "Median", ".2f"),
+        ("loss_p90_db", "90%", ".2f"),
+        ("exhausted_mean", "Used up", ".1%"),
     )
     facts = {"positions": positions, "beams": beams, "missing": sweeps.missing, "snr": cell.snr}
-    result = {
-        "status": "simulated",
-        **facts,
-        "has_phase": sweeps.has_phase,
-        "read": [sweeps.summary],
-        **rows[0],
-        "cells": rows,
-    }
+    read = [sweeps.summary]
+    result = {**facts, "has_phase": sweeps.has_phase, "read": read, **rows[0], "cells": rows}
     text = f"{sweeps.summary}\n{title}\n{output.table(rows, columns)}"
     return result, text, lambda figures: figures.sweeps(rows, title)
 
@@ -184,16 +180,14 @@ def _replay_sweeps(
 def _replay_selection(
     path: Path, past_path: Path, options: CellOptions, layout: SweepOptions
 ) -> tuple[dict[str, Any], str, Any]:
-    from idbs_hw.files.schema import validate
     from idbs_hw.tables.sweeps.reader import SweepFormat, read_levels
-    from idbs_sim.montecarlo.cell import Cell
     from idbs_sim.montecarlo.selection_study import replay_selection
 
     if unused := options.given().keys() - {"snr", "trials", "seed"}:
         raise InputError(
             f"--learned takes only --snr, --trials and --seed. Leave out {min(unused)}."
         )
-    cell = validate(Cell, options.given(), lambda _: "In the options")
+    cell = options.cell()
     now, past = (read_levels(each, SweepFormat(**vars(layout))) for each in (path, past_path))
     positions, beams = now.levels_db.shape
     trials = options.trials or min(positions, 5000)
@@ -208,7 +202,7 @@ def _replay_selection(
     )
     read = [now.summary, past.summary]
     facts = {"positions": positions, "beams": beams, "snr": options.snr, "trials": trials}
-    result = {"status": "simulated", **facts, "read": read, **rows[0], "cells": rows}
+    result = {**facts, "read": read, **rows[0], "cells": rows}
     text = "\n".join([*read, f"{title}, over {trials} trials", output.table(rows, columns)])
     return result, text, lambda figures: figures.sweeps(rows, title)
 
@@ -223,9 +217,6 @@ def reproduce(
     ] = None,
 ) -> None:
     """Redo the paper's tables and figures, beside its numbers."""
-    import itertools
-
-    from idbs_hw.cli import live_terminal
     from idbs_hw.files.disk import write_atomically
     from idbs_hw.memory import data_folder
     from idbs_hw.reports.canvas import save

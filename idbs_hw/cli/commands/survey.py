@@ -9,7 +9,7 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from idbs_hw.cli import output
+from idbs_hw.cli import live_terminal, output
 from idbs_hw.cli.options import (
     Angles,
     BeamOptions,
@@ -22,11 +22,11 @@ from idbs_hw.cli.options import (
     SearchOptions,
     Taper,
     TurntableName,
+    angles_of,
     nulls_of,
 )
 from idbs_hw.cli.saving import save_plot, save_rows
 from idbs_hw.errors import IdbsError
-from idbs_hw.parsing import parse_steps
 from idbs_hw.reports import json_objects
 
 
@@ -87,11 +87,8 @@ def pattern(
     idbs-hw pattern --device sim:angle=20 --csv pattern.csv --plot pattern.png
     """
     from idbs_calibration import Survey, measure_pattern
-    from idbs_hw.cli import live_terminal
 
-    survey = Survey(
-        tuple(parse_steps(angles)) if angles else (), steer or 0.0 if turntable else steer, taper
-    )
+    survey = Survey(angles_of(angles), steer or 0.0 if turntable else steer, taper)
     settings = where.settings(bench, beam, nulls=nulls_of(null))
     with _keeping_points(csv, plot, "pattern") as result:
         with (
@@ -125,9 +122,8 @@ def evaluate(
     A board needs --turntable. The simulator and the twin move their own source.
     """
     from idbs_calibration import Survey, evaluate
-    from idbs_hw.cli import live_terminal
 
-    survey = Survey(tuple(parse_steps(angles)) if angles else ())
+    survey = Survey(angles_of(angles))
     settings = where.settings(bench, beam, budget=budget), search.settings()
     with _keeping_points(csv, plot, "evaluation") as result:
         with (

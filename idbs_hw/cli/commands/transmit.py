@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 from typer import Option
 
-from idbs_hw.cli import output
+from idbs_hw.cli import live_terminal, output
 from idbs_hw.cli.commands.align import describe
 from idbs_hw.cli.options import (
     BeamOptions,
@@ -88,7 +88,6 @@ def link(
     idbs-hw link --role bs --transmit --listen 5000 --device URI --board FILE
     idbs-hw link --role ue --transmit --connect 5000 --device URI --board FILE
     """
-    from idbs_hw.cli import live_terminal
     from idbs_hw.files.disk import read_text
     from idbs_hw.link.session import LinkSettings, link
 

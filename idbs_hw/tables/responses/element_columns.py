@@ -9,9 +9,11 @@ import numpy as np
 from idbs_hw.errors import InputError
 from idbs_hw.limits import MAX_ELEMENTS
 from idbs_hw.numeric import Complexes, Floats, amplitude_from_db
+from idbs_hw.tables.cells import finite_or_nan
 from idbs_hw.tables.headings import DECIBELS, DEGREES, LINEAR, RADIANS, VOLTS, WATTS, Heading
 from idbs_hw.tables.table import Table
 
+LAYOUT = "Give the angle in degrees, then re and im for each element in turn."
 _POWERS = {"gain", "power", "pwr", "level", "dir", "directivity", "grlz", "realized", "realised"}
 _FIELDS = {"e", "h"}
 _PART_WORDS = {
@@ -63,7 +65,7 @@ def read_elements(table: Table, columns: list[int]) -> Elements:
             ordered = _in_order([name for name, n in named.items() if _is_element(table, n)])
             columns = [named[name] for name in ordered]
         require_elements(table, len(columns))
-        values = _finite(table.numbers(columns))
+        values = finite_or_nan(table.numbers(columns))
         return Elements(values[..., None], {"": columns}, "complex numbers")
     if table.header is None:
         values = paired(str(table.path), table.numbers(columns))
@@ -86,16 +88,9 @@ def read_elements(table: Table, columns: list[int]) -> Elements:
 def paired(where: str, values: Complexes) -> Complexes:
     """[row, element] from columns that are real and imaginary parts in turn."""
     if values.shape[1] % 2:
-        raise InputError(
-            f"{where} has a column missing, or one extra. Give the angle in degrees, then re and "
-            "im for each element in turn."
-        )
-    parts = _finite(values).real
+        raise InputError(f"{where} has a column missing, or one extra. {LAYOUT}")
+    parts = finite_or_nan(values).real
     return parts[:, ::2] + 1j * parts[:, 1::2]
-
-
-def _finite(values: Complexes) -> Complexes:
-    return np.where(np.isfinite(values), values, np.nan)
 
 
 def _is_element(table: Table, column: int) -> bool:
@@ -194,9 +189,9 @@ def _combine(table: Table, elements: list[_Element]) -> tuple[Complexes, list[in
     else:
         raise InputError(f"{table.path} gives its elements in different forms. {_HEADINGS}")
     left, right = np.hsplit(table.numbers(first + second).real, 2)
-    right = np.where(np.isfinite(right), right, np.nan)
+    right = finite_or_nan(right)
     if parts[0] == "re":
-        real = np.where(np.isfinite(left), left, np.nan) * _volts(table, first)
+        real = finite_or_nan(left) * _volts(table, first)
         return real + 1j * right * _volts(table, second), first + second, "real and imaginary parts"
     amplitudes, scale = _amplitudes(table, first, left)
     phases_rad, unit = _phases_rad(table, second, right)

@@ -1,6 +1,5 @@
 """Measured response tables: a row for each angle, with every element's complex response."""
 
-from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
 
@@ -11,7 +10,8 @@ from idbs_hw.errors import InputError
 from idbs_hw.numeric import Complexes, Floats, power, wrap_deg
 from idbs_hw.tables.headings import counted
 from idbs_hw.tables.responses.cuts import Cut, split_cut, take_cut
-from idbs_hw.tables.responses.samples import LAYOUT, Samples, files_in, read_samples
+from idbs_hw.tables.responses.element_columns import LAYOUT
+from idbs_hw.tables.responses.samples import Samples, files_in, read_samples
 
 # Wrapping may lengthen a full turn by a step or so. By more, it has cut the table in two.
 _WRAP_SLACK_DEG = 30
@@ -21,16 +21,6 @@ _DOMINANT_RATIO = 10
 _TELLING_SPAN_DEG, _MOST_IN_ONE_BEAM = 60, 0.97
 # Rows that are less alike than this are most of a beamwidth apart.
 _LEAST_LIKENESS = 0.4
-
-
-@dataclass(frozen=True)
-class _Responses:
-    """`values[row, element]` at `angles_deg[row]`, with their form and notes for the summary."""
-
-    angles_deg: Floats
-    values: Complexes
-    form: str
-    notes: tuple[str, ...]
 
 
 def read_response_table(path: Path) -> MeasuredArray:
@@ -45,8 +35,7 @@ def response_summary(path: Path) -> str:
 
 def read_responses(path: Path) -> tuple[Floats, Complexes]:
     """The angles, and [angle, element] responses with NaN where one is missing."""
-    found = _read(*split_cut(path))
-    return found.angles_deg, found.values
+    return _read(*split_cut(path))[:2]
 
 
 def _read_cached(given: Path) -> tuple[MeasuredArray, str]:
@@ -59,16 +48,12 @@ def _read_cached(given: Path) -> tuple[MeasuredArray, str]:
 @lru_cache(maxsize=4)
 def _read_once(path: Path, cut: Cut | None, modified_ns: int) -> tuple[MeasuredArray, str]:
     """A run asks for its table several times, so one that has not changed is read only once."""
-    found = _read(path, cut)
-    rows, elements = found.values.shape
-    start = (
-        f"Read {elements} elements in {rows:,} rows from {path.name}, at "
-        f"{found.angles_deg.min():g}° to {found.angles_deg.max():g}°, as {found.form}"
-    )
-    return MeasuredArray(found.angles_deg, found.values), "; ".join([start, *found.notes]) + "."
+    angles_deg, values, summary = _read(path, cut)
+    return MeasuredArray(angles_deg, values), summary
 
 
-def _read(path: Path, cut: Cut | None) -> _Responses:
+def _read(path: Path, cut: Cut | None) -> tuple[Floats, Complexes, str]:
+    """The angles, [angle, element] responses, and a summary."""
     found = read_samples(path)
     _require_enough(path, found.values.shape[1] >= 2)
     found = take_cut(path, found, cut)
@@ -93,7 +78,11 @@ def _read(path: Path, cut: Cut | None) -> _Responses:
         notes.append(f"{counted(missing, 'value')} missing")
     if not heard.all():
         notes.append(f"left out {counted(int((~heard).sum()), 'row')} with no signal")
-    return _Responses(angles_deg, values, found.form + polarisation, tuple(notes))
+    start = (
+        f"Read {values.shape[1]} elements in {len(values):,} rows from {path.name}, at "
+        f"{angles_deg.min():g}° to {angles_deg.max():g}°, as {found.form}{polarisation}"
+    )
+    return angles_deg, values, "; ".join([start, *notes]) + "."
 
 
 def _require_enough(path: Path, is_enough: bool) -> None:

@@ -11,12 +11,11 @@ from idbs_hw.errors import InputError
 from idbs_hw.limits import MAX_ELEMENTS, MAX_LABEL_COLUMNS, require_table_size
 from idbs_hw.numeric import Complexes, Floats
 from idbs_hw.tables.array_file import ARRAY_SUFFIXES, read_array
-from idbs_hw.tables.cells import cell_value, is_missing, is_number
+from idbs_hw.tables.cells import cell_value, finite_or_nan, is_missing, is_number
 from idbs_hw.tables.headings import ANGLES, DEGREES, FREQUENCIES, RADIANS, Heading, listed
-from idbs_hw.tables.responses.element_columns import named_part, paired, read_elements
+from idbs_hw.tables.responses.element_columns import LAYOUT, named_part, paired, read_elements
 from idbs_hw.tables.table import Table, read_table
 
-LAYOUT = "Give the angle in degrees, then re and im for each element in turn."
 _WANTED = f"A response table has a row for each angle, at one frequency. {LAYOUT}"
 _ELEMENT = frozenset({"element", "elem", "port", "channel", "ch", "antenna", "ant"})
 _MOST_COLUMNS = 2 * MAX_ELEMENTS + MAX_LABEL_COLUMNS
@@ -189,7 +188,7 @@ def _read_binary(path: Path) -> Samples:
     array = read_array(path).astype(complex)
     if not array.size or not (np.abs(array[:, 0]) <= 360).all() or array[:, 0].imag.any():
         raise InputError(f"{path} does not start with a column of angles within ±360. {LAYOUT}")
-    angles_deg, values = array[:, :1].real, np.where(np.isfinite(array), array, np.nan)[:, 1:]
+    angles_deg, values = array[:, :1].real, finite_or_nan(array)[:, 1:]
     if values.imag.any():
         return Samples(angles_deg, values[..., None], "complex numbers")
     return Samples(angles_deg, paired(str(path), values)[..., None], "real and imaginary parts")

@@ -11,6 +11,7 @@ from idbs_hw.limits import MAX_BEAMS, MAX_LABEL_COLUMNS
 from idbs_hw.numeric import Complexes, Floats, amplitude_from_db
 from idbs_hw.parsing import parse_number
 from idbs_hw.tables.array_file import ARRAY_SUFFIXES, read_array
+from idbs_hw.tables.cells import finite_or_nan
 from idbs_hw.tables.headings import DECIBELS, LINEAR, WATTS, Heading, counted
 from idbs_hw.tables.sweeps.beam_columns import beam_columns, counts_evenly
 from idbs_hw.tables.sweeps.log import find_log, gather, require_few_beams
@@ -66,7 +67,7 @@ class _Readings:
 
 def read_levels(path: Path, layout: SweepFormat = SweepFormat()) -> Levels:
     levels_db, _, summary = _read(path, layout)
-    return Levels(np.where(np.isfinite(levels_db), levels_db, np.nan), summary)
+    return Levels(finite_or_nan(levels_db), summary)
 
 
 def read_sweeps(path: Path, layout: SweepFormat) -> Sweeps:
@@ -84,7 +85,7 @@ def _read(path: Path, layout: SweepFormat) -> tuple[Floats, Floats | None, str]:
     read = _read_binary if path.suffix.lower() in ARRAY_SUFFIXES else _read_cells
     readings = read(path, layout)
     silent = np.isneginf(readings.values.real)
-    values = np.where(np.isfinite(readings.values), readings.values, np.nan)
+    values = finite_or_nan(readings.values)
     unit = "complex" if values.imag.any() else _unit(path, readings, layout.unit)
     with np.errstate(divide="ignore", over="ignore"):
         decades = np.log10(np.abs(values))

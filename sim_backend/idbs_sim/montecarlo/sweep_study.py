@@ -11,8 +11,8 @@ from idbs_hw.numeric import Floats, amplitude_from_db, power, to_db
 from idbs_hw.search.base import BUDGET, Search, SearchSettings, require_budget, run_batch
 from idbs_hw.search.baselines import Exhaustive
 from idbs_hw.search.idbs import Idbs
+from idbs_hw.tables.sweeps.reader import Sweeps
 from idbs_sim.montecarlo.cell import Cell
-from idbs_sim.montecarlo.sweep_table import Sweeps
 from idbs_sim.montecarlo.trials import noisy_outputs
 
 DEFAULTS = {"snr": 10, "trials": 2000, "tie_db": 1.0}

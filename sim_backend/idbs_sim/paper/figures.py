@@ -16,11 +16,9 @@ from idbs_sim.paper.examples import SNRS_DB
 from idbs_sim.paper.published import ALPHAS
 from idbs_sim.paper.reproduce import Reproduction
 
-_SNR_LABEL, _RATE_LABEL, _PILOTS_LABEL = (
-    "Pre-beamforming SNR (dB)",
-    "Rate (bit/s/Hz)",
-    "Mean pilots",
-)
+_SNR_LABEL = "Pre-beamforming SNR (dB)"
+_RATE_LABEL = "Rate (bit/s/Hz)"
+_PILOTS_LABEL = "Mean pilots"
 _PUBLISHED: dict[str, Any] = {"color": "black", "marker": "x", "linestyle": "none", "zorder": 5}
 
 
@@ -97,7 +95,8 @@ def _against_snr(panels: list[Axes], cells: list[dict[str, Any]], **style: Any) 
 
 
 def _alpha(results: Reproduction) -> Figure:
-    figure, panels = new_figure(1, 2)
+    title = "The effect of α in LOS. Solid: a budget of 1024. Dashed: 3072."
+    figure, panels = new_figure(1, 2, title)
     for index, alpha in enumerate(ALPHAS):
         for budget, line, label in ((1024, "-", f"α = {alpha}"), (3072, "--", None)):
             cells = results.select(scenario="los", alpha=alpha, budget=budget)
@@ -106,12 +105,11 @@ def _alpha(results: Reproduction) -> Figure:
     points += [(snr, pilots) for snr in (-15, -5) for pilots in published.PILOTS_MEAN["los", snr]]
     panels[0].plot(*zip(*points, strict=True), label="paper", **_PUBLISHED)
     panels[0].legend()
-    figure.suptitle("The effect of α in LOS. Solid: a budget of 1024. Dashed: 3072.")
     return figure
 
 
 def _restoration(results: Reproduction) -> Figure:
-    figure, panels = new_figure(1, 2)
+    figure, panels = new_figure(1, 2, "With and without restoration, in LOS")
     for index, alpha in enumerate(ALPHAS[:2]):
         for restoration, line, word in ((True, "-", "with"), (False, "--", "without")):
             cells = results.select(
@@ -121,7 +119,6 @@ def _restoration(results: Reproduction) -> Figure:
                 panels, cells, color=f"C{index}", linestyle=line, label=f"α = {alpha}, {word}"
             )
     panels[0].legend()
-    figure.suptitle("With and without restoration, in LOS")
     return figure
 
 
@@ -129,17 +126,12 @@ def _trade_off(results: Reproduction) -> Figure:
     figure, panels = new_figure(2, 2)
     for axes, (scenario, snr) in zip(panels, published.PILOTS_MEAN, strict=True):
         idbs = results.select(scenario=scenario, snr=snr, budget=1024)
-        axes.plot(
-            column(idbs, "pilots_mean"),
-            column(idbs, "rate_mean"),
-            "o-",
-            label="idbs, α 0.90 to 0.99",
-        )
-        for algorithm, style in (("posterior", "D"), ("otss", ".-"), ("exhaustive", ".-")):
-            cells = results.select(scenario=scenario, snr=snr, algorithm=algorithm)
-            axes.plot(
-                column(cells, "pilots_mean"), column(cells, "rate_mean"), style, label=algorithm
-            )
+        curves = [(idbs, "o-", "idbs, α 0.90 to 0.99")] + [
+            (results.select(scenario=scenario, snr=snr, algorithm=algorithm), style, algorithm)
+            for algorithm, style in (("posterior", "D"), ("otss", ".-"), ("exhaustive", ".-"))
+        ]
+        for cells, style, label in curves:
+            axes.plot(column(cells, "pilots_mean"), column(cells, "rate_mean"), style, label=label)
         axes.axhline(
             idbs[0]["infinite_rate_mean"], color="black", lw=1, label="infinite resolution"
         )
