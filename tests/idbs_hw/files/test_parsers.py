@@ -146,7 +146,7 @@ def test_damaged_files(tmp_path, name):
 def test_what_the_first_release_stored_still_works(cli):
     """These files are frozen. A change of format adds a folder beside them, and a migration."""
     saved = json.loads((STORED / "result.json").read_text())
-    assert cli("show", STORED / "result.json") == saved | {"notices": []} | {"notices": []}
+    assert cli("show", STORED / "result.json") == saved | {"notices": []}
     assert cli("align --device", f"replay:{STORED / 'run'}")["angle_deg"] == pytest.approx(
         saved["angle_deg"], abs=0.01
     )
