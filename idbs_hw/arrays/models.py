@@ -5,7 +5,6 @@ column. A position (see `positions`) is those, each times the array's length in 
 knows only the first, so its angle is that of a cone around it, and its elevation reads 0.
 """
 
-from collections.abc import Hashable
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -18,8 +17,8 @@ from idbs_hw.numeric import SPEED_OF_LIGHT_M_S, Complexes, Floats, phasor, power
 _OFF_LATTICE = 0.02
 
 
-class ArrayModel(Hashable, Protocol):
-    """What has a body here is right for a row, and is there to be inherited."""
+class ArrayModel(Protocol):
+    """What has a body here is right for a row, and is there to be inherited. It is hashable."""
 
     elements: int
     # Along each axis, the distance in position after which the response repeats, if it does.

@@ -1,11 +1,11 @@
 """Keeping the source and rejecting other directions, with the null in the latched weights."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
-from pydantic import BaseModel
+from pydantic import BaseModel, model_serializer
 
 from idbs_hw.arrays.aperture import Aperture
 from idbs_hw.arrays.directions import Bearing, Direction
@@ -50,6 +50,10 @@ class Null(BaseModel, frozen=True, allow_inf_nan=False):
     frequency_hz: float | None = None
     depth_db: float | None = None
     elevation_deg: float | None = None
+
+    @model_serializer(mode="wrap")
+    def _without_a_rows_elevation(self, dump: Callable[[Self], dict[str, Any]]) -> Any:
+        return {key: at for key, at in dump(self).items() if key != "elevation_deg" or at is not None}
 
     @classmethod
     def towards(cls, direction: Direction) -> "Null":

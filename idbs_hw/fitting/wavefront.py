@@ -23,6 +23,7 @@ _MOST_PROJECTIONS, _MOST_STEPS = 400, 12
 _DECISIVE_LOG_ODDS = 7
 # Above this the whole ladder would take seconds, and a few rungs are enough with so many captures.
 _LARGE_ARRAY = 32
+_SETTLING = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,6 +131,11 @@ def _polish(
         field = field + step[:elements] + 1j * step[elements:]
         if np.linalg.norm(step) < 1e-3 * np.linalg.norm(field):
             break
+        if elements > _LARGE_ARRAY and np.linalg.norm(step) < _SETTLING * np.linalg.norm(field):
+            # The field has nearly settled, and with it the hypotheses that are worth their time.
+            likely = steps.shares > 1e-6
+            steps = Steps(*(part[likely] for part in steps))
+            flickers, floors, prior = flickers[likely], floors[likely], prior[likely]
     return Wavefront(
         field,
         _without_common_gain(_mixed_covariance(steps), field),

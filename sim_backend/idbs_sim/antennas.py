@@ -56,14 +56,14 @@ class Antennas:
     def field(self, wave: Wave) -> Complexes:
         """The wave's complex amplitude behind each element."""
         total = sum(
-            amplitude * self.response(direction_deg.real, wave.frequency_hz, direction_deg.imag)
+            amplitude * self.response(direction_deg, wave.frequency_hz)
             for direction_deg, amplitude in wave.paths
         )
         return np.asarray(total)
 
-    def response(
-        self, angle_deg: float, frequency_hz: float, elevation_deg: float = 0.0
-    ) -> Complexes:
+    def response(self, direction_deg: complex, frequency_hz: float) -> Complexes:
+        """For a wave from angle + j·elevation."""
+        angle_deg, elevation_deg = direction_deg.real, direction_deg.imag
         scenario, table = self._scenario, self._table
         if table:
             return self.errors * table.response(table.position(angle_deg, elevation_deg))

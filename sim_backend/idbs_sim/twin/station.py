@@ -212,6 +212,6 @@ class Station:
         if not self.wiring.transmits_through_array:
             return 1
         field = self.antennas.acting(self.weights("OUTPUT")) @ self.antennas.response(
-            direction_deg.real, frequency_hz, direction_deg.imag
+            direction_deg, frequency_hz
         )
         return complex(field / np.sqrt(len(self.wiring.elements)))

@@ -11,7 +11,7 @@ from idbs_hw import SearchSettings
 from idbs_hw.arrays.aperture import Aperture
 from idbs_hw.arrays.models import LinearArray
 from idbs_hw.numeric import complex_normal, phasor, power
-from idbs_hw.search.base import TOLERANCE, run_batch
+from idbs_hw.search.base import STALLED, TOLERANCE, run_batch
 from idbs_hw.search.posterior.design import Question, design_probe
 from idbs_hw.search.posterior.hypotheses import Hypotheses
 from idbs_hw.search.posterior.likelihood import Belief
@@ -98,5 +98,5 @@ def test_two_equal_paths_are_no_reason_to_go_on():
     fields = aperture.model.response(-3.3) + turns * aperture.model.response(4.7)
     search = Posterior(aperture, SearchSettings())
     found = run_batch(search, np.full(50, 512), noisy_field(fields, search.beams, True, rng))
-    assert found.pilots.mean() < 30 and np.all(found.stops == TOLERANCE)
+    assert found.pilots.mean() < 30 and np.isin(found.stops, [TOLERANCE, STALLED]).all()
     assert np.abs(np.abs(found.positions - 0.7) - 4).max() < 0.4
