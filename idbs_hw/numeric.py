@@ -1,7 +1,5 @@
 """Array type names and small numerical helpers."""
 
-import math
-from statistics import NormalDist
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -72,9 +70,3 @@ def peak_index(values: Floats) -> Floats:
     left, middle, right = (values.ravel()[places + step].astype(float) for step in (-1, 0, 1))
     offset = 0.5 * (right - left) / np.maximum(2 * middle - left - right, 1e-30)
     return np.where(best == centre, best + offset, best)
-
-
-# SciPy has these three, but importing it takes longer than a whole alignment.
-normal_quantile = np.vectorize(NormalDist().inv_cdf, otypes=[float])
-log_gamma = np.vectorize(math.lgamma, otypes=[float])
-normal_cdf = np.vectorize(lambda x: math.erfc(-x / math.sqrt(2)) / 2, otypes=[float])

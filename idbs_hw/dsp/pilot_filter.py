@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
-from numpy import fft
+from scipy import fft
 
 from idbs_hw.dsp.spectrum import Peak, median_noise, periodogram
 from idbs_hw.dsp.zadoff_chu import LINES, PERIOD, SYMBOLS

@@ -1,11 +1,10 @@
 """Finding tones and measuring noise. Noise is a variance per sample, as if it were white."""
 
-import math
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from numpy import fft
+from scipy import fft, special
 
 from idbs_hw.numeric import Complexes, Floats, Ints, carrier, power
 
@@ -50,14 +49,8 @@ def median_noise(bins: Floats) -> Floats:
 
 
 def detection_threshold(receivers: int, cells: float, false_alarm: float) -> float:
-    """The SNR that noise alone exceeds, in any of `cells` places, with that probability.
-
-    Noise on r receivers exceeds x with probability exp(-x) · Σ xᵏ/k!, over k < r.
-    """
-    snr = for_one = math.log(max(cells, 1) / false_alarm)
-    for _ in range(40):
-        snr = for_one + math.log(sum(snr**k / math.factorial(k) for k in range(receivers)))
-    return snr
+    """The SNR that noise alone exceeds, in any of `cells` places, with that probability."""
+    return float(special.gammainccinv(receivers, false_alarm / max(cells, 1)))
 
 
 def find_peaks(iq: Complexes, sample_rate_hz: float, threshold: float) -> list[Peak]:

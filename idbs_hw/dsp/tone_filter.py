@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
-from numpy import fft
+from scipy import fft
 
 from idbs_hw.dsp.spectrum import Peak, hann, line_bins, median_noise, periodogram
 from idbs_hw.dsp.tolerances import HB100, Tolerances

@@ -3,11 +3,12 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from idbs_hw.arrays.aperture import Aperture
 from idbs_hw.fitting.least_squares import Linearised, Steps, gauss_newton
 from idbs_hw.fitting.roughness import ECHO_OFFSETS, ROUGH, SMOOTH, Roughness
-from idbs_hw.numeric import Complexes, Floats, normal_cdf, peak_index, power
+from idbs_hw.numeric import Complexes, Floats, peak_index, power
 from idbs_hw.search.base import Captures
 from idbs_hw.search.posterior.likelihood import log_i0
 
@@ -158,7 +159,7 @@ def _deviations(steps: Steps, step: Floats, freedom: int) -> tuple[float, float]
     spreads = np.sqrt(steps.shares @ (variances + apart**2))
     reaches = spreads[0] * np.geomspace(0.05, 5, 100)
     edges = np.multiply.outer([-1, 1], reaches)[..., None]
-    below, above = normal_cdf((edges - apart[:, 0]) / np.sqrt(variances[:, 0])) @ steps.shares
+    below, above = special.ndtr((edges - apart[:, 0]) / np.sqrt(variances[:, 0])) @ steps.shares
     return float(np.interp(0.95, above - below, reaches)) / 1.96, float(spreads[_SKEW])
 
 

@@ -7,10 +7,11 @@ each subarray's own pattern still knows the true one. Here the two are compared.
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from idbs_hw.arrays.aperture import Aperture
 from idbs_hw.fitting.one_path import Estimate, estimate_position
-from idbs_hw.numeric import Floats, normal_cdf, power
+from idbs_hw.numeric import Floats, power
 from idbs_hw.search.base import Captures
 
 _POSITIONS_PER_BEAM = 6
@@ -61,7 +62,7 @@ def find_skew(
     skew = Skew(estimate, sign, estimate.log_evidence > max(unskewed), 0.0)
     margin = (abs(skew.degrees) - np.degrees(harmful_rad)) / skew.deviation_deg
     # The second is the tail's own asymptote, for where the first would underflow.
-    log_harmful = np.log(normal_cdf(margin)) if margin > -30 else -(margin**2) / 2
+    log_harmful = special.log_ndtr(margin)
     return skew._replace(log_odds=estimate.log_evidence + log_harmful - max(unskewed))
 
 

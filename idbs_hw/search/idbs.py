@@ -3,9 +3,10 @@
 from collections.abc import Generator
 
 import numpy as np
+from scipy import special
 
 from idbs_hw.arrays.aperture import Aperture
-from idbs_hw.numeric import Bools, Complexes, Floats, Ints, normal_quantile
+from idbs_hw.numeric import Bools, Complexes, Floats, Ints
 from idbs_hw.search.base import (
     ADJACENT_PAIR,
     BUDGET,
@@ -157,4 +158,4 @@ class Idbs:
         extra_noise = 0 if self._aperture.coherent else 0.5
         lead = np.sqrt(np.maximum(first, 0) * 10 ** (tie_db / 10) + extra_noise)
         lead -= np.sqrt(np.maximum(second, 0) + extra_noise)
-        return lead * np.sqrt(rounds) > normal_quantile(self._settings.alpha)
+        return lead * np.sqrt(rounds) > special.ndtri(self._settings.alpha)

@@ -9,8 +9,9 @@ from functools import cache, lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import special
 
-from idbs_hw.numeric import Floats, log_gamma, normal_quantile
+from idbs_hw.numeric import Floats
 
 _TERMS = 640
 _TABLE_POINTS = 320
@@ -71,7 +72,7 @@ def _table(alpha: float, captures: int) -> tuple[Floats, Floats]:
     after = np.clip((f > alpha).sum(axis=1), 1, _TABLE_POINTS - 1)
     around = np.clip(f[np.arange(_TABLE_POINTS), [after - 1, after]], 1e-15, 1 - 1e-15)
     # f is close to linear in y on the probit scale, also a little below y = 0.
-    above, below = normal_quantile(around) - normal_quantile(alpha)
+    above, below = special.ndtri(around) - special.ndtri(alpha)
     share = above / np.maximum(above - below, 1e-12)
     return grid, np.maximum(grid[after - 1] + share * (grid[after] - grid[after - 1]), -2.0)
 
@@ -80,7 +81,7 @@ def _posterior_mixture(statistics: Floats, captures: int) -> Floats:
     """Given T, η is χ² with 2k + 2 degrees of freedom; these are the probabilities of each k."""
     counts = np.arange(_TERMS)
     log_mean = np.log(np.maximum(statistics, 1e-300) / 2)[:, None]
-    log_weights = counts * log_mean - log_gamma(counts + captures)
+    log_weights = counts * log_mean - special.gammaln(counts + captures)
     log_weights -= log_weights.max(axis=1, keepdims=True)
     weights = np.exp(np.maximum(log_weights, -100))
     return weights / weights.sum(axis=1, keepdims=True)
@@ -89,7 +90,7 @@ def _posterior_mixture(statistics: Floats, captures: int) -> Floats:
 @cache
 def _exceedance() -> Floats:
     """[k, l]: the chance that χ²(2k + 2) exceeds χ²(2l + 2), a negative binomial tail."""
-    log_factorial = log_gamma(np.arange(1, 2 * _TERMS))
+    log_factorial = special.gammaln(np.arange(1, 2 * _TERMS))
     k, other = np.ogrid[:_TERMS, :_TERMS]
     log_terms = log_factorial[k + other] - log_factorial[k] - log_factorial[other]
     return np.cumsum(np.exp(np.maximum(log_terms - (k + other + 1) * np.log(2), -100)), axis=0)
