@@ -3,12 +3,13 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from idbs_hw.arrays.aperture import Aperture
 from idbs_hw.arrays.positions import Grid, Position, coordinates, either_side, point
 from idbs_hw.fitting.least_squares import Linearised, Steps, gauss_newton
 from idbs_hw.fitting.roughness import ECHO_OFFSETS, ROUGH, SMOOTH, Roughness
-from idbs_hw.numeric import Complexes, Floats, normal_cdf, power
+from idbs_hw.numeric import Complexes, Floats, power
 from idbs_hw.search.base import Captures
 from idbs_hw.search.posterior.likelihood import log_i0
 
@@ -172,7 +173,7 @@ def _deviations(steps: Steps, step: Floats, freedom: int, axes: int) -> tuple[Fl
     for axis in range(axes):
         reaches = spreads[axis] * np.geomspace(0.05, 5, 100)
         edges = np.multiply.outer([-1, 1], reaches)[..., None] - apart[:, axis]
-        below, above = normal_cdf(edges / np.sqrt(variances[:, axis])) @ steps.shares
+        below, above = special.ndtr(edges / np.sqrt(variances[:, axis])) @ steps.shares
         half_widths.append(np.interp(0.95, above - below, reaches))
     return np.array(half_widths) / 1.96, spreads
 
