@@ -31,7 +31,8 @@ class Calibration(Strict):
     An element's whole gain is its `gain_db` plus its receiver's `receiver_gain_db`. `phase_sign`
     is the sign with which a commanded phase shows in the Radio's IQ, where that was measured.
     `if_hz` is the IF that it holds at. Version 1 has none, and `Mixer.if_of` works that out.
-    `source_deg` is the angle and elevation that the source was said to have, from version 3 on.
+    `source_deg` is the angle and elevation that the source was said to have, unless that was
+    boresight. It came with version 3.
     """
 
     board: Annotated[str, Field(max_length=200)]
@@ -69,7 +70,8 @@ class Calibration(Strict):
         return read_yaml(Path(path), cls, FORMAT, VERSION)
 
     def save(self, path: Path | str) -> None:
-        content = {"format": FORMAT, "version": VERSION}
+        # Earlier releases can read one that needs nothing of version 3.
+        content = {"format": FORMAT, "version": VERSION if self.source_deg else 2}
         content |= self.model_dump(mode="json", exclude_none=True)
         text = yaml.safe_dump(content, sort_keys=False, allow_unicode=True)
         write_atomically(Path(path), _HEADER + text)

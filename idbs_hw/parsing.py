@@ -67,9 +67,35 @@ def parse_steps(text: str) -> list[float]:
 
 
 def parse_list(text: str) -> tuple[float, ...]:
-    """Numbers with commas between. With slashes or semicolons between, commas are decimal."""
+    return tuple(map(parse_number, _items(text)))
+
+
+def parse_directions(text: str) -> tuple[float | tuple[float, float], ...]:
+    """A list of angles, each with an optional `:ELEVATION`."""
+    found: list[float | tuple[float, float]] = []
+    for item in _items(text):
+        angle, colon, elevation = item.partition(":")
+        angle_deg = parse_number(angle)
+        found.append((angle_deg, parse_number(elevation)) if colon else angle_deg)
+    return tuple(found)
+
+
+def parse_sector(text: str) -> tuple[tuple[float, float], tuple[float, float] | None]:
+    """`LOW:HIGH`, and for a panel perhaps a second such range of elevations."""
+    if text.count(":") < 2:
+        return parse_interval(text), None
+    if len(ranges := _items(text)) != 2:
+        raise InputError(
+            f"{quoted(text)} is not a sector. Write LOW:HIGH, like -30:30, or add a panel's "
+            "elevations, like -60:60,-20:20."
+        )
+    return parse_interval(ranges[0]), parse_interval(ranges[1])
+
+
+def _items(text: str) -> list[str]:
+    """With commas between. With slashes or semicolons between, commas are decimal."""
     separator = "[/;]" if re.search("[/;]", text) else r",|\s+"
-    return tuple(parse_number(part) for part in re.split(separator, text) if part.strip())
+    return [part for part in re.split(separator, text) if part.strip()]
 
 
 def parse_pairs(text: str) -> dict[str, str]:

@@ -172,7 +172,7 @@ def _describe(rig: Rig, meter: Meter, wavefront: Wavefront, source: _Source) -> 
         phase_sign=wavefront.phase_sign,  # type: ignore[arg-type]
         radio_gain_db=meter.lock.tuning.gain_db,
         if_hz=meter.lock.tuning.if_hz,
-        source_deg=(source.angle_deg, source.elevation_deg),
+        source_deg=None if source == _Source() else (source.angle_deg, source.elevation_deg),
     )
 
 

@@ -20,11 +20,13 @@ def flat_beam(
     A panel's are those of one row times those of one column, which is exact for a full rectangle.
     """
     spans = coordinates(span, model.axes).tolist()
-    if not isinstance(model, PlanarArray) or model.axes == 1:
+    if model.axes == 1 or not isinstance(model, PlanarArray):
         return _along_a_row(model, *spans[0], phase_only)
     weights = np.ones(model.elements, np.complex64)
     for side, (low, high) in zip(model.sides, spans, strict=True):
-        steps, step_of = np.unique(side.steps, return_inverse=True)
+        # Off a lattice, steps are wavelengths, and elements a quarter of one apart share a weight.
+        rounded = np.rint(np.multiply(side.steps, 4)) / 4
+        steps, step_of = np.unique(rounded, return_inverse=True)
         row = PlanarArray(side._replace(steps=tuple(steps.tolist())))
         weights *= _along_a_row(row, low, high, phase_only)[step_of]
     return weights / np.sqrt(power(weights).mean())

@@ -1,11 +1,10 @@
 """Keeping the source and rejecting other directions, with the null in the latched weights."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
-from pydantic import BaseModel, model_serializer
 
 from idbs_hw.arrays.aperture import Aperture
 from idbs_hw.arrays.directions import Bearing, Direction
@@ -13,6 +12,7 @@ from idbs_hw.arrays.nulls import on_the_grid, strongest_with_nulls
 from idbs_hw.arrays.positions import Position
 from idbs_hw.beamforming import null_leaks
 from idbs_hw.bench.rig import Rig
+from idbs_hw.files.schema import Pointed
 from idbs_hw.measuring.emitters import Emitter, best_combiner, matched_beam, matched_snr, paths_of
 from idbs_hw.measuring.meter import Meter
 from idbs_hw.notices import Notice
@@ -43,17 +43,13 @@ class Unwanted:
     floor: float = 0.0
 
 
-class Null(BaseModel, frozen=True, allow_inf_nan=False):
+class Null(Pointed, frozen=True):
     """`depth_db` is how far the gain there was measured to be under the source's."""
 
     angle_deg: float
     frequency_hz: float | None = None
     depth_db: float | None = None
     elevation_deg: float | None = None
-
-    @model_serializer(mode="wrap")
-    def _without_a_rows_elevation(self, dump: Callable[[Self], dict[str, Any]]) -> Any:
-        return {key: at for key, at in dump(self).items() if key != "elevation_deg" or at is not None}
 
     @classmethod
     def towards(cls, direction: Direction) -> "Null":

@@ -135,9 +135,7 @@ class SkewCheck:
                 f"The captures fit a source at {fitted.text()} better than this answer.",
                 "Run it again, with --algorithm idbs or posterior.",
             )
-        elif _is_only_roughness(
-            skew, departure(wavefront, aperture, skewed=True), aperture
-        ):
+        elif _is_only_roughness(skew, departure(wavefront, aperture, skewed=True), aperture):
             off_deg = max(1, found.apart_deg(fitted))
             notice = misfit_notice(
                 self._rig,

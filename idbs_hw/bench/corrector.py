@@ -23,6 +23,15 @@ def measured_model(spec: ArraySpec, response: Path | None) -> ArrayModel | None:
             f"{response} describes {model.elements} elements, but this array has {spec.elements}. "
             "Give the table of this array."
         )
+    if model.axes > spec.axes:
+        raise InputError(
+            f"{response} describes a panel, but this array is a row. Give the panel's --board, or "
+            f"choose one cut by ending the path like {response.name}@phi=0."
+        )
+    if model.axes < spec.axes:
+        raise InputError(
+            f"{response} gives one cut, but this array is a panel. Give a table over two angles."
+        )
     return model
 
 

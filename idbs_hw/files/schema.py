@@ -4,13 +4,24 @@ import difflib
 from collections.abc import Callable, Iterable
 from typing import Annotated, Any, Literal, TypeVar
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError
+from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_serializer
 
 from idbs_hw.errors import InputError
 from idbs_hw.parsing import parse_frequency_hz, parse_interval, parse_number, quoted
 
 Location = tuple[str | int, ...]
 Model = TypeVar("Model", bound=BaseModel)
+
+
+class Pointed(BaseModel, frozen=True, allow_inf_nan=False):
+    """A part of a result that has an `elevation_deg`, which is left out where it is None."""
+
+    @model_serializer(mode="wrap")
+    def _without_a_rows_elevation(self, dump: Callable[[Any], dict[str, Any]]) -> Any:
+        data = dump(self)
+        if data["elevation_deg"] is None:
+            del data["elevation_deg"]
+        return data
 
 
 class Strict(BaseModel):

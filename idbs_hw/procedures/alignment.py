@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any, Literal, Self, TypeAlias
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, model_serializer, model_validator
+from pydantic import BaseModel, model_serializer, model_validator
 
 from idbs_hw.arrays.models import ArrayModel
 from idbs_hw.arrays.spec import ArraySpec
@@ -13,24 +13,20 @@ from idbs_hw.beamforming.nulling import Null
 from idbs_hw.errors import InputError
 from idbs_hw.files.disk import write_atomically
 from idbs_hw.files.json_file import read_json
-from idbs_hw.files.schema import validate
+from idbs_hw.files.schema import Pointed, validate
 from idbs_hw.notices import Notice, notices_for
 from idbs_hw.numeric import Complexes, Floats, power, to_db
 
 FORMAT, VERSION = "idbs-alignment", 2
 _OPTIONAL = ("if_hz", "gains_db", "nulls", "elevation_interval_deg", "sky_db")
 _PATTERN_POINTS = 181
-SKY_POINTS = 91
+_SKY_POINTS = 91
 
 # Gains as [elevation][angle], each in even steps from -90° to 90°.
 Sky: TypeAlias = tuple[tuple[float, ...], ...]
 
 
-class _Frozen(BaseModel):
-    model_config = ConfigDict(frozen=True, allow_inf_nan=False)
-
-
-class ProbeResult(_Frozen):
+class ProbeResult(Pointed, frozen=True):
     """One capture of the search. A wide beam has no angle."""
 
     beam: int
@@ -39,7 +35,7 @@ class ProbeResult(_Frozen):
     elevation_deg: float | None = None
 
 
-class Alignment(_Frozen):
+class Alignment(BaseModel, frozen=True, allow_inf_nan=False):
     """Where the array points, and what that cost.
 
     `captures` counts everything, set-up included. `snr_db` was measured through the final beam.
@@ -90,10 +86,11 @@ class Alignment(_Frozen):
     @model_serializer(mode="wrap")
     def _without_unused(self, dump: Callable[[Self], dict[str, Any]]) -> Any:
         """Keys that only some runs have are left out of the others."""
+        optional = (*_OPTIONAL, "elevation_deg") if self.version == 1 else _OPTIONAL
         return {
             key: value
             for key, value in dump(self).items()
-            if value is not None or key not in _OPTIONAL
+            if value is not None or key not in optional
         }
 
     def save(self, path: Path | str) -> None:
@@ -126,11 +123,11 @@ def pattern_db(
     return _gains_db(model, weights, angles_deg, elevation_deg or 0.0)
 
 
-def sky_db(model: ArrayModel, weights: Complexes) -> Sky | None:
+def sky_db(model: ArrayModel, weights: Complexes, points: int = _SKY_POINTS) -> Sky | None:
     """A row has none."""
     if model.axes == 1:
         return None
-    steps_deg = np.linspace(-90, 90, SKY_POINTS)
+    steps_deg = np.linspace(-90, 90, points)
     return tuple(_gains_db(model, weights, steps_deg, each) for each in steps_deg)
 
 

@@ -9,6 +9,8 @@ from dataclasses import asdict, replace
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 import idbs_calibration as kit
 import idbs_hw
 from idbs_hw.bench.corrector import Corrector, array_model, measured_model
@@ -16,9 +18,9 @@ from idbs_hw.bench.progress import Probe, Progress
 from idbs_hw.bench.settings import BenchSettings
 from idbs_hw.errors import IdbsError, InputError
 from idbs_hw.notices import with_notices
-from idbs_hw.numeric import Complexes, to_db
-from idbs_hw.parsing import parse_frequency_hz, parse_list
-from idbs_hw.procedures.alignment import pattern_db
+from idbs_hw.numeric import Complexes, Floats, to_db
+from idbs_hw.parsing import parse_directions, parse_frequency_hz
+from idbs_hw.procedures.alignment import pattern_db, sky_db
 from idbs_hw.procedures.compare import Contest, compare
 from idbs_hw.procedures.track import TrackUpdate
 from idbs_hw.reports import json_objects
@@ -27,6 +29,7 @@ from idbs_hw.web.state import State
 from idbs_hw.web.tap import Tap
 
 _MOST_STEPS = 160
+_SKY_POINTS, _MOST_BELIEF_POINTS = 61, 1000
 _STRIP_POINTS, _STRIP_STEP_S = 600, 0.05
 
 
@@ -65,6 +68,8 @@ class Actions:
 
         def pattern_of(loaded: Complexes) -> dict[str, Any]:
             acting = spec.realise(loaded) / corrector.trim * corrector.gains / corrector.gains.sum()
+            if sky := sky_db(model, acting, _SKY_POINTS):
+                return {"sky_db": np.rint(sky).astype(int).tolist()}
             return {"field_deg": model.field_deg, "pattern_db": pattern_db(model, acting)}
 
         self._tap.pattern_of = pattern_of
@@ -75,6 +80,7 @@ class Actions:
                 "evidence": device.evidence,
                 "board": device.board,
                 "elements": spec.elements,
+                "is_panel": spec.axes > 1,
                 "calibrated": calibration and calibration.date,
                 "frequency_hz": self.bench.frequency_hz,
             },
@@ -84,15 +90,16 @@ class Actions:
         """The command that does the same."""
         shaping = ["--taper", request.taper] * (request.taper != "uniform")
         shaping += ["--null", request.nulls] * bool(request.nulls.strip())
-        angle, auto = f"{request.angle_deg:g}", ["--null", "auto"]
+        direction, auto = ["--angle", f"{request.angle_deg:g}"], ["--null", "auto"]
+        direction += ["--elevation", f"{request.elevation_deg:g}"] * bool(request.elevation_deg)
         words = {
-            "calibrate": ["calibrate", "--angle", angle],
+            "calibrate": ["calibrate", *direction],
             "align": ["align", "--algorithm", request.algorithm],
             "null": ["align", *auto],
             "track": ["track", *auto * request.rejects],
             "pattern": ["pattern", *shaping],
             "race": ["compare", "--algorithms", f"{request.algorithm},sweep"],
-            "steer": ["steer", "--angle", angle, *shaping],
+            "steer": ["steer", *direction, *shaping],
         }.get(request.action, [request.action])
         words += ["--off", ",".join(map(str, request.off))] * (
             bool(request.off) and words[0] == "steer"
@@ -115,7 +122,9 @@ class Actions:
         self._publish(request, report, report["checks"])
 
     def calibrate(self, request: Request) -> None:
-        found = kit.calibrate(self._device, self.bench, request.angle_deg, self._observe)
+        found = kit.calibrate(
+            self._device, self.bench, request.angle_deg, self._observe, request.elevation_deg
+        )
         self._state.put("reading", None)
         if found.problems:
             raise IdbsError(" ".join(["Nothing was saved.", *found.problems, *found.warnings]))
@@ -147,7 +156,9 @@ class Actions:
         report = found.model_dump(mode="json")
         shown = (
             "angle_deg",
+            "elevation_deg",
             "interval_deg",
+            "elevation_interval_deg",
             "snr_db",
             "frequency_hz",
             "captures",
@@ -174,6 +185,8 @@ class Actions:
                 noted_s, state = now_s, update.state
                 warnings += update.warnings
                 row = {key: getattr(update, key) for key in ("state", "angle_deg", "snr_db")}
+                if update.elevation_deg is not None:
+                    row["elevation_deg"] = update.elevation_deg
                 strip.append({"time_s": round(now_s, 2), **row})
                 self._state.put("strip", partial(_columns, tuple(strip)))
                 report = {
@@ -181,7 +194,11 @@ class Actions:
                     "updates": update.update + 1,
                     "warnings": warnings[-8:],
                 }
-                report |= {"angle_deg": update.angle_deg, "captures": update.captures}
+                report |= {
+                    "angle_deg": update.angle_deg,
+                    "elevation_deg": update.elevation_deg,
+                    "captures": update.captures,
+                }
                 self._publish(request, report, tuple(strip))
             self._pause()
 
@@ -196,7 +213,7 @@ class Actions:
         )
 
     def pattern(self, request: Request) -> None:
-        bench, warnings = replace(self.bench, nulls=parse_list(request.nulls)), list[str]()
+        bench, warnings = replace(self.bench, nulls=parse_directions(request.nulls)), list[str]()
         survey, before = kit.Survey(taper=request.taper), self._tap.weights
         points = list(kit.measure_pattern(self._device, survey, bench, self._observe, warnings))
         self._tap.load(before)
@@ -211,17 +228,31 @@ class Actions:
         )
         report = json_objects.of_comparison(found, self._device.evidence)
         best = max(found.standings, key=lambda standing: standing.level_db)
-        shown = {"angle_deg": best.angle_deg, "snr_db": best.level_db, "captures": best.captures}
+        shown = {
+            "angle_deg": best.angle_deg,
+            "elevation_deg": best.elevation_deg,
+            "snr_db": best.level_db,
+            "captures": best.captures,
+        }
         shown |= {"elapsed_s": best.elapsed_s, "frequency_hz": self._frequency_hz}
         self._state.put("reading", {"state": "aligned", **shown})
         self._publish(request, report, report["searches"])
 
     def steer(self, request: Request) -> None:
-        bench = replace(self.bench, nulls=parse_list(request.nulls))
-        found = idbs_hw.steer(self._device, request.angle_deg, bench, request.taper, request.off)
+        bench = replace(self.bench, nulls=parse_directions(request.nulls))
+        found = idbs_hw.steer(
+            self._device,
+            request.angle_deg,
+            bench,
+            request.taper,
+            request.off,
+            request.elevation_deg,
+        )
         report = {"status": "steered", **json_objects.plain_data(found)}
         self._state.put("search", None)
-        shown = {key: report[key] for key in ("angle_deg", "frequency_hz", "nulls")}
+        shown = {
+            key: report[key] for key in ("angle_deg", "elevation_deg", "frequency_hz", "nulls")
+        }
         self._state.put("reading", {"state": "steered", **shown})
         self._publish(request, report, json_objects.latched_rows(found.phases_deg, found.gains_db))
 
@@ -240,15 +271,31 @@ class Actions:
         if 0 < count <= _MOST_STEPS:
             if count > len(self._steps):
                 self._steps.append(partial(self._step, progress.probes[-1], self._tap.weights))
-            outcome = {"dropped": sorted(progress.dropped), "belief": progress.belief}
+            outcome: dict[str, Any] = {
+                "dropped": sorted(progress.dropped),
+                "belief": progress.belief,
+            }
+            outcome |= {"elevations_deg": progress.belief_elevations_deg}
             self._steps[-1] = partial(self._steps[-1], **outcome)
 
     def _step(
-        self, probe: Probe, weights: Complexes, dropped: list[int], belief: Any
+        self,
+        probe: Probe,
+        weights: Complexes,
+        dropped: list[int],
+        belief: Any,
+        elevations_deg: Floats | None,
     ) -> dict[str, Any]:
+        if belief and elevations_deg is not None:
+            # A panel's grid is too large to send, and most of it is empty.
+            likeliest = np.argsort(belief[1])[-_MOST_BELIEF_POINTS:]
+            belief = [
+                part[likeliest] for part in (belief[0], belief[1] / belief[1].max(), elevations_deg)
+            ]
         return {
             "beam": probe.beam,
             "angle_deg": probe.angle_deg,
+            "elevation_deg": probe.elevation_deg,
             "snr_db": round(float(to_db(max(probe.snr, 1))), 1),
             "dropped": dropped,
             "belief": belief and [part.round(4).tolist() for part in belief],

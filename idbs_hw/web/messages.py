@@ -31,6 +31,7 @@ class Request(Strict):
     ]
     algorithm: Literal["idbs", "posterior", "wavefront"] = "idbs"
     angle_deg: Angle = 0
+    elevation_deg: Angle = 0
     rejects: bool = False
     frequency: Word = ""
     taper: Word = "uniform"
@@ -44,6 +45,9 @@ class SceneChange(Strict):
     source_deg: Angle = 0
     echo_deg: Angle | None = None
     interferer_deg: Angle | None = None
+    source_elevation_deg: Angle = 0
+    echo_elevation_deg: Angle = 0
+    interferer_elevation_deg: Angle = 0
     snr_db: Annotated[float, Field(ge=-20, le=90)] = 20
     blocked: bool = False
 

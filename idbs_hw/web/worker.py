@@ -69,14 +69,18 @@ class Worker:
         given = change.model_fields_set
         if "source_deg" in given:
             scene.move_to(change.source_deg)
+        if "source_elevation_deg" in given:
+            scene.rearrange(elevation=change.source_elevation_deg)
         if "echo_deg" in given:
             first, others = scene.scenario.paths[:1], scene.scenario.paths[1:]
             level_db = first[0][1] if first else _ECHO_DB
-            scene.rearrange(
-                paths=() if change.echo_deg is None else ((change.echo_deg, level_db), *others)
-            )
+            echo = change.echo_deg, level_db, change.echo_elevation_deg
+            scene.rearrange(paths=() if change.echo_deg is None else (echo, *others))
         if "interferer_deg" in given:
-            scene.rearrange(interferer=change.interferer_deg)
+            scene.rearrange(
+                interferer=change.interferer_deg,
+                interferer_elevation=change.interferer_elevation_deg,
+            )
         if "snr_db" in given:
             scene.rearrange(snr=change.snr_db)
         if "blocked" in given:
@@ -197,6 +201,9 @@ def _describe(scene: Scene) -> dict[str, object]:
         "source_deg": round(scene.angle_deg, 2),
         "echo_deg": scenario.paths[0][0] if scenario.paths else None,
         "interferer_deg": scenario.interferer,
+        "source_elevation_deg": scenario.elevation,
+        "echo_elevation_deg": scenario.paths[0][2] if scenario.paths else 0,
+        "interferer_elevation_deg": scenario.interferer_elevation,
         "snr_db": scenario.snr,
         "blocked": scene.is_covered or scene.blocked,
     }

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from idbs_hw.arrays.measured_panel import MeasuredPanel
 from idbs_hw.arrays.spec import ArraySpec
 from idbs_hw.backends import DeviceRequest
 from idbs_hw.board import Board, preset
@@ -11,7 +12,7 @@ from idbs_hw.device import Device
 from idbs_hw.errors import InputError
 from idbs_hw.limits import MAX_ELEMENTS, require_range
 from idbs_hw.memory import Memory
-from idbs_hw.numeric import Complexes
+from idbs_hw.numeric import SPEED_OF_LIGHT_M_S, Complexes
 from idbs_sim.antennas import Antennas
 from idbs_sim.front_end import FULL_SCALE, FrontEnd, Tuning
 from idbs_sim.scenario import Scenario, parse_scenario
@@ -111,8 +112,11 @@ def _has_shape_of(spec: ArraySpec, other: ArraySpec) -> bool:
 def _array_spec(board: Board, scenario: Scenario) -> ArraySpec:
     spec = board.array_spec
     elements, rows = _shape(spec, scenario)
+    table, positions_m = scenario.response_table(), None
+    if isinstance(table, MeasuredPanel) and rows == 1 and elements == table.elements:
+        positions_m = table.places_wavelengths.T * SPEED_OF_LIGHT_M_S / scenario.freq
     if elements or scenario.receivers:
-        layout = {"rows": rows, "positions_m": None} if elements else {}
+        layout = {"rows": rows, "positions_m": positions_m} if elements else {}
         elements, receivers = elements or spec.elements, scenario.receivers or 1
         if receivers > elements:
             raise InputError(f"{elements} elements cannot feed {receivers} receivers. Give fewer.")

@@ -73,8 +73,8 @@ class Scene:
         amplitude = float(amplitude_from_db(scenario.snr))
         direct = amplitude * float(amplitude_from_db(-scenario.block_db * self.blocked))
         echoes = [
-            (complex(angle_deg, *raised), amplitude * float(amplitude_from_db(level_db)) * turn)
-            for (angle_deg, level_db, *raised), turn in zip(
+            (angle_deg + 1j * up_deg, amplitude * float(amplitude_from_db(level_db)) * turn)
+            for (angle_deg, level_db, up_deg), turn in zip(
                 scenario.paths, self._echo_turns, strict=False
             )
         ]

@@ -210,7 +210,7 @@ def test_files_as_people_edit_and_save_them(tmp_path):
         assert Calibration.load(path) == PLANTED
     for old, new, words in [
         ("- 10.5", "- ten", "line 10: phase_correction_deg: 'ten' is not a number"),
-        ("version: 2", "version: 3", "line 3: version '3'"),
+        ("version: 2", "version: 4", "line 3: version '4'"),
         ("- -0.5\n", "", "line 17: gain_db: it has 7 values"),
         (
             "carrier_hz",

@@ -78,9 +78,10 @@ def _compare(device: Device, change: Change, chips: tuple[Chip, ...]) -> Check:
         return Check("calibration", "fail", f"wrong layout: {found.finding}", remedy)
     if change.level_spread > _ROUGH_LEVEL_SHARE * np.radians(error_deg):
         remedy = (
-            "Echoes or unlike elements do that when the source moves. Clear the space around the "
-            "array, or align with --algorithm wavefront. If nothing has moved, calibrate again."
+            "If the source has moved since, echoes or unlike elements do that: clear the space "
+            "around the array, or align with --algorithm wavefront. If not, calibrate again."
         )
-        return Check("calibration", "warn", f"rough: {detail}, and the levels changed too", remedy)
+        detail = f"rough or stale: {detail}, and the levels have changed too"
+        return Check("calibration", "fail", detail, remedy)
     remedy = f"{device.how_to_calibrate} If it was just made, check the board file's layout."
     return Check("calibration", "fail", f"stale: {detail}", remedy)

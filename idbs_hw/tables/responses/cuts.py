@@ -133,6 +133,12 @@ def _planes(grid: dict[str, Floats]) -> list[Cut]:
     return [Cut("el", 0), Cut("az", 0)] if grid.keys() == {"az", "el"} else []
 
 
+def unit_vectors(found: Samples) -> Floats | None:
+    """[row, xyz], for samples over theta and phi, or over azimuth and elevation."""
+    grid = dict(zip(map(_axis_name, found.axes), found.angles_deg.T, strict=True))
+    return _directions(grid) if len(found.axes) == 2 and _planes(grid) else None
+
+
 def _directions(grid: dict[str, Floats]) -> Floats:
     """[row, xyz], as unit vectors."""
     is_polar = "theta" in grid

@@ -5,13 +5,15 @@ from pathlib import Path
 
 import numpy as np
 
-from idbs_hw.arrays.models import MeasuredArray
+from idbs_hw.arrays.measured_panel import MeasuredPanel
+from idbs_hw.arrays.models import ArrayModel, MeasuredArray
 from idbs_hw.errors import InputError
 from idbs_hw.numeric import Complexes, Floats, power, wrap_deg
 from idbs_hw.tables.headings import counted
 from idbs_hw.tables.responses.cuts import Cut, split_cut, take_cut
 from idbs_hw.tables.responses.element_columns import LAYOUT
 from idbs_hw.tables.responses.samples import Samples, files_in, read_samples
+from idbs_hw.tables.responses.sky import Sky, sky_of
 
 # Wrapping may lengthen a full turn by a step or so. By more, it has cut the table in two.
 _WRAP_SLACK_DEG = 30
@@ -21,10 +23,11 @@ _DOMINANT_RATIO = 10
 _TELLING_SPAN_DEG, _MOST_IN_ONE_BEAM = 60, 0.97
 # Rows that are less alike than this are most of a beamwidth apart.
 _LEAST_LIKENESS = 0.4
+_LEAST_DIRECTIONS = 9
 
 
-def read_response_table(path: Path) -> MeasuredArray:
-    """The path may end in a cut, as in `farfields@phi=90`."""
+def read_response_table(path: Path) -> ArrayModel:
+    """The path may end in a cut, as in `farfields@phi=90`. Without, a panel's sphere is whole."""
     return _read_cached(path)[0]
 
 
@@ -35,10 +38,11 @@ def response_summary(path: Path) -> str:
 
 def read_responses(path: Path) -> tuple[Floats, Complexes]:
     """The angles, and [angle, element] responses with NaN where one is missing."""
-    return _read(*split_cut(path))[:2]
+    path, cut = split_cut(path)
+    return _along_a_cut(path, read_samples(path), cut)[:2]
 
 
-def _read_cached(given: Path) -> tuple[MeasuredArray, str]:
+def _read_cached(given: Path) -> tuple[ArrayModel, str]:
     path, cut = split_cut(given.absolute())
     files = [path, *files_in(path)] if path.is_dir() else [path]
     modified_ns = max((file.stat().st_mtime_ns for file in files if file.exists()), default=0)
@@ -46,15 +50,37 @@ def _read_cached(given: Path) -> tuple[MeasuredArray, str]:
 
 
 @lru_cache(maxsize=4)
-def _read_once(path: Path, cut: Cut | None, modified_ns: int) -> tuple[MeasuredArray, str]:
+def _read_once(path: Path, cut: Cut | None, modified_ns: int) -> tuple[ArrayModel, str]:
     """A run asks for its table several times, so one that has not changed is read only once."""
-    angles_deg, values, summary = _read(path, cut)
+    found = read_samples(path)
+    if not cut and (sky := sky_of(found)):
+        return _panel(path, sky)
+    angles_deg, values, summary = _along_a_cut(path, found, cut)
     return MeasuredArray(angles_deg, values), summary
 
 
-def _read(path: Path, cut: Cut | None) -> tuple[Floats, Complexes, str]:
+def _panel(path: Path, sky: Sky) -> tuple[ArrayModel, str]:
+    values, polarisation = _one_polarisation(path, sky.samples)
+    usable = np.isfinite(values).all(axis=1) & np.nan_to_num(values).any(axis=1)
+    sines = sky.sines[:, usable]
+    if usable.sum() < _LEAST_DIRECTIONS or np.linalg.eigvalsh(np.cov(sines))[0] < 1e-3:
+        raise InputError(
+            f"{path} has too few directions in front of the panel with a value for every element. "
+            "Give a grid over both angles."
+        )
+    notes = list(sky.samples.notes)
+    if not usable.all():
+        notes.append(f"left out {counted(int((~usable).sum()), 'row')} with a gap or no signal")
+    start = (
+        f"Read {values.shape[1]} elements in {usable.sum():,} directions from {path.name}, as "
+        f"{sky.samples.form}{polarisation}"
+    )
+    model = MeasuredPanel(sines, values[usable], sky.places_wavelengths)
+    return model, "; ".join([start, *notes]) + "."
+
+
+def _along_a_cut(path: Path, found: Samples, cut: Cut | None) -> tuple[Floats, Complexes, str]:
     """The angles, [angle, element] responses, and a summary."""
-    found = read_samples(path)
     _require_enough(path, found.values.shape[1] >= 2)
     found = take_cut(path, found, cut)
     values, polarisation = _one_polarisation(path, found)

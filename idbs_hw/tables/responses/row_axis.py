@@ -1,4 +1,4 @@
-"""The line on which an array's elements lie, found from their far fields."""
+"""Where an array's elements are, and the line on which they lie, found from their far fields."""
 
 import numpy as np
 
@@ -7,14 +7,14 @@ from idbs_hw.numeric import Complexes, Floats
 # Over a longer step, the phase between neighbours 1.4 wavelengths apart would wrap.
 _LONGEST_STEP_RAD = np.radians(20.5)
 # Half of what a panel of two rows shows. Coupling moves the elements' phase centres by less.
-_MOST_OFF_LINE_WAVELENGTHS = 0.125
+MOST_OFF_LINE_WAVELENGTHS = 0.125
 _LEAST_SPREAD_WAVELENGTHS = 0.1
 # A model is nearly always drawn along an axis, so a small tilt is the fit's own error.
 _SNAP_RAD = np.radians(3)
 
 
-def row_axis(angles_deg: Floats, directions: Floats, fields: Complexes) -> Floats | None:
-    """A unit vector along the row, or None if the elements are not seen to lie in one.
+def element_places(angles_deg: Floats, directions: Floats, fields: Complexes) -> Floats:
+    """[element, coordinate], in wavelengths.
 
     `fields[sample, element, polarisation]` are at the unit vectors `directions[sample]`, which
     lie on a grid of `angles_deg[sample, axis]`.
@@ -36,8 +36,18 @@ def row_axis(angles_deg: Floats, directions: Floats, fields: Complexes) -> Float
         places.append(
             places[-1] + np.linalg.lstsq(steps * weights[:, None], turns * weights, 1e-6)[0]
         )
-    _, spreads, axes = np.linalg.svd((places - np.mean(places, axis=0)) / np.sqrt(len(places)))
-    if spreads[0] < _LEAST_SPREAD_WAVELENGTHS or spreads[1] > _MOST_OFF_LINE_WAVELENGTHS:
+    return np.array(places)
+
+
+def extents(places: Floats) -> tuple[Floats, Floats]:
+    """Their rms spread along each of their main axes, from the longest, and those axes."""
+    return np.linalg.svd((places - places.mean(axis=0)) / np.sqrt(len(places)))[1:]
+
+
+def row_axis(angles_deg: Floats, directions: Floats, fields: Complexes) -> Floats | None:
+    """A unit vector along the row, or None if the elements are not seen to lie in one."""
+    spreads, axes = extents(element_places(angles_deg, directions, fields))
+    if spreads[0] < _LEAST_SPREAD_WAVELENGTHS or spreads[1] > MOST_OFF_LINE_WAVELENGTHS:
         return None
     nearest = np.abs(axes[0]).argmax()
     return np.eye(len(axes))[nearest] if abs(axes[0, nearest]) > np.cos(_SNAP_RAD) else axes[0]

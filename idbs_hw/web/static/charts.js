@@ -121,21 +121,21 @@ function blockages({ time_s: times, state: states }) {
 
 export function drawStrip(strip) {
   schedule("strip", () => {
-    const { time_s: times, angle_deg: angles, snr_db: snrs } = strip;
+    const { time_s: times, angle_deg: angles, snr_db: snrs, elevation_deg: elevations = [] } = strip;
     const last = Math.max(times.at(-1), 10);
     const titled = (text, shade) => ({
       title: { text, standoff: 4, font: { color: colour(shade) } },
     });
     plot(
       "strip",
-      [line(times, angles, "angle", "beam"), line(times, snrs, "SNR", "source", { yaxis: "y2" })],
+      [line(times, angles, "angle", "beam"), line(times, elevations, "elevation", "belief"), line(times, snrs, "SNR", "source", { yaxis: "y2" })],
       {
-        showlegend: false,
+        showlegend: elevations.length > 0,
         shapes: blockages(strip),
         xaxis: axis("Time (s)", { range: [Math.max(last - STRIP_SPAN_S, times[0]), last] }),
         yaxis: axis("", {
           ...titled("Angle (°)", "beam"),
-          range: [Math.min(...angles) - 15, Math.max(...angles) + 5],
+          range: [Math.min(...angles, ...elevations) - 15, Math.max(...angles, ...elevations) + 5],
         }),
         yaxis2: axis("", {
           ...titled("SNR (dB)", "source"),

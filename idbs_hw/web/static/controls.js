@@ -8,11 +8,12 @@ const actionButtons = () => document.querySelectorAll("[data-action]");
 const isOff = (button) => button.getAttribute("aria-pressed") === "false";
 
 export function request(action) {
-  const angle = byId(action === "calibrate" ? "calibration-angle" : "steer-angle");
+  const prefix = action === "calibrate" ? "calibration" : "steer";
   return {
     action,
     algorithm: byId("algorithm").value,
-    angle_deg: Number(angle.value),
+    angle_deg: Number(byId(`${prefix}-angle`).value),
+    elevation_deg: Number(byId(`${prefix}-elevation`).value),
     rejects: byId("rejects").checked,
     taper: byId("taper").value,
     nulls: byId("nulls").value,
@@ -24,7 +25,8 @@ export function setUpControls(link, onAction) {
   for (const button of actionButtons()) {
     button.onclick = () => {
       const { action } = button.dataset;
-      if (action === "calibrate" && !byId("calibration-angle").reportValidity()) return;
+      const isValid = (name) => byId(`calibration-${name}`).reportValidity();
+      if (action === "calibrate" && !["angle", "elevation"].every(isValid)) return;
       onAction(action);
       link.send(
         button.getAttribute("aria-pressed") === "true" ? { action: "stop" } : request(action),
@@ -36,10 +38,12 @@ export function setUpControls(link, onAction) {
     link.send({ action: "pick", frequency: byId("source-frequency").value });
   byId("source-frequency").onkeydown = ({ key }) => key === "Enter" && byId("pick").click();
   const steer = () => {
-    setText("steer-angle-shown", degrees(Number(byId("steer-angle").value), 0));
+    for (const id of ["steer-angle", "steer-elevation"])
+      setText(`${id}-shown`, degrees(Number(byId(id).value), 0));
     link.sendLatest(request("steer"));
   };
-  byId("steer-angle").oninput = byId("taper").onchange = byId("nulls").onchange = steer;
+  byId("steer-angle").oninput = byId("steer-elevation").oninput = steer;
+  byId("taper").onchange = byId("nulls").onchange = steer;
   byId("elements").onclick = ({ target }) => {
     if (target.tagName !== "BUTTON") return;
     target.setAttribute("aria-pressed", isOff(target));
@@ -48,6 +52,7 @@ export function setUpControls(link, onAction) {
 }
 
 export function drawDevice(device) {
+  byId("nulls").placeholder = device.is_panel ? "-30:10, 45:0" : "-30, 45";
   if (byId("elements").children.length !== device.elements) {
     const button = (_, index) =>
       html("button", { type: "button", "aria-pressed": true }, index + 1);

@@ -38,6 +38,12 @@ export function signed(value, digits = 1) {
 }
 
 export const degrees = (value, digits = 1) => `${signed(value, digits)}°`;
+// Of anything with an angle. Only a panel's has an elevation.
+export const direction = ({ angle_deg: angleDeg, elevation_deg: elevationDeg }, digits = 1) =>
+  [angleDeg, elevationDeg ?? []]
+    .flat()
+    .map((each) => degrees(each, digits))
+    .join(", ");
 export const gigahertz = (hertz) => `${(hertz / 1e9).toFixed(4)} GHz`;
 export const seconds = (value) =>
   value < 1 ? `${Math.round(1000 * value)} ms` : `${value.toFixed(1)} s`;

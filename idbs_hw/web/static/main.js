@@ -7,7 +7,7 @@ import { byId } from "./dom.js";
 import { isMidSearch, setUpPlayback, skipToAnswer, takeSearch } from "./playback.js";
 import { drawResult } from "./results.js";
 import { drawRoom, setUpRoom } from "./room.js";
-import { drawBeam, drawPaths, setUpScene } from "./scene.js";
+import { chooseView, drawBeam, drawPaths, setUpScene } from "./scene.js";
 import { drawHeader, drawNotices, drawReadouts } from "./status.js";
 
 let state = {};
@@ -38,9 +38,10 @@ function onFrame(frame, isFirst) {
   if ("activity" in frame) state.refused = null;
   serverIsUp = true;
   const changed = (...names) => isFirst || names.some((name) => name in frame);
+  if (changed("device")) chooseView(state.device);
   if (changed("search")) takeSearch(state.search, playsSearch);
   if (changed("device") && state.device) drawDevice(state.device);
-  if (changed("scene")) drawRoom(state.scene ?? null);
+  if (changed("scene", "device")) drawRoom(state.scene ?? null);
   if (changed("spectrum") && state.spectrum) drawSpectrum(state.spectrum);
   if (changed("strip") && state.strip) drawStrip(state.strip);
   if (changed("beam", "reading", "activity")) drawLatched();

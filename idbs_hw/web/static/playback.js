@@ -1,6 +1,6 @@
 // A search takes a fraction of a second, so it is played back slowly, and can be stepped through.
 
-import { byId, degrees, setText } from "./dom.js";
+import { byId, direction, setText } from "./dom.js";
 import { drawSearch } from "./scene.js";
 
 const STEP_MS = 450;
@@ -18,8 +18,9 @@ export const isMidSearch = () => count < end();
 function caption() {
   if (!isMidSearch())
     return `${search.algorithm} chose this beam after ${search.steps.length} captures.`;
-  const { angle_deg: angleDeg, snr_db: snrDb, dropped, belief } = search.steps[count - 1];
-  const beam = angleDeg === null ? "a wide beam" : degrees(angleDeg);
+  const step = search.steps[count - 1];
+  const { snr_db: snrDb, dropped, belief } = step;
+  const beam = step.angle_deg === null ? "a wide beam" : direction(step);
   const outcome = belief
     ? " Purple is where it believes the source is."
     : dropped.length

@@ -1,17 +1,20 @@
 // The controls of a simulated room: markers to drag, or to move with the arrow keys, and switches.
 
-import { byId, degrees, setText, svg } from "./dom.js";
+import { byId, direction, setText, svg } from "./dom.js";
 import { point, RADIUS } from "./polar.js";
+import { isPanel } from "./scene.js";
+import { skyDirection, skyPoint } from "./sky.js";
 
 const MARKER_RADIUS = RADIUS + 70;
 const WIDEST_DEG = 85;
+// Sideways and upwards. On a row, up is one more way to go right.
 const KEY_STEPS_DEG = {
-  ArrowLeft: -1,
-  ArrowDown: -1,
-  ArrowRight: 1,
-  ArrowUp: 1,
-  PageDown: -10,
-  PageUp: 10,
+  ArrowLeft: [-1, 0],
+  ArrowDown: [0, -1],
+  ArrowRight: [1, 0],
+  ArrowUp: [0, 1],
+  PageDown: [0, -10],
+  PageUp: [0, 10],
 };
 const FIRST_OFFSETS_DEG = { echo: 35, interferer: 55 };
 
@@ -19,20 +22,26 @@ const markers = {};
 let held = null;
 let truth = null;
 
-function place(name, angleDeg) {
+function place(name, angleDeg, elevationDeg) {
   const marker = markers[name];
   marker.style.display = angleDeg === null ? "none" : "";
   if (angleDeg === null) return;
-  marker.setAttribute("transform", `translate(${point(angleDeg, MARKER_RADIUS)})`);
+  // On the map a marker lies over what was found, and so is smaller.
+  const transform = isPanel()
+    ? `translate(${skyPoint(angleDeg, elevationDeg)}) scale(0.6)`
+    : `translate(${point(angleDeg, MARKER_RADIUS)})`;
+  const shown = { angle_deg: angleDeg, elevation_deg: isPanel() ? elevationDeg : null };
+  marker.setAttribute("transform", transform);
+  marker.dataset.elevation = elevationDeg;
   marker.setAttribute("aria-valuenow", angleDeg);
-  marker.setAttribute("aria-valuetext", degrees(angleDeg));
+  marker.setAttribute("aria-valuetext", direction(shown));
 }
 
-function angleUnder(event) {
+function directionUnder(event) {
   const { x, y } = new DOMPoint(event.clientX, event.clientY).matrixTransform(
     byId("scene").getScreenCTM().inverse(),
   );
-  return (Math.atan2(x, -y) * 180) / Math.PI;
+  return isPanel() ? skyDirection(x, y) : [(Math.atan2(x, -y) * 180) / Math.PI];
 }
 
 function addMarker(name, link, onSettled) {
@@ -52,10 +61,12 @@ function addMarker(name, link, onSettled) {
     svg("circle", { r: 23 }),
     svg("text", { "aria-hidden": true }, name[0].toUpperCase()),
   );
-  const moveTo = (wantedDeg) => {
-    const angleDeg = Math.round(10 * Math.min(Math.max(wantedDeg, -WIDEST_DEG), WIDEST_DEG)) / 10;
-    place(name, angleDeg);
-    link.sendLatest({ scene: { [`${name}_deg`]: angleDeg } });
+  const limited = (wantedDeg) =>
+    Math.round(10 * Math.min(Math.max(wantedDeg, -WIDEST_DEG), WIDEST_DEG)) / 10;
+  const moveTo = (wantedDeg, wantedUpDeg = Number(marker.dataset.elevation)) => {
+    const [angleDeg, upDeg] = [wantedDeg, wantedUpDeg].map(limited);
+    place(name, angleDeg, upDeg);
+    link.sendLatest({ scene: { [`${name}_deg`]: angleDeg, [`${name}_elevation_deg`]: upDeg } });
   };
   const release = () => {
     if (held !== name) return;
@@ -67,12 +78,15 @@ function addMarker(name, link, onSettled) {
     marker.setPointerCapture(event.pointerId);
   };
   marker.onpointermove = (event) =>
-    marker.hasPointerCapture(event.pointerId) && moveTo(angleUnder(event));
+    marker.hasPointerCapture(event.pointerId) && moveTo(...directionUnder(event));
   marker.onkeydown = (event) => {
     if (!(event.key in KEY_STEPS_DEG)) return;
     event.preventDefault();
     held = name;
-    moveTo(Number(marker.getAttribute("aria-valuenow")) + KEY_STEPS_DEG[event.key]);
+    const [rightDeg, upDeg] = KEY_STEPS_DEG[event.key];
+    const angleDeg = Number(marker.getAttribute("aria-valuenow")) + rightDeg;
+    if (isPanel()) moveTo(angleDeg, Number(marker.dataset.elevation) + upDeg);
+    else moveTo(angleDeg + upDeg);
   };
   marker.onlostpointercapture = marker.onkeyup = marker.onblur = release;
   markers[name] = byId("scene").appendChild(marker);
@@ -103,7 +117,7 @@ export function drawRoom(scene) {
   truth = scene;
   byId("room").hidden = !scene;
   for (const name of Object.keys(markers)) {
-    if (name !== held) place(name, scene?.[`${name}_deg`] ?? null);
+    if (name !== held) place(name, scene?.[`${name}_deg`] ?? null, scene?.[`${name}_elevation_deg`]);
   }
   if (!scene) return;
   // A control is set only when its value changes, or a frame in flight would undo a click.
@@ -116,6 +130,7 @@ export function drawRoom(scene) {
     );
   }
   ifChanged("source_deg", (value) => Object.assign(byId("calibration-angle"), { value }));
+  ifChanged("source_elevation_deg", (value) => Object.assign(byId("calibration-elevation"), { value }));
   if (document.activeElement !== byId("room-snr")) byId("room-snr").value = scene.snr_db;
   setText("room-snr-shown", `${scene.snr_db} dB`);
 }

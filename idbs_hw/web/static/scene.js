@@ -1,13 +1,15 @@
-// The polar view: the latched beam, a search's probes, and the paths and nulls that were found.
+// The scene: the latched beam, a search's probes, and the paths and nulls that were found.
+// A view gives the shapes of each. A row's is polar, and a panel's is a map of the sky.
 
 import { byId, colour, degrees, download, svg } from "./dom.js";
 import { arc, hill, lobes, point, RADIUS, RANGE_DB, radiusOf, ray, wedge } from "./polar.js";
+import { skyView } from "./sky.js";
 
 const PROBE_HALF_WIDTH_DEG = 2;
 const BELIEF_HEIGHT = 130;
 
 const layers = Object.fromEntries(
-  ["grid", "probes", "search", "beam", "found"].map((name) => [name, svg("g")]),
+  ["grid", "search", "probes", "beam", "found"].map((name) => [name, svg("g")]),
 );
 
 function text(angleDeg, radius, words, attributes = {}) {
@@ -15,7 +17,7 @@ function text(angleDeg, radius, words, attributes = {}) {
   return svg("text", { x, y, ...attributes }, words);
 }
 
-export function setUpScene() {
+function grid() {
   const lines = [];
   for (let levelDb = 0; levelDb > -RANGE_DB; levelDb -= 10) {
     lines.push(svg("path", { class: "grid", d: arc(radiusOf(levelDb)) }));
@@ -32,13 +34,11 @@ export function setUpScene() {
       svg("rect", { class: "element", x: 14 * index + 2, y: 6, width: 10, height: 10, rx: 2 }),
     );
   }
-  layers.grid.append(...lines);
-  byId("scene").append(...Object.values(layers));
-  byId("save-scene").onclick = saveScene;
+  return lines;
 }
 
-export function drawBeam(beam, reading) {
-  const parts = beam ? [svg("path", { class: "beam", id: "beam", d: lobes(beam) })] : [];
+function beam(pattern, reading) {
+  const parts = pattern?.pattern_db ? [svg("path", { class: "beam", id: "beam", d: lobes(pattern) })] : [];
   if (reading?.interval_deg) {
     parts.push(svg("path", { class: "interval", d: wedge(...reading.interval_deg, RADIUS) }));
   }
@@ -48,19 +48,55 @@ export function drawBeam(beam, reading) {
     parts.push(svg("path", { class: "null", d: ray(angleDeg, 0, RADIUS) }));
     parts.push(text(angleDeg, RADIUS - 50, words, { class: "label" }));
   }
-  layers.beam.replaceChildren(...parts);
+  return parts;
+}
+
+function path({ angle_deg: angleDeg }, levelDb, prefix) {
+  const inner = RADIUS - Math.max(20, radiusOf(levelDb) / 3);
+  return [
+    svg("path", { class: "path", d: ray(angleDeg, inner, RADIUS) }),
+    text(angleDeg, inner - 22, `${prefix}${degrees(angleDeg)}`, { class: "label" }),
+  ];
+}
+
+function probe({ angle_deg: angleDeg }, levelDb) {
+  const radius = Math.max(radiusOf(levelDb), 30);
+  return wedge(angleDeg - PROBE_HALF_WIDTH_DEG, angleDeg + PROBE_HALF_WIDTH_DEG, radius);
+}
+
+function search(step) {
+  const parts = [svg("path", { class: "probing", d: lobes(step) })];
+  if (step.belief)
+    parts.push(svg("path", { class: "belief", d: hill(...step.belief, BELIEF_HEIGHT) }));
+  return parts;
+}
+
+const polarView = { grid, beam, path, probe, search };
+let view = polarView;
+
+export const isPanel = () => view === skyView;
+
+export function chooseView(device) {
+  view = device?.is_panel ? skyView : polarView;
+  layers.grid.replaceChildren(...view.grid());
+  document.body.classList.toggle("panel", isPanel());
+}
+
+export function setUpScene() {
+  chooseView(null);
+  byId("scene").append(...Object.values(layers));
+  byId("save-scene").onclick = saveScene;
+}
+
+export function drawBeam(pattern, reading) {
+  layers.beam.replaceChildren(...view.beam(pattern, reading));
 }
 
 export function drawPaths(emitters) {
-  const strongestDb = emitters[0]?.snr_db;
   const parts = emitters.flatMap((emitter, index) =>
-    emitter.paths.flatMap(({ angle_deg: angleDeg, level_db: levelDb }) => {
-      const inner = RADIUS - Math.max(20, radiusOf(emitter.snr_db - strongestDb + levelDb) / 3);
-      const words = `${emitters.length > 1 ? `#${index + 1} ` : ""}${degrees(angleDeg)}`;
-      return [
-        svg("path", { class: "path", d: ray(angleDeg, inner, RADIUS) }),
-        text(angleDeg, inner - 22, words, { class: "label" }),
-      ];
+    emitter.paths.flatMap((found) => {
+      const levelDb = emitter.snr_db - emitters[0].snr_db + found.level_db;
+      return view.path(found, levelDb, emitters.length > 1 ? `#${index + 1} ` : "");
     }),
   );
   layers.found.replaceChildren(...parts);
@@ -71,28 +107,21 @@ export function drawSearch(steps, count) {
   const shown = steps.slice(0, count);
   const now = shown.at(-1);
   const highestDb = Math.max(...steps.map((step) => step.snr_db));
-  // A beam's wedge is kept from step to step, so that it can fade and return.
+  // A beam's mark is kept from step to step, so that it can fade and return.
   const latest = new Map(
     shown.filter((step) => step.angle_deg !== null).map((step) => [step.beam, step]),
   );
   for (const node of [...layers.probes.children]) {
     if (!latest.has(Number(node.dataset.beam))) node.remove();
   }
-  for (const [beam, { angle_deg: angleDeg, snr_db: snrDb }] of latest) {
+  for (const [number, step] of latest) {
     const node =
-      layers.probes.querySelector(`[data-beam="${beam}"]`) ??
-      layers.probes.appendChild(svg("path", { class: "probe", "data-beam": beam }));
-    const radius = Math.max(radiusOf(snrDb - highestDb), 30);
-    node.setAttribute(
-      "d",
-      wedge(angleDeg - PROBE_HALF_WIDTH_DEG, angleDeg + PROBE_HALF_WIDTH_DEG, radius),
-    );
-    node.classList.toggle("dropped", now.dropped.includes(beam));
+      layers.probes.querySelector(`[data-beam="${number}"]`) ??
+      layers.probes.appendChild(svg("path", { class: "probe", "data-beam": number }));
+    node.setAttribute("d", view.probe(step, step.snr_db - highestDb));
+    node.classList.toggle("dropped", now.dropped.includes(number));
   }
-  const parts = now ? [svg("path", { class: "probing", d: lobes(now) })] : [];
-  if (now?.belief)
-    parts.push(svg("path", { class: "belief", d: hill(...now.belief, BELIEF_HEIGHT) }));
-  layers.search.replaceChildren(...parts);
+  layers.search.replaceChildren(...(now ? view.search(now) : []));
 }
 
 async function saveScene() {

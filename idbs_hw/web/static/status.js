@@ -1,6 +1,6 @@
 // The header, the readouts beside the scene, and the warnings and faults.
 
-import { byId, degrees, gigahertz, html, seconds, setText, withCode } from "./dom.js";
+import { byId, degrees, direction, gigahertz, html, seconds, setText, withCode } from "./dom.js";
 
 const EVIDENCE = {
   simulated: "Simulated",
@@ -30,8 +30,11 @@ export function drawHeader({ device, link, activity, progress }, serverIsUp) {
 
 export function drawReadouts(reading) {
   const shown = (value, format) => (value === undefined || value === null ? "–" : format(value));
-  const interval = reading?.interval_deg?.map((each) => degrees(each)).join(" to ");
-  setText("angle", shown(reading?.angle_deg, degrees));
+  const interval = [reading?.interval_deg, reading?.elevation_interval_deg]
+    .filter(Boolean)
+    .map((ends) => ends.map((each) => degrees(each)).join(" to "))
+    .join(", ");
+  setText("angle", shown(reading, direction));
   setText(
     "angle-note",
     reading ? (STATES[reading.state] ?? (interval ? `95%: ${interval}` : "")) : "not aligned",

@@ -78,7 +78,9 @@ def draw_channel(
     gains = np.sqrt(1 - scattered) * phasor(rng.uniform(0, 2 * np.pi, fractions.shape))
     gains = (gains * np.sqrt(snr * fractions)).astype(np.complex64)
     at_ue, at_bs = (
-        end.model.response(end.model.position(rng.uniform(*end.sector_deg, fractions.shape)))
+        end.model.response(
+            end.model.position(*(rng.uniform(*ends, fractions.shape) for ends in end.limits_deg))
+        )
         for end in (ue, bs)
     )
     return Channel(rng, at_ue * gains[..., None], at_bs, np.sqrt(snr * scattered), wide_beam)

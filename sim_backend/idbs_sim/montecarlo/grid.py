@@ -11,7 +11,7 @@ from idbs_hw.files.yaml_file import read_document
 from idbs_hw.limits import MAX_GRID_CELLS
 from idbs_sim.montecarlo.cell import Cell
 
-FORMAT, VERSION = "idbs-grid", 1
+FORMAT, VERSION = "idbs-grid", 2
 
 
 def read_grid(path: Path, overrides: dict[str, Any]) -> list[Cell]:

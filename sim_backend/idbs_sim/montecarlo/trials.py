@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from idbs_hw.arrays.aperture import Aperture
-from idbs_hw.arrays.models import LinearArray
+from idbs_hw.arrays.models import LinearArray, PlanarArray, Side
+from idbs_hw.arrays.positions import Grid, Positions
 from idbs_hw.arrays.wide_beams import flat_beam
 from idbs_hw.link.protocol import first_phase_budget, run_two_phase
 from idbs_hw.numeric import (
@@ -16,7 +17,6 @@ from idbs_hw.numeric import (
     Floats,
     Ints,
     complex_normal,
-    peak_index,
     phasor,
     power,
 )
@@ -78,8 +78,12 @@ class Experiment:
 
     def __init__(self, cell: Cell, factory: SearchFactory) -> None:
         self.cell = cell
-        self.ue = _aperture(cell, cell.ue_elements, cell.ue_sector)
-        self.bs = _aperture(cell, cell.bs_elements, cell.bs_sector)
+        self.ue = _aperture(
+            cell, cell.ue_elements, cell.ue_rows, cell.ue_sector, cell.ue_elevation_sector
+        )
+        self.bs = _aperture(
+            cell, cell.bs_elements, cell.bs_rows, cell.bs_sector, cell.bs_elevation_sector
+        )
         self.ue_search = factory(self.ue, cell.search_settings)
         self.bs_search = factory(self.bs, cell.search_settings)
         self.least_budgets = self.ue_search.least_budget, self.bs_search.least_budget
@@ -87,7 +91,7 @@ class Experiment:
             cell.budget, len(self.bs.codebook), *self.least_budgets
         )
         self.batch_trials: int = min(
-            Abilities.of(self.bs_search).batch_trials,
+            *(Abilities.of(each).batch_trials for each in (self.bs_search, self.ue_search)),
             max(1, _BATCH_VALUES // max(self.ue_search.beams.shape + self.bs_search.beams.shape)),
         )
 
@@ -151,12 +155,29 @@ def best_in_codebook(aperture: Aperture, field: Complexes) -> Floats:
     return aperture.codebook[levels.argmax(axis=1)]
 
 
-def _best_anywhere(aperture: Aperture, field: Complexes) -> Floats:
-    grid = np.linspace(*aperture.span, _BENCHMARK_GRID_PER_BEAM * len(aperture.codebook) + 1)
-    index = peak_index(np.abs(field @ aperture.model.steer(grid).T))
-    return grid[0] + index * (grid[1] - grid[0])
+def _best_anywhere(aperture: Aperture, field: Complexes) -> Positions:
+    lines = tuple(
+        np.linspace(axis.low, axis.high, _BENCHMARK_GRID_PER_BEAM * axis.beams + 1)
+        for axis in aperture.axes
+    )
+    grid = Grid(lines, (False,) * len(lines))
+    return grid.peak(np.abs(field @ aperture.model.steer(grid.points).T))
 
 
-def _aperture(cell: Cell, elements: int, sector_deg: tuple[float, float]) -> Aperture:
-    ideal = Aperture.ideal(LinearArray(elements), sector_deg, coherent=not cell.random_phase)
-    return replace(ideal, phase_only=cell.phase_only, any_weights=True)
+def _aperture(
+    cell: Cell,
+    elements: int,
+    rows: int,
+    sector_deg: tuple[float, float],
+    elevation_sector_deg: tuple[float, float],
+) -> Aperture:
+    """Half a wavelength apart."""
+    if rows == 1:
+        ideal = Aperture.ideal(LinearArray(elements), sector_deg)
+    else:
+        row, column = np.divmod(np.arange(elements), elements // rows)
+        panel = PlanarArray(Side.of(column / 2), Side.of(row / 2))
+        ideal = Aperture.ideal(panel, sector_deg, elevation_sector_deg=elevation_sector_deg)
+    return replace(
+        ideal, coherent=not cell.random_phase, phase_only=cell.phase_only, any_weights=True
+    )
