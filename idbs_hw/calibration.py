@@ -14,6 +14,7 @@ from idbs_hw.files.schema import FieldError, Hertz, Number, Sign, Strict
 from idbs_hw.files.yaml_file import read_yaml
 from idbs_hw.limits import MAX_ELEMENTS
 from idbs_hw.numeric import Complexes, Floats, amplitude_from_db
+from idbs_hw.wording import plural
 
 FORMAT, VERSION = "idbs-calibration", 2
 _CARRIER_TOLERANCE_HZ = 25e6
@@ -76,9 +77,9 @@ class Calibration(Strict):
         shape = len(self.phase_correction_deg), len(self.receiver_gain_db)
         if shape != (spec.elements, spec.receivers):
             raise InputError(
-                f"The calibration is for {shape[0]} elements on {shape[1]} receiver(s), but this "
-                f"array has {spec.elements} on {spec.receivers}. Run `idbs-hw calibrate` on it, "
-                "or pass --calibration none."
+                f"The calibration is for {shape[0]} elements on {plural(shape[1], 'receiver')}, "
+                f"but this array has {spec.elements} on {spec.receivers}. Run `idbs-hw calibrate` "
+                "on it, or pass --calibration none."
             )
 
     def holds_at(self, frequency_hz: float) -> bool:

@@ -16,6 +16,7 @@ import typer
 
 import idbs_hw
 from idbs_hw.cli.main import build_app, run
+from idbs_hw.search import registry
 from idbs_sim.montecarlo.cell import Cell
 from idbs_sim.twin.scenario import TwinScenario
 from live_view import serving
@@ -82,9 +83,7 @@ def test_the_tutorials_commands(iio, capsys):
 
 @pytest.mark.parametrize("page", ["README.md", "docs/api.md", "docs/extending.md"])
 def test_the_python_in_the_docs(capsys, monkeypatch, page):
-    monkeypatch.setattr(
-        "idbs_hw.search.registry._FACTORIES", dict(idbs_hw.search.registry._FACTORIES)
-    )
+    monkeypatch.setattr(registry, "_FACTORIES", dict(registry._FACTORIES))
     for block in re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.DOTALL):
         exec(block, {"__name__": "docs"})
     assert capsys.readouterr().out

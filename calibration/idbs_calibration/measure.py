@@ -27,7 +27,7 @@ _MOST_BATCHES = 8
 _TARGET_DEG, _USABLE_DEG = 1.0, 5.0
 _DEAD_DB, _WEAK_DB = -25, -10
 _CHECK_TOLERANCE = 0.1
-_STEADY = "Keep the source and the room still, and run `idbs-hw doctor` to check the cables."
+_STEADY = "Keep the source and nearby objects still, and run `idbs-hw doctor` to check the cables."
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,7 @@ from idbs_hw.errors import InputError
 from idbs_hw.files.disk import read_bytes
 from idbs_hw.limits import MAX_PICKLE_BYTES
 from idbs_hw.parsing import quoted
+from idbs_hw.wording import plural
 
 _SCALAR_MODULES = ("numpy.core.multiarray", "numpy._core.multiarray")
 _STRUCT_CODES = {"f8": "d", "f4": "f", "i8": "q", "i4": "i"}
@@ -62,5 +63,7 @@ def read_numbers(path: Path, count: int) -> list[float]:
     values = list(content) if isinstance(content, list | tuple) else [content]
     plain = all(type(value) in (int, float) and abs(value) < math.ldexp(1, 60) for value in values)
     if len(values) != count or not plain:
-        raise InputError(f"{path} should hold {count} finite number(s). Run ADI's script again.")
+        raise InputError(
+            f"{path} should hold {plural(count, 'finite number')}. Run ADI's script again."
+        )
     return [float(value) for value in values]

@@ -8,6 +8,7 @@ from idbs_drivers.array import BoardArray
 from idbs_drivers.radio import BoardRadio
 from idbs_hw.board import Board
 from idbs_hw.errors import Check
+from idbs_hw.wording import plural
 
 _ADVISED_FIRMWARE = (0, 39)
 # The CN0566's monitor inputs as (channel, nominal volts, the divider in front of it).
@@ -29,7 +30,7 @@ def inspect(board: Board, array: BoardArray, radio: BoardRadio) -> list[Check]:
         Check(
             array.connection.name,
             "ok",
-            f"{array.connection.address.uri}, {len(board.chips)} chip(s)",
+            f"{array.connection.address.uri}, {plural(len(board.chips), 'chip')}",
         ),
         Check(radio.connection.name, "ok", f"{radio.connection.address.uri}, {model}"),
         _firmware(radio.connection.attributes.get("fw_version")),

@@ -16,6 +16,7 @@ from idbs_hw.measuring.emitters import Emitter, best_combiner, matched_beam, mat
 from idbs_hw.measuring.meter import Meter
 from idbs_hw.notices import Notice
 from idbs_hw.numeric import Complexes, Floats, power, to_db
+from idbs_hw.wording import plural
 
 NOTHING_TO_NULL = Notice(
     "nothing_to_null",
@@ -203,7 +204,7 @@ def _too_close(unwanted: Unwanted, nulls_so_far: int) -> Notice:
     what = f"{unwanted.angle_deg:+z.0f}°"
     if unwanted.frequency_hz:
         what = f"The emitter at {unwanted.frequency_hz / 1e9:.4f} GHz and {what}"
-    crowded = f", beside {nulls_so_far} other null(s)" * bool(nulls_so_far)
+    crowded = f", beside {plural(nulls_so_far, 'other null')}" * bool(nulls_so_far)
     return Notice(
         "null_too_close",
         f"{what} is too close to the source to reject{crowded}: a null there would cost the source "

@@ -109,8 +109,8 @@ class SkewCheck:
     def _warn_of_doubt(self, aperture: Aperture, skew: Skew, position: float) -> None:
         found_deg, fitted_deg = aperture.model.angle_deg([position, skew.estimate.position])
         why = (
-            "since the calibration. That is too unsure to correct, so the angle may be about "
-            f"{abs(fitted_deg - found_deg):.0f}° off."
+            "since the calibration. The estimate is too uncertain to apply, so the angle may be "
+            f"about {abs(fitted_deg - found_deg):.0f}° off."
         )
         notice = self._notice("possible_skew", "may have", skew.degrees, why)
         if abs(skew.degrees) < _LEAST_SKEW_DEG and abs(skew.estimate.position - position) > 0.5:
@@ -123,8 +123,8 @@ class SkewCheck:
 
     def _notice(self, code: str, verb: str, skew_deg: float, consequence: str) -> Notice:
         statement = (
-            f"The two receivers disagree about the angle: the phase of one {verb} turned by about "
-            f"{abs(skew_deg):.0f}° {consequence}"
+            f"The two receivers disagree about the angle: the phase between them {verb} shifted "
+            f"by about {abs(skew_deg):.0f}° {consequence}"
         )
         return Notice(code, statement, self._rig.device.how_to_calibrate)
 

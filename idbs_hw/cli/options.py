@@ -58,10 +58,14 @@ Budget = Annotated[
 ]
 Nulls = Annotated[
     str | None,
-    Option("--null", metavar="ANGLES", help="Reject these, as -30,45. auto: the other emitters."),
+    Option(
+        "--null",
+        metavar="ANGLES",
+        help="Put nulls at these angles, as -30,45. auto: on the other emitters.",
+    ),
 ]
 FixedNulls = Annotated[
-    str | None, Option("--null", metavar="ANGLES", help="Reject these directions, as -30,45.")
+    str | None, Option("--null", metavar="ANGLES", help="Put nulls at these angles, as -30,45.")
 ]
 Taper = Annotated[
     str, Option(metavar="NAME", help="uniform, hann, blackman, taylor[:DB] or chebyshev[:DB].")
@@ -106,7 +110,7 @@ class DeviceOptions:
     ] = None
     board: BoardName = None
     frequency: Annotated[
-        str | None, Option(metavar="HZ", help="The source's frequency to 2 MHz, as 10.4GHz.")
+        str | None, Option(metavar="HZ", help="The source's frequency, within 2 MHz, as 10.4GHz.")
     ] = None
     calibration: Annotated[
         str, Option(metavar="FILE", help="A calibration file, or stored, or none.")
@@ -201,14 +205,14 @@ class BenchOptions:
 @dataclass
 class BeamOptions:
     sector: Annotated[
-        str | None, Option(metavar="LOW:HIGH", help="Keep to these angles, in degrees.")
+        str | None, Option(metavar="LOW:HIGH", help="Search only these angles, in degrees.")
     ] = None
     response: Annotated[
         Path | None,
         Option(metavar="FILE", help="A response table, as the model. FILE@phi=90 chooses a cut."),
     ] = None
     equalise: Annotated[
-        bool, Option("--equalise", help="Level the elements' gains, at a cost in SNR.")
+        bool, Option("--equalise", help="Equalise the element gains, at a cost in SNR.")
     ] = False
     beam_memory: Annotated[
         bool, Option("--beam-memory", help="Store the beams in the chips, and switch by recall.")

@@ -77,7 +77,7 @@ def no_signal_message(rig: Rig, signal: Signal) -> str:
     if signal.given_hz and signal.anywhere:
         message += " Leave out --frequency to search the whole band."
     if rig.settings.if_hz:
-        message += " Leave out --if to try lower IFs, as some kits are deaf at high ones."
+        message += " Leave out --if to try lower IFs, as some boards lose the signal at high ones."
     if signal.saw_mirrored:
         message += " A tone moved the wrong way on retuning: check lo_side in the board file."
     return f"{message} {rig.device.how_to_examine}"

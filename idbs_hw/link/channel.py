@@ -10,6 +10,7 @@ from typing import Any, Self
 from idbs_hw.errors import DeviceError, InputError, NoSignalError
 from idbs_hw.link.messages import Message, RejectedError, Terms, decode, encode
 from idbs_hw.link.transports import Transport
+from idbs_hw.wording import plural
 
 _REPEAT_S = 0.1
 _POLL_S = 0.005
@@ -109,7 +110,8 @@ class Channel:
             f"The other end {what}: nothing valid on {self._transport.name} for {silence_s:g} s."
         )
         for reason, count in self.rejected.most_common(1):
-            return f"{message} {count} message(s) were {reason}. {_REMEDY_OF_REJECTION[reason]}"
+            rejected = f"{plural(count, 'message')} {'was' if count == 1 else 'were'} {reason}"
+            return f"{message} {rejected}. {_REMEDY_OF_REJECTION[reason]}"
         return f"{message} Check that it is running, with the same address and secret."
 
     def _talk(self) -> None:

@@ -40,8 +40,8 @@ def sound(sounding: Sounding, enough_deg: float, most_batches: int) -> list[Emit
             break
     if not emitters[0].wavefront.fits:
         raise DisturbedError(
-            "The captures do not fit one wavefront. Keep the source and the room still, and check "
-            "the receive cables."
+            "The captures do not fit one wavefront. Keep the source and nearby objects still, and "
+            "check the receive cables."
         )
     sounding.require_unbroken(emitters[0].wavefront)
     return emitters
@@ -74,8 +74,8 @@ def paths_of(emitter: Emitter, rig: Rig) -> Paths:
             paths = skewed
             if rig.calibration:
                 statement = (
-                    f"The phase of one receiver has turned by about {5 * round(skew_deg / 5)}° "
-                    "since the calibration. The angles allow for that."
+                    "The phase between the receivers has shifted by about "
+                    f"{5 * round(skew_deg / 5)}° since the calibration. The angles allow for that."
                 )
                 rig.reporter.warn(Notice("receiver_skew", statement, rig.device.how_to_calibrate))
     count = np.sum(np.abs(paths.amplitudes) > _WEAKEST_PATH * abs(paths.amplitudes[0]))

@@ -103,7 +103,7 @@ def scan(found: Scan, title: str) -> Figure:
     angles.set(
         xlabel="Angle (°)", ylabel="SNR (dB)", xlim=found.field_deg, ylim=(bottom_db, top_db)
     )
-    angles.set_title("Paths, and what a pencil beam would hear")
+    angles.set_title("Paths, and SNR against steering angle")
     return figure
 
 

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from idbs_hw import __version__
 from idbs_hw.errors import Check
+from idbs_hw.wording import plural
 
 if TYPE_CHECKING:
     from idbs_calibration.survey import PatternPoint
@@ -38,7 +39,7 @@ def of_doctor(checks: Sequence[Check], evidence: str | None) -> Report:
         "status": "error" if failed else "healthy",
         "message": f"Failed: {', '.join(failed)}."
         if failed
-        else f"No faults, {warned} warning(s).",
+        else f"No faults, {plural(warned, 'warning')}.",
         "evidence": evidence,
         "checks": [asdict(check) for check in checks],
         "software": {

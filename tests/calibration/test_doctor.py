@@ -31,7 +31,7 @@ def test_a_healthy_bench_passes_wherever_the_source_is(iio, cli):
         ("radio=1r1t", "receivers", "one receiver", 1),
         ("level=95", "clipping", "clipping", 1),
         ("source=off", "source level", "no source", 1),
-        ("stale=1", "stale buffers", "3 capture(s)", 0),
+        ("stale=1", "stale buffers", "3 captures", 0),
         ("silent=1", "elements", "receiver 1 is silent", 1),
         ("supply=0.8", "supply rails", "out of range", 1),
         ("temperature=85", "temperature", "85 °C", 0),

@@ -70,7 +70,7 @@ def test_a_fault_keeps_the_points_so_far(cli, plant, tmp_path, protocol, fault, 
     table = plant(protocol, fault=fault, fault_after=3, quirks=Quirks(start_deg=5))
     command = "pattern --device sim:seed=1 --angles -20:20:10 --csv p.csv"
     found = cli(command, "--turntable", table.name, status=3)
-    assert words in found["message"] and "2 point(s)" in found["message"]
+    assert words in found["message"] and "2 points" in found["message"]
     with (tmp_path / "p.csv").open() as file:
         assert [row["angle_deg"] for row in csv.DictReader(file)] == ["-20.0", "-10.0"]
 

@@ -57,7 +57,7 @@ class ArrayChecks:
         if skipped := self._if_too_weak(name):
             return skipped
         if not self._miswired.any():
-            return Check(name, "ok", "each element that is heard reaches its receiver")
+            return Check(name, "ok", "each live element feeds the expected receiver")
         if np.array_equal(self._miswired, self._alive):
             return Check(name, "fail", "the receivers are swapped", "Swap the two receive cables.")
         detail = f"element {', '.join(map(str, np.flatnonzero(self._miswired) + 1))}"
@@ -85,7 +85,8 @@ class ArrayChecks:
         before = self._measure(self._pair)
         turn_deg = _turn_deg(before, self._measure(self._pair * 1j ** self._spec.feeds[1]))
         passed = abs(abs(turn_deg) - 90) < 2 * _PHASE_TOLERANCE_DEG
-        return verdict("phase control", passed, f"+90° shows as {turn_deg:+z.0f}°", REPORT)
+        detail = f"commanded +90°, measured {turn_deg:+z.0f}°"
+        return verdict("phase control", passed, detail, REPORT)
 
     def phase_between_receivers(self) -> Check | None:
         if self._spec.receivers == 1 or self._pair is None:

@@ -143,6 +143,6 @@ def _without_source(failed: Check) -> Iterator[Check]:
 
 def _other_sources(meter: Meter) -> Check:
     if not meter.lock.others:
-        return Check("other sources", "ok", "none was heard")
+        return Check("other sources", "ok", "none detected")
     heard = (f"{hz / 1e9:.4f} GHz ({level_db:+z.0f} dB)" for hz, level_db in meter.lock.others)
     return Check("other sources", "warn", ", ".join(heard), "Choose yours with --frequency.")

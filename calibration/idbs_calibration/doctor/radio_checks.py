@@ -13,6 +13,7 @@ from idbs_hw.measuring.meter import Meter
 from idbs_hw.mixer import ADI_IF_HZ
 from idbs_hw.numeric import amplitude_from_db, power, to_db, wrap_deg
 from idbs_hw.procedures.runner import Runner
+from idbs_hw.wording import plural
 
 _KERNEL_QUEUE = 8
 _TIMED_REPEATS = 9
@@ -42,8 +43,8 @@ def stale_buffers(device: Device, receiver: Receiver, samples: int) -> Check:
         device.buffer.stale = False
         device.buffer.renew()
     if not (stale := count_stale()):
-        return Check("stale buffers", "ok", "a change shows at once")
-    detail = f"{stale} capture(s) came from before a change"
+        return Check("stale buffers", "ok", "none: each capture has the latest settings")
+    detail = f"{plural(stale, 'capture')} came from before a change"
     remedy = "Update the radio's firmware, and close other programs on it."
     if device.buffer:
         device.buffer.stale = True
@@ -71,7 +72,7 @@ def if_levels(runner: Runner, meter: Meter) -> Check | None:
         for if_hz, level_db in sorted(levels_db.items(), reverse=True)
     )
     remedy = (
-        "This kit is deaf at some IFs, which runs avoid unless given --if. "
+        "This board loses the signal at some IFs, which runs avoid unless given --if. "
         f"For ADI's scripts, set Rx_freq in config.py to int({used_hz / 1e9:g}e9)."
     )
     return verdict("IF", min(levels_db.values()) - best_db > DEAF_DB, detail, remedy, "warn")

@@ -25,6 +25,7 @@ from idbs_hw.cli.options import (
 from idbs_hw.cli.saving import save_file, save_plot, save_rows
 from idbs_hw.errors import InputError
 from idbs_hw.reports import json_objects
+from idbs_hw.wording import plural
 
 if TYPE_CHECKING:
     from idbs_hw.beamforming.nulling import Null
@@ -47,25 +48,25 @@ def describe(result: "Alignment") -> str:
     lines = [
         f"Aligned at {result.angle_deg:+z.1f}°{interval}, {output.evidence(result.evidence)}.",
         f"  Source     {result.frequency_hz / 1e9:.6f} GHz, "
-        f"SNR {result.snr_db:z.1f} dB in the beam",
+        f"SNR {result.snr_db:z.1f} dB after beamforming",
         f"  Cost       {result.captures} captures ({result.search_captures} in the search), "
         f"{result.elapsed_s:.2f} s",
         f"  Search     {result.algorithm}, which {_STOP_WORDS.get(result.stop_reason, 'stopped')}",
     ]
     levels_db = [20 * math.log10(max(weight, 1e-4)) for weight in result.receiver_weights]
     if min(levels_db) < -0.5:
-        terms = (f"RX{number} at {db:z.1f} dB" for number, db in enumerate(levels_db, 1))
-        lines.append(f"  Receivers  for the best SNR, add {' and '.join(terms)}")
+        terms = (f"RX{number} {db:z.1f} dB" for number, db in enumerate(levels_db, 1))
+        lines.append(f"  Receivers  combining weights for the best SNR: {', '.join(terms)}")
     lines += map(describe_null, result.nulls or ())
     return "\n".join(lines)
 
 
 def describe_null(null: "Null") -> str:
     if null.depth_db is None or null.frequency_hz is None:
-        return f"  Null       {null.angle_deg:+z.1f}°, from the model"
+        return f"  Null       {null.angle_deg:+z.1f}°, computed, not measured"
     return (
         f"  Null       {null.angle_deg:+z.1f}°, {null.frequency_hz / 1e9:.6f} GHz: "
-        f"measured {null.depth_db:z.0f} dB under the source's gain"
+        f"measured depth {null.depth_db:z.0f} dB"
     )
 
 
@@ -114,7 +115,7 @@ def track(
     tolerance_db: Tolerance = 0.35,
     null: Nulls = None,
 ) -> None:
-    """Hold a moving source, and find it again after a blockage.
+    """Track a moving source, and find it again after a blockage.
 
     \b
     idbs-hw track --device sim:speed=0.2,block_at=300,block_every=400 --interval 0.02
@@ -154,10 +155,11 @@ def track(
                 raise
     if not jsonl:
         text = (
-            "{updates} updates in {captures} captures, {blocked_updates} of them blocked. "
-            "The source was last at {angle_deg:+z.1f}°."
+            f"{plural(summary['updates'], 'update')} ({summary['blocked_updates']} blocked) in "
+            f"{plural(summary['captures'], 'capture')}. "
+            f"The source was last at {summary['angle_deg']:+z.1f}°."
         )
-        output.emit(summary | {"warnings": warnings}, text.format_map(summary), warn=False)
+        output.emit(summary | {"warnings": warnings}, text, warn=False)
 
 
 def compare(
@@ -192,7 +194,7 @@ def compare(
         ("requests", "Requests", ".0f"),
         ("elapsed_s", "Time (s)", ".3f"),
         ("angle_deg", "Angle (°)", "+.1f"),
-        ("level_db", "Level (dB)", ".2f"),
+        ("level_db", "SNR (dB)", ".2f"),
     )
     output.emit(result, f"{title}\n{output.table(rows, columns)}")
     save_rows(rows, csv)

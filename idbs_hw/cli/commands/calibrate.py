@@ -24,14 +24,14 @@ if TYPE_CHECKING:
     from idbs_hw.calibration import Calibration
 
 _ECHO_ADVICE = (
-    "\nAn echo during calibration bends every later angle. To check for one, move the source "
-    "aside\nand run `idbs-hw doctor`. If it objects, clear away metal and raise the source off the "
-    "table."
+    "\nMultipath during calibration biases every later angle. To check for it, move the source "
+    "aside\nand run `idbs-hw doctor`. If its calibration check warns, clear away metal and raise "
+    "the source\noff the table."
 )
 
 
 def doctor(where: DeviceOptions, bench: BenchOptions) -> int:
-    """Check a bench, and say how to mend it. Run this first.
+    """Check the hardware, and suggest fixes. Run this first.
 
     Switch the source on beforehand. Attach the output of --json to a bug report.
     """

@@ -20,6 +20,7 @@ from idbs_hw.cli.saving import save_plot, save_rows
 from idbs_hw.errors import InputError
 from idbs_hw.parsing import parse_list
 from idbs_hw.reports import json_objects
+from idbs_hw.wording import plural
 
 
 def scan(
@@ -42,11 +43,11 @@ def scan(
         ("emitter", "Emitter", "d"),
         ("ghz", "Frequency (GHz)", ".6f"),
         ("snr_db", "SNR (dB)", ".1f"),
-        ("angle_deg", "Path (°)", "+.1f"),
+        ("angle_deg", "Angle (°)", "+.1f"),
         ("deviation_deg", "± (°)", ".1f"),
-        ("level_db", "Level (dB)", ".1f"),
+        ("level_db", "Relative level (dB)", ".1f"),
     )
-    title = f"{len(found.emitters)} emitter(s) in {found.captures} captures"
+    title = f"{plural(len(found.emitters), 'emitter')} in {found.captures} captures"
     title += f", {output.evidence(found.evidence)}"
     table = output.table([row | {"ghz": row["frequency_hz"] / 1e9} for row in rows], columns)
     output.emit({"status": "scanned", **json_objects.plain_data(found)}, f"{title}\n{table}")

@@ -9,6 +9,7 @@ from idbs_hw.cli import output
 from idbs_hw.cli.commands.align import describe
 from idbs_hw.cli.options import Plot
 from idbs_hw.cli.saving import save_plot
+from idbs_hw.wording import plural
 
 if TYPE_CHECKING:
     from idbs_hw.recording.reader import Recording
@@ -56,12 +57,12 @@ def _show_recording(recording: "Recording", path: Path, plot: Path | None) -> No
     lines = [
         f"A recording of {title}{'' if recording.complete else ', cut short'}.",
         f"  Board   {hardware.board}: {hardware.spec.elements} elements, "
-        f"{hardware.spec.receivers} receiver(s)",
+        f"{plural(hardware.spec.receivers, 'receiver')}",
         f"  Time    {summary['started']} to {summary['ended']}",
         f"  Tuning  {min(centres_ghz):.4f} to {max(centres_ghz):.4f} GHz, "
         f"{summary['samples']:,} samples at {hardware.sample_rate_hz / 1e6:g} MS/s",
         *(
-            f"  Holds   {each.procedure}: {len(each.results)} result(s)"
+            f"  Holds   {each.procedure}: {plural(len(each.results), 'result')}"
             + (f", and then: {each.error[1]}" if each.error else "")
             for each in recording.outcomes
         ),
@@ -88,7 +89,7 @@ def board(
     spec = found.array_spec
     text = (
         f"{name} is valid: {found.name}, {spec.elements} elements {found.spacing_mm:g} mm apart, "
-        f"{spec.receivers} receiver(s), {found.carrier_hz / 1e9:g} GHz."
+        f"{plural(spec.receivers, 'receiver')}, {found.carrier_hz / 1e9:g} GHz."
     )
     if name in preset_names():
         text = preset_path(name).read_text(encoding="utf-8").rstrip()

@@ -138,7 +138,7 @@ def _run_cells(
             ("rate", "±", ".3f"),
             ("infinite_rate_mean", "Ideal", ".3f"),
         ),
-        *(("outage_mean", "Outage", ".2%"), ("exhausted_mean", "Used up", ".1%")),
+        *(("outage_mean", "Outage", ".2%"), ("exhausted_mean", "Out of budget", ".1%")),
     )
     text = f"{output.table(shown, columns)}\nSimulated. Rates are in bit/s/Hz, and ± is 95%."
     result = {**(rows[0] if len(rows) == 1 else {}), "cells": rows}
@@ -168,7 +168,7 @@ def _replay_sweeps(
         ("loss_mean_db", "Loss (dB)", ".2f"),
         ("loss_median_db", "Median", ".2f"),
         ("loss_p90_db", "90%", ".2f"),
-        ("exhausted_mean", "Used up", ".1%"),
+        ("exhausted_mean", "Out of budget", ".1%"),
     )
     facts = {"positions": positions, "beams": beams, "missing": sweeps.missing, "snr": cell.snr}
     read = [sweeps.summary]

@@ -28,6 +28,7 @@ from idbs_hw.cli.options import (
 from idbs_hw.cli.saving import save_plot, save_rows
 from idbs_hw.errors import IdbsError
 from idbs_hw.reports import json_objects
+from idbs_hw.wording import plural
 
 
 @contextmanager
@@ -41,7 +42,7 @@ def _keeping_points(csv: Path | None, plot: Path | None, figure: str) -> Iterato
         if not points:
             raise
         failure = error if isinstance(error, IdbsError) else None
-        kept = f"The {len(points)} point(s) measured so far are kept."
+        kept = f"Kept the {plural(len(points), 'point')} measured so far."
         result |= {"status": "error", "message": f"{failure or 'Interrupted.'} {kept}"}
         output.emit(result, _points_table(points))
         if failure:

@@ -16,6 +16,7 @@ from idbs_hw.tables.headings import DECIBELS, LINEAR, WATTS, Heading, counted
 from idbs_hw.tables.sweeps.beam_columns import beam_columns, counts_evenly
 from idbs_hw.tables.sweeps.log import find_log, gather, require_few_beams
 from idbs_hw.tables.table import Table, read_head, read_table
+from idbs_hw.wording import plural
 
 _UNIT_NAMES = {"db": "in dB", "linear": "as linear power", "complex": "as complex amplitudes"}
 _WANTED = (
@@ -127,8 +128,8 @@ def _unit(path: Path, readings: _Readings, given: str | None) -> str:
 def _require_beams(path: Path, beams: int) -> None:
     if not 2 <= beams <= MAX_BEAMS:
         raise InputError(
-            f"{path} has {beams} beam column(s). Give 2 to {MAX_BEAMS}, with a row for each "
-            "position."
+            f"{path} has {plural(beams, 'beam column')}. Give 2 to {MAX_BEAMS}, with a row for "
+            "each position."
         )
 
 

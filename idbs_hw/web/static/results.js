@@ -79,7 +79,7 @@ function align(report) {
   const nulls = (report.nulls ?? []).map(
     ({ angle_deg: angleDeg, frequency_hz: hertz, depth_db: depthDb }) =>
       paragraph(
-        `${gigahertz(hertz)} at ${degrees(angleDeg)} is ${Math.round(depthDb)} dB under the source's gain.`,
+        `Null at ${degrees(angleDeg)}, ${gigahertz(hertz)}: measured depth ${Math.round(depthDb)} dB.`,
       ),
   );
   const cost = `${report.captures} captures, ${report.search_captures} of them in the search`;
@@ -105,7 +105,7 @@ function scan({ emitters }, pick) {
       signed(path.level_db),
     ]);
   });
-  return [table(["Emitter", "SNR (dB)", "Path", "Level (dB)"], rows)];
+  return [table(["Emitter", "SNR (dB)", "Angle", "Relative level (dB)"], rows)];
 }
 
 function pattern({ peak_deg: peakDeg, beamwidth_deg: widthDeg, sidelobe_db: sidelobeDb }) {

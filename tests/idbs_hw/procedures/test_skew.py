@@ -48,7 +48,7 @@ def test_a_turn_too_unsure_to_correct_is_still_named(unit, angle_deg, turn_deg, 
     with idbs_hw.open_device(f"{board},angle={angle_deg},turn={turn_deg},seed={seed}") as device:
         found = idbs_hw.align(device, bench, SearchSettings("posterior"))
     [warning] = found.warnings
-    assert "may have turned" in warning and "idbs-hw calibrate" in warning
+    assert "may have shifted" in warning and "idbs-hw calibrate" in warning
     assert found.interval_deg[0] < angle_deg < found.interval_deg[1]
 
 
@@ -79,7 +79,7 @@ def test_the_corrected_beam_has_its_full_level_and_tracking_is_right_too():
         idbs_hw.align(device, bench)
         assert beam_loss_db(device) < 0.05
         updates = idbs_hw.track(device, bench)
-        assert "turned" in next(updates).warnings[0]
+        assert "shifted" in next(updates).warnings[0]
         assert next(updates).angle_deg == pytest.approx(-30, abs=0.7)
 
 
@@ -95,7 +95,7 @@ def test_a_moving_source_is_no_turn():
     for seed in range(10):
         with idbs_hw.open_device(f"sim:snr=40,speed={0.1 + seed / 10},seed={seed}") as device:
             warnings = next(idbs_hw.track(device, bench)).warnings
-        assert not any("turned" in warning for warning in warnings)
+        assert not any("shifted" in warning for warning in warnings)
 
 
 def test_without_a_calibration_it_warns_at_no_cost(cli):
