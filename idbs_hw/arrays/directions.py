@@ -58,12 +58,6 @@ class Direction(NamedTuple):
             abs((mine or 0) - (theirs or 0)) for mine, theirs in zip(self, other, strict=True)
         )
 
-    def text(self, digits: int = 0) -> str:
-        angle = f"{self.angle_deg:+z.{digits}f}°"
-        if self.elevation_deg is None:
-            return angle
-        return f"{angle} azimuth, {self.elevation_deg:+z.{digits}f}° elevation"
-
 
 def intervals_deg(model: ArrayModel, position: Position, reach: Floats) -> Floats:
     """[angle or elevation, low or high], for a position that may be off by `reach[axis]`.

@@ -11,6 +11,7 @@ from idbs_hw.measuring.emitters import Emitter
 from idbs_hw.notices import Notice
 from idbs_hw.numeric import to_db
 from idbs_hw.search.base import Captures
+from idbs_hw.wording import direction_text
 
 _WORTH_SAYING_DB = 1.0
 # Matched phases gain a decibel from this much stray power if it is all in the phases, and from
@@ -24,7 +25,7 @@ def about_grating_lobes(aperture: Aperture, position: Position) -> list[Notice]:
     if not lobes:
         return []
     more = f", and {len(lobes) - 1} more" * (len(lobes) > 1)
-    statement = f"A grating lobe makes {lobes[0].text(1)} look the same{more}."
+    statement = f"A grating lobe makes {direction_text(lobes[0])} look the same{more}."
     return [Notice("grating_lobe", statement, "Give a --sector that holds only one of them.")]
 
 
@@ -56,7 +57,7 @@ def warn_of_stray_power(
         Notice(
             "rough_wavefront",
             "The captures do not fit one plane wave, so the beam is not the best and its direction "
-            "is less sure. Echoes, unlike elements or a wrong board file do that.",
+            "is less sure. Multipath, unlike elements or a wrong board file do that.",
             f"Here {gain}. {_how_to_check_layout(rig)}",
         )
     )
@@ -75,7 +76,7 @@ def misfit_notice(rig: Rig, found: Departure, consequence: str = "") -> Notice:
     if found.is_in_phase_alone:
         return _wrong_layout(rig, found)
     statement = (
-        "The wavefront is rough all across the array, as echoes or unlike elements make it. "
+        "The wavefront is rough all across the array, as multipath or unlike elements make it. "
         f"{consequence}"
     )
     remedy = "Clear the space around the array, or give a measured --response table."

@@ -16,6 +16,7 @@ from idbs_hw.measuring.meter import Meter
 from idbs_hw.notices import Notice
 from idbs_hw.numeric import Floats, power
 from idbs_hw.search.base import Captures
+from idbs_hw.wording import direction_text
 
 # With a source this strong a skew can be ruled out, so even slight odds of one are followed up.
 _STRONG_SNR = 2000
@@ -125,14 +126,14 @@ class SkewCheck:
             Direction.of(aperture.model, at) for at in (position, skew.estimate.position)
         )
         why = (
-            "since the calibration. That is too unsure to correct, so the angle may be about "
-            f"{found.apart_deg(fitted):.0f}° off."
+            "since the calibration. The estimate is too uncertain to apply, so the angle may be "
+            f"about {found.apart_deg(fitted):.0f}° off."
         )
         notice = self._notice("possible_skew", "may have", skew.degrees, why)
         if abs(skew.degrees) < _LEAST_SKEW_DEG and abs(skew.estimate.position - position) > 0.5:
             notice = Notice(
                 "wrong_lobe",
-                f"The captures fit a source at {fitted.text()} better than this answer.",
+                f"The captures fit a source at {direction_text(fitted, 0)} better than this answer.",
                 "Run it again, with --algorithm idbs or posterior.",
             )
         elif _is_only_roughness(skew, departure(wavefront, aperture, skewed=True), aperture):
@@ -146,8 +147,8 @@ class SkewCheck:
 
     def _notice(self, code: str, verb: str, skew_deg: float, consequence: str) -> Notice:
         statement = (
-            f"The two receivers disagree about the angle: the phase of one {verb} turned by about "
-            f"{abs(skew_deg):.0f}° {consequence}"
+            f"The two receivers disagree about the angle: the phase between them {verb} shifted "
+            f"by about {abs(skew_deg):.0f}° {consequence}"
         )
         return Notice(code, statement, self._rig.device.how_to_calibrate)
 

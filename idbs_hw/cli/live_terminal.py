@@ -60,10 +60,11 @@ def draw_beams(progress: Progress) -> Text:
     """A bar for each beam tried. Those that have dropped out are dimmed and marked."""
     from rich.text import Text
 
-    snrs, angles_deg = defaultdict(list), {}
+    snrs, angles_deg, elevations = defaultdict(list), {}, {}
     for probe in progress.probes:
         snrs[probe.beam].append(probe.snr)
         angles_deg[probe.beam] = math.inf if math.isnan(probe.angle_deg) else probe.angle_deg
+        elevations[probe.beam] = "" if probe.elevation_deg is None else f" {probe.elevation_deg:+z5.1f}°"
     level_db = {beam: 10 * math.log10(max(sum(seen) / len(seen), 1)) for beam, seen in snrs.items()}
     shown = sorted(level_db, key=lambda beam: -level_db[beam])[:_MOST_ROWS]
     full_db = max([10, *level_db.values()])
@@ -72,9 +73,10 @@ def draw_beams(progress: Progress) -> Text:
     )
     for beam in sorted(shown, key=lambda beam: angles_deg[beam]):
         name = "wide" if math.isinf(angles_deg[beam]) else f"{angles_deg[beam]:+z.1f}°"
+        name += " " * len(elevations[beam]) if name == "wide" else elevations[beam]
         bar = "█" * round(_BAR_WIDTH * level_db[beam] / full_db)
         out = beam in progress.dropped
-        line = f"\n{name:>8} {bar:<{_BAR_WIDTH}} {level_db[beam]:z5.1f} dB  ×{len(snrs[beam])}"
+        line = f"\n{name:>{8 + len(elevations[beam])}} {bar:<{_BAR_WIDTH}} {level_db[beam]:z5.1f} dB  ×{len(snrs[beam])}"
         text.append(line + "  out" * out, "not bold dim" if out else "not bold green")
     return text
 
@@ -84,9 +86,10 @@ def draw_track(update: TrackUpdate) -> Text:
 
     locked = update.state == "locked"
     place = round((min(max(update.angle_deg, -90), 90) + 90) / 180 * (_SCALE_WIDTH - 1))
+    elevation = "" if update.elevation_deg is None else f", {update.elevation_deg:+z5.1f}° up"
     return Text.assemble(
         (f"{update.state:<8}", "bold green" if locked else "bold red"),
-        f"{update.angle_deg:+z6.1f}°  SNR {update.snr_db:z5.1f} dB  "
+        f"{update.angle_deg:+z6.1f}°{elevation}  SNR {update.snr_db:z5.1f} dB  "
         f"{update.frequency_hz / 1e9:.5f} GHz  update {update.update}\n-90° ",
         ("─" * place, "dim"),
         ("●", "green") if locked else ("?", "red"),

@@ -13,9 +13,10 @@ from typer import Option
 
 from idbs_hw.cli import output
 from idbs_hw.errors import InputError
-from idbs_hw.parsing import parse_frequency_hz, parse_interval, parse_list, parse_steps
+from idbs_hw.parsing import parse_directions, parse_frequency_hz, parse_sector, parse_steps
 
 if TYPE_CHECKING:
+    from idbs_hw.arrays.directions import Bearing
     from idbs_hw.bench.settings import BenchSettings
     from idbs_hw.device import Device
     from idbs_hw.search.base import SearchSettings
@@ -50,7 +51,7 @@ JsonFile = Annotated[
 ]
 BoardName = Annotated[
     str | None,
-    Option(metavar="FILE", help="A board file, or a preset: phaser, adar1000 or adar1000x4."),
+    Option(metavar="FILE", help="A board file, or a preset, such as phaser or adar1000-4x4."),
 ]
 Budget = Annotated[
     int | None,
@@ -58,11 +59,17 @@ Budget = Annotated[
 ]
 Nulls = Annotated[
     str | None,
-    Option("--null", metavar="ANGLES", help="Reject these, as -30,45. auto: the other emitters."),
+    Option(
+        "--null",
+        metavar="ANGLES",
+        help="Put nulls at these angles, as -30,45, or as AZIMUTH:ELEVATION on a panel. "
+        "auto: on the other emitters.",
+    ),
 ]
 FixedNulls = Annotated[
-    str | None, Option("--null", metavar="ANGLES", help="Reject these directions, as -30,45.")
+    str | None, Option("--null", metavar="ANGLES", help="Put nulls at these angles, as -30,45, or -30:10 on a panel.")
 ]
+Elevation = Annotated[float, Option(metavar="DEG", help="The same in elevation, for a panel.")]
 Taper = Annotated[
     str, Option(metavar="NAME", help="uniform, hann, blackman, taylor[:DB] or chebyshev[:DB].")
 ]
@@ -79,8 +86,8 @@ Duration = Annotated[
 ]
 
 
-def nulls_of(text: str | None) -> tuple[float, ...] | Literal["auto"]:
-    return "auto" if text and text.strip().lower() == "auto" else parse_list(text or "")
+def nulls_of(text: str | None) -> tuple["Bearing", ...] | Literal["auto"]:
+    return "auto" if text and text.strip().lower() == "auto" else parse_directions(text or "")
 
 
 def angles_of(text: str | None) -> tuple[float, ...]:
@@ -106,7 +113,7 @@ class DeviceOptions:
     ] = None
     board: BoardName = None
     frequency: Annotated[
-        str | None, Option(metavar="HZ", help="The source's frequency to 2 MHz, as 10.4GHz.")
+        str | None, Option(metavar="HZ", help="The source's frequency, within 2 MHz, as 10.4GHz.")
     ] = None
     calibration: Annotated[
         str, Option(metavar="FILE", help="A calibration file, or stored, or none.")
@@ -201,27 +208,28 @@ class BenchOptions:
 @dataclass
 class BeamOptions:
     sector: Annotated[
-        str | None, Option(metavar="LOW:HIGH", help="Keep to these angles, in degrees.")
+        str | None, Option(metavar="LOW:HIGH", help="Search only these angles. For a panel, add elevations: -60:60,-20:20.")
     ] = None
     response: Annotated[
         Path | None,
         Option(metavar="FILE", help="A response table, as the model. FILE@phi=90 chooses a cut."),
     ] = None
     equalise: Annotated[
-        bool, Option("--equalise", help="Level the elements' gains, at a cost in SNR.")
+        bool, Option("--equalise", help="Equalise the element gains, at a cost in SNR.")
     ] = False
     beam_memory: Annotated[
         bool, Option("--beam-memory", help="Store the beams in the chips, and switch by recall.")
     ] = False
 
     def values(self) -> dict[str, Any]:
-        sector_deg = None if self.sector is None else parse_interval(self.sector)
+        sector_deg, elevations_deg = (None, None) if self.sector is None else parse_sector(self.sector)
         if self.response is not None:
             from idbs_hw.tables.responses.reader import response_summary
 
             output.note(response_summary(self.response))
         same_names = ("response", "equalise", "beam_memory")
-        return {"sector_deg": sector_deg} | {name: getattr(self, name) for name in same_names}
+        sector = {"sector_deg": sector_deg, "elevation_sector_deg": elevations_deg}
+        return sector | {name: getattr(self, name) for name in same_names}
 
 
 @dataclass

@@ -71,6 +71,14 @@ def _cell(value: Any, heading: str, form: str) -> str:
     return text
 
 
+def elevation_columns(rows: Sequence[Mapping[str, Any]]) -> list[tuple[str, str, str]]:
+    """For `table`. A row of elements gets none."""
+    if rows[0].get("elevation_deg") is None:
+        return []
+    columns = [("elevation_deg", "Elevation (°)", "+.1f"), ("elevation_deviation_deg", "± (°)", ".1f")]
+    return [column for column in columns if column[0] in rows[0]]
+
+
 def table(rows: Iterable[Mapping[str, Any]], columns: Sequence[tuple[str, str, str]]) -> str:
     """`columns` are (key, heading, format). A column with no format is text, set to the left."""
     cells = [[heading for _, heading, _ in columns]]

@@ -19,6 +19,7 @@ from idbs_hw.numeric import to_db
 from idbs_hw.procedures.alignment import Sky, latched, pattern_db, sky_db
 from idbs_hw.procedures.runner import Runner
 from idbs_hw.recording.outcomes import kept
+from idbs_hw.wording import direction_text
 
 
 @dataclass(frozen=True)
@@ -70,7 +71,7 @@ def steer(
     position = direction.position(aperture.model)
     if shaper.nulls and shaper.costs_too_much(position):
         raise InputError(
-            f"The nulls are too close to a beam at {direction.text(1)}, or too many: they would "
+            f"The nulls are too close to a beam at {direction_text(direction)}, or too many: they would "
             "cost it over 6 dB. Move them further off, or give fewer."
         )
     weights = shaper.beam(position)

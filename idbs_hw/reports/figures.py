@@ -13,7 +13,9 @@ from idbs_hw.numeric import Floats
 from idbs_hw.procedures.alignment import Alignment, Null
 from idbs_hw.procedures.scan import Scan
 from idbs_hw.procedures.steer import Steered
+from idbs_hw.reports import sky_map
 from idbs_hw.reports.canvas import new_figure, plain
+from idbs_hw.wording import direction_text
 
 Rows = Sequence[Mapping[str, Any]]
 
@@ -24,10 +26,17 @@ def column(rows: Rows, key: str) -> Floats:
 
 def alignment(result: Alignment) -> Figure:
     summary = (
-        f"{result.algorithm}: {result.angle_deg:+z.1f}° in {result.captures} captures, "
+        f"{result.algorithm}: {direction_text(result)} in {result.captures} captures, "
         f"SNR {result.snr_db:z.1f} dB ({result.evidence})"
     )
     figure, (search, pattern) = new_figure(1, 2, summary)
+    if result.sky_db:
+        sky_map.draw_probes(search, result.probes)
+        sky_map.draw_gains(pattern, result.sky_db, "The chosen beam, as predicted")
+        sky_map.draw_nulls(pattern, result.nulls or ())
+        for axes in (search, pattern):
+            sky_map.mark(axes, result, "+", "C3")
+        return figure
     probes = [probe.model_dump() for probe in result.probes]
     angles_deg, snr_db = column(probes, "angle_deg"), column(probes, "snr_db")
     order, wide = np.arange(1, len(probes) + 1), np.isnan(angles_deg)
@@ -70,6 +79,11 @@ def steered(result: Steered, title: str) -> Figure:
     gains.bar(numbers, 10 ** (np.array(result.gains_db) / 20))
     gains.set(xlabel="Element", ylabel="Amplitude", title="As latched")
     gains.xaxis.set_major_locator(MaxNLocator(integer=True))
+    if result.sky_db:
+        sky_map.draw_gains(pattern, result.sky_db, "The beam, as predicted")
+        sky_map.draw_nulls(pattern, result.nulls)
+        sky_map.mark(pattern, result, "+", "C3")
+        return figure
     _draw_pattern(pattern, result.field_deg, result.pattern_db, result.nulls)
     pattern.axvline(result.angle_deg, color="C3", ls="--", lw=1)
     pattern.set(title="The beam, as predicted", ylim=(-50, 2))
@@ -78,10 +92,20 @@ def steered(result: Steered, title: str) -> Figure:
 
 def scan(found: Scan, title: str) -> Figure:
     figure, (band, angles) = new_figure(1, 2, title)
-    for index, emitter in enumerate(found.emitters):
-        colour, ghz = f"C{index % 10}", emitter.frequency_hz / 1e9
-        band.vlines(ghz, 0, emitter.snr_db, color=colour)
-        band.plot(ghz, emitter.snr_db, "o", color=colour)
+    colours = [f"C{index % 10}" for index in range(len(found.emitters))]
+    for emitter, colour in zip(found.emitters, colours, strict=True):
+        band.vlines(emitter.frequency_hz / 1e9, 0, emitter.snr_db, color=colour)
+        band.plot(emitter.frequency_hz / 1e9, emitter.snr_db, "o", color=colour)
+    top_db = found.emitters[0].snr_db + 7
+    band.set(xlabel="Frequency (GHz)", ylabel="SNR (dB)", title="Emitters", ylim=(0, top_db))
+    band.ticklabel_format(useOffset=False)
+    band.margins(x=0.3)
+    band.xaxis.set_major_locator(MaxNLocator(5))
+    if found.emitters[0].sky_db:
+        sky_map.draw_emitters(angles, found.emitters, colours)
+        return figure
+
+    for emitter, colour in zip(found.emitters, colours, strict=True):
         steps_deg = np.linspace(*found.field_deg, len(emitter.pattern_db))
         angles.plot(steps_deg, np.add(emitter.pattern_db, emitter.snr_db), color=colour, alpha=0.4)
         # The paths' powers add up to the emitter's.
@@ -94,16 +118,11 @@ def scan(found: Scan, title: str) -> Figure:
             angles.annotate(
                 label, (path.angle_deg, snr_db), (0, 6), textcoords="offset points", ha="center"
             )
-    top_db = found.emitters[0].snr_db + 7
-    band.set(xlabel="Frequency (GHz)", ylabel="SNR (dB)", title="Emitters", ylim=(0, top_db))
-    band.ticklabel_format(useOffset=False)
-    band.margins(x=0.3)
-    band.xaxis.set_major_locator(MaxNLocator(5))
     bottom_db = found.emitters[-1].snr_db - 30
     angles.set(
         xlabel="Angle (°)", ylabel="SNR (dB)", xlim=found.field_deg, ylim=(bottom_db, top_db)
     )
-    angles.set_title("Paths, and what a pencil beam would hear")
+    angles.set_title("Paths, and SNR against steering angle")
     return figure
 
 

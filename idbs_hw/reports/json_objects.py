@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from idbs_hw import __version__
 from idbs_hw.errors import Check
+from idbs_hw.wording import plural
 
 if TYPE_CHECKING:
     from idbs_calibration.survey import PatternPoint
@@ -38,7 +39,7 @@ def of_doctor(checks: Sequence[Check], evidence: str | None) -> Report:
         "status": "error" if failed else "healthy",
         "message": f"Failed: {', '.join(failed)}."
         if failed
-        else f"No faults, {warned} warning(s).",
+        else f"No faults, {plural(warned, 'warning')}.",
         "evidence": evidence,
         "checks": [asdict(check) for check in checks],
         "software": {
@@ -67,8 +68,13 @@ def element_rows(calibration: "Calibration") -> list[Report]:
     ]
 
 
+def _stated(row: Report) -> Report:
+    """A row of elements has no elevation, and its tables have no column for one."""
+    return {key: value for key, value in row.items() if value is not None or "elevation" not in key}
+
+
 def of_comparison(found: "Comparison", evidence: str) -> Report:
-    rows = [asdict(standing) for standing in found.standings]
+    rows = [_stated(asdict(standing)) for standing in found.standings]
     return {
         "status": "compared",
         "evidence": evidence,
@@ -79,7 +85,7 @@ def of_comparison(found: "Comparison", evidence: str) -> Report:
 
 def path_rows(found: "Scan") -> list[Report]:
     return [
-        {"emitter": number, "frequency_hz": each.frequency_hz, "snr_db": each.snr_db, **vars(path)}
+        {"emitter": number, "frequency_hz": each.frequency_hz, "snr_db": each.snr_db} | _stated(vars(path))
         for number, each in enumerate(found.emitters, 1)
         for path in each.paths
     ]

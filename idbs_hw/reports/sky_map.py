@@ -7,9 +7,12 @@ import numpy as np
 from matplotlib import patheffects
 from matplotlib.axes import Axes
 
+from idbs_hw.numeric import Floats
 from idbs_hw.procedures.alignment import Null, ProbeResult, Sky
+from idbs_hw.procedures.scan import ScannedEmitter
+from idbs_hw.wording import Directed
 
-_RANGE_DB = 40
+_RANGE_DB = 30
 _TICKS_DEG = range(-90, 91, 30)
 _OUTLINE = [patheffects.withStroke(linewidth=3, foreground="white")]
 
@@ -19,23 +22,16 @@ def frame(axes: Axes, title: str) -> None:
     axes.set(xlim=(-90, 90), ylim=(-90, 90), xticks=_TICKS_DEG, yticks=_TICKS_DEG)
 
 
-def draw_gains(axes: Axes, gains_db: Sky, title: str, label: str = "Gain (dB)") -> None:
+def draw_gains(axes: Axes, gains_db: Sky | Floats, title: str, label: str = "Gain (dB)") -> None:
     steps_deg = np.linspace(-90, 90, len(gains_db))
-    colours: dict[str, Any] = {"vmin": -_RANGE_DB, "vmax": 0, "cmap": "Blues", "rasterized": True}
+    colours: dict[str, Any] = {"vmin": -_RANGE_DB, "vmax": 0, "cmap": "Greys", "rasterized": True}
     image = axes.pcolormesh(steps_deg, steps_deg, np.array(gains_db), **colours)
     axes.figure.colorbar(image, ax=axes, label=label)
     frame(axes, title)
 
 
-def mark(
-    axes: Axes,
-    angle_deg: float,
-    elevation_deg: float | None,
-    style: str,
-    colour: str,
-    words: str = "",
-) -> None:
-    place = angle_deg, elevation_deg or 0
+def mark(axes: Axes, found: Directed, style: str, colour: str, words: str = "") -> None:
+    place = found.angle_deg, found.elevation_deg or 0
     axes.plot(*place, style, color=colour, ms=8, mew=2, mfc="none", zorder=4)
     if words:
         side = 1 if place[1] < 60 else -2
@@ -47,7 +43,16 @@ def mark(
 def draw_nulls(axes: Axes, nulls: Sequence[Null]) -> None:
     for null in nulls:
         depth = "" if null.depth_db is None else f", {null.depth_db:z.0f} dB deep"
-        mark(axes, null.angle_deg, null.elevation_deg, "x", "C2", f"null{depth}")
+        mark(axes, null, "x", "C2", f"null{depth}")
+
+
+def draw_emitters(axes: Axes, emitters: Sequence[ScannedEmitter], colours: Sequence[str]) -> None:
+    heard_db = np.max([np.add(each.sky_db or (), each.snr_db) for each in emitters], axis=0)
+    title = "Paths, and level against steering"
+    draw_gains(axes, heard_db - heard_db.max(), title, "Relative level (dB)")
+    for emitter, colour in zip(emitters, colours, strict=True):
+        for path in emitter.paths:
+            mark(axes, path, "o", colour, f"{path.angle_deg:+z.0f}°, {path.elevation_deg:+z.0f}°")
 
 
 def draw_probes(axes: Axes, probes: Sequence[ProbeResult]) -> None:

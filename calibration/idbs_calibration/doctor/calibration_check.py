@@ -78,8 +78,8 @@ def _compare(device: Device, change: Change, chips: tuple[Chip, ...]) -> Check:
         return Check("calibration", "fail", f"wrong layout: {found.finding}", remedy)
     if change.level_spread > _ROUGH_LEVEL_SHARE * np.radians(error_deg):
         remedy = (
-            "If the source has moved since, echoes or unlike elements do that: clear the space "
-            "around the array, or align with --algorithm wavefront. If not, calibrate again."
+            "If the source has moved since, multipath or unlike elements do that: clear the "
+            "space around the array, or align with --algorithm wavefront. If not, calibrate again."
         )
         detail = f"rough or stale: {detail}, and the levels have changed too"
         return Check("calibration", "fail", detail, remedy)

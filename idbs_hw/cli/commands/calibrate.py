@@ -12,6 +12,7 @@ from idbs_hw.cli.options import (
     Angles,
     BenchOptions,
     DeviceOptions,
+    Elevation,
     TurntableName,
     angles_of,
     writable,
@@ -24,14 +25,14 @@ if TYPE_CHECKING:
     from idbs_hw.calibration import Calibration
 
 _ECHO_ADVICE = (
-    "\nAn echo during calibration bends every later angle. To check for one, move the source "
-    "aside\nand run `idbs-hw doctor`. If it objects, clear away metal and raise the source off the "
-    "table."
+    "\nMultipath during calibration biases every later angle. To check for it, move the source "
+    "aside\nand run `idbs-hw doctor`. If its calibration check warns, clear away metal and raise "
+    "the source\noff the table."
 )
 
 
 def doctor(where: DeviceOptions, bench: BenchOptions) -> int:
-    """Check a bench, and say how to mend it. Run this first.
+    """Check the hardware, and suggest fixes. Run this first.
 
     Switch the source on beforehand. Attach the output of --json to a bug report.
     """
@@ -59,6 +60,7 @@ def calibrate(
     where: DeviceOptions,
     bench: BenchOptions,
     angle: Annotated[float, Option(metavar="DEG", help="Where the source is.")] = 0.0,
+    elevation: Elevation = 0.0,
     save: Annotated[
         Path | None,
         Option("--output", metavar="FILE", callback=writable, help="Save a copy here too."),
@@ -105,7 +107,7 @@ def calibrate(
         raise InputError("Say where it goes: --device to store it, --output FILE or --to-adi DIR.")
 
     turning = bool(turntable or angles or response)
-    if turning and (given or angle):
+    if turning and (given or angle or elevation):
         raise InputError("A turntable gives the angles itself. Leave out --angle and any file.")
 
     captures, stored, turned = 0, None, None
@@ -120,7 +122,7 @@ def calibrate(
                     report = turned = kit.calibrate_over_angles(device, survey, settings, observer)
                     response = response or _beside(save or device.memory.calibration_path)
                 else:
-                    report = kit.calibrate(device, settings, angle, observer)
+                    report = kit.calibrate(device, settings, angle, observer, elevation)
             if report.problems and not force:
                 raise IdbsError(
                     " ".join(["Nothing was saved.", *report.problems, *report.warnings])

@@ -11,6 +11,7 @@ from idbs_hw.cli.options import (
     BenchOptions,
     Csv,
     DeviceOptions,
+    Elevation,
     FixedNulls,
     Plot,
     Taper,
@@ -20,6 +21,7 @@ from idbs_hw.cli.saving import save_plot, save_rows
 from idbs_hw.errors import InputError
 from idbs_hw.parsing import parse_list
 from idbs_hw.reports import json_objects
+from idbs_hw.wording import direction_text, plural
 
 
 def scan(
@@ -42,11 +44,12 @@ def scan(
         ("emitter", "Emitter", "d"),
         ("ghz", "Frequency (GHz)", ".6f"),
         ("snr_db", "SNR (dB)", ".1f"),
-        ("angle_deg", "Path (°)", "+.1f"),
+        ("angle_deg", "Angle (°)", "+.1f"),
         ("deviation_deg", "± (°)", ".1f"),
-        ("level_db", "Level (dB)", ".1f"),
+        *output.elevation_columns(rows),
+        ("level_db", "Relative level (dB)", ".1f"),
     )
-    title = f"{len(found.emitters)} emitter(s) in {found.captures} captures"
+    title = f"{plural(len(found.emitters), 'emitter')} in {found.captures} captures"
     title += f", {output.evidence(found.evidence)}"
     table = output.table([row | {"ghz": row["frequency_hz"] / 1e9} for row in rows], columns)
     output.emit({"status": "scanned", **json_objects.plain_data(found)}, f"{title}\n{table}")
@@ -59,6 +62,7 @@ def steer(
     beam: BeamOptions,
     bench: BenchOptions,
     angle: Annotated[float, Option(metavar="DEG", help="Where to point.")] = 0.0,
+    elevation: Elevation = 0.0,
     taper: Taper = "uniform",
     null: FixedNulls = None,
     off: Annotated[str | None, Option(metavar="ELEMENTS", help="Switch these off, as 1,8.")] = None,
@@ -68,6 +72,7 @@ def steer(
 
     \b
     idbs-hw steer --device sim: --angle 20 --taper taylor --null -30 --plot beam.png
+    idbs-hw steer --device sim:rows=4,columns=4 --angle 20 --elevation -10 --null -30:15
     """
     from idbs_hw.procedures.steer import steer
 
@@ -76,10 +81,10 @@ def steer(
         raise InputError("--off takes the numbers of elements, from 1. Write it like 1,8.")
     settings = where.settings(bench, beam, nulls=nulls_of(null))
     with where.open(bench) as device:
-        result = steer(device, angle, settings, taper, tuple(map(int, elements)))
+        result = steer(device, angle, settings, taper, tuple(map(int, elements)), elevation)
     rows = json_objects.latched_rows(result.phases_deg, result.gains_db)
     title = (
-        f"Steered to {result.angle_deg:+z.1f}° at {result.frequency_hz / 1e9:.4f} GHz with a "
+        f"Steered to {direction_text(result)} at {result.frequency_hz / 1e9:.4f} GHz with a "
         f"{result.taper} taper, {output.evidence(result.evidence)}"
     )
     columns = (

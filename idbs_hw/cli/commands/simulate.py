@@ -18,7 +18,7 @@ from idbs_hw.errors import InputError
 if TYPE_CHECKING:
     from idbs_sim.montecarlo.cell import Cell
 
-FORMAT, VERSION = "idbs-study", 1
+FORMAT, VERSION = "idbs-study", 2
 
 
 @dataclass
@@ -44,6 +44,12 @@ class CellOptions:
         float | None, Option(metavar="DB", help="posterior: the loss to stop at.  [default: 0.35]")
     ] = None
     random_phase: Annotated[bool | None, Option(help="Give each pilot a phase of its own.")] = None
+    bs_rows: Annotated[
+        int | None, Option(metavar="N", help="Make the base station's 64 elements a panel.")
+    ] = None
+    ue_rows: Annotated[
+        int | None, Option(metavar="N", help="Make the UE's 16 elements a panel.")
+    ] = None
 
     def given(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if value is not None}
@@ -138,7 +144,7 @@ def _run_cells(
             ("rate", "±", ".3f"),
             ("infinite_rate_mean", "Ideal", ".3f"),
         ),
-        *(("outage_mean", "Outage", ".2%"), ("exhausted_mean", "Used up", ".1%")),
+        *(("outage_mean", "Outage", ".2%"), ("exhausted_mean", "Out of budget", ".1%")),
     )
     text = f"{output.table(shown, columns)}\nSimulated. Rates are in bit/s/Hz, and ± is 95%."
     result = {**(rows[0] if len(rows) == 1 else {}), "cells": rows}
@@ -150,7 +156,8 @@ def _replay_sweeps(
 ) -> tuple[dict[str, Any], str, Any]:
     from idbs_hw.tables.sweeps.reader import SweepFormat, read_sweeps
 
-    if unused := {"scenario", "algorithm", "shift", "tolerance_db"} & options.given().keys():
+    of_channels = {"scenario", "algorithm", "shift", "tolerance_db", "bs_rows", "ue_rows"}
+    if unused := of_channels & options.given().keys():
         raise InputError(
             f"--sweeps runs idbs and exhaustive on the table's own beams. Leave out {min(unused)}."
         )
@@ -168,7 +175,7 @@ def _replay_sweeps(
         ("loss_mean_db", "Loss (dB)", ".2f"),
         ("loss_median_db", "Median", ".2f"),
         ("loss_p90_db", "90%", ".2f"),
-        ("exhausted_mean", "Used up", ".1%"),
+        ("exhausted_mean", "Out of budget", ".1%"),
     )
     facts = {"positions": positions, "beams": beams, "missing": sweeps.missing, "snr": cell.snr}
     read = [sweeps.summary]

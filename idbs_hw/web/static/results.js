@@ -5,6 +5,7 @@ import {
   byId,
   commandWords,
   degrees,
+  direction,
   gigahertz,
   html,
   seconds,
@@ -77,14 +78,14 @@ function calibrate(report) {
 
 function align(report) {
   const nulls = (report.nulls ?? []).map(
-    ({ angle_deg: angleDeg, frequency_hz: hertz, depth_db: depthDb }) =>
+    ({ frequency_hz: hertz, depth_db: depthDb, ...found }) =>
       paragraph(
-        `${gigahertz(hertz)} at ${degrees(angleDeg)} is ${Math.round(depthDb)} dB under the source's gain.`,
+        `Null at ${direction(found)}, ${gigahertz(hertz)}: measured depth ${Math.round(depthDb)} dB.`,
       ),
   );
   const cost = `${report.captures} captures, ${report.search_captures} of them in the search`;
   return [
-    paragraph(`Aligned at ${degrees(report.angle_deg)} in ${cost}.`),
+    paragraph(`Aligned at ${direction(report)} in ${cost}.`),
     ...nulls,
     latched(report),
   ];
@@ -101,11 +102,11 @@ function scan({ emitters }, pick) {
     return paths.map((path, index) => [
       index ? "" : button,
       index ? "" : snrDb.toFixed(0),
-      degrees(path.angle_deg),
+      direction(path),
       signed(path.level_db),
     ]);
   });
-  return [table(["Emitter", "SNR (dB)", "Path", "Level (dB)"], rows)];
+  return [table(["Emitter", "SNR (dB)", "Angle", "Relative level (dB)"], rows)];
 }
 
 function pattern({ peak_deg: peakDeg, beamwidth_deg: widthDeg, sidelobe_db: sidelobeDb }) {
@@ -131,7 +132,7 @@ function race({ searches }) {
     }),
   ];
   const answers = searches.map(
-    (row) => `${row.search} ${degrees(row.angle_deg)} at ${row.level_db.toFixed(1)} dB`,
+    (row) => `${row.search} ${direction(row)} at ${row.level_db.toFixed(1)} dB`,
   );
   return [
     ...bars("Captures", "captures", String),
@@ -141,7 +142,7 @@ function race({ searches }) {
 }
 
 const track = ({ updates, captures }) => [paragraph(`${updates} updates in ${captures} captures.`)];
-const steer = (report) => [paragraph(`Steered to ${degrees(report.angle_deg)}.`), latched(report)];
+const steer = (report) => [paragraph(`Steered to ${direction(report)}.`), latched(report)];
 
 const BODIES = { doctor, calibrate, align, null: align, scan, pattern, race, track, steer };
 

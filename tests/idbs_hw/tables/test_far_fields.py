@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import idbs_hw
 from idbs_hw import InputError
-from idbs_hw.tables.responses.reader import read_responses, response_summary
+from idbs_hw.tables.responses.reader import read_response_table, read_responses, response_summary
 
 LEVELS_DB = np.array([0, -1, -6, 0, -2, -8, 0, -3])
 X, Y, Z = np.eye(3)
@@ -204,6 +204,23 @@ def test_a_cut_that_is_open_or_useless_is_refused(tmp_path, places, ending, word
     save_cst(tmp_path / "f", far_fields(*SPHERE, places))
     with pytest.raises(InputError, match=words):
         read_responses(tmp_path / f"f{ending}")
+
+
+@pytest.mark.parametrize(("facing", "across", "up"), [(Z, X, Y), (-Z, X, Y), (X, Y, Z)])
+def test_a_panels_sphere_is_its_model(tmp_path, cli, facing, across, up):
+    places = -PANEL[:, :2] @ [across, up]
+    sphere = np.arange(0, 181, 10), np.arange(0, 360, 15)
+    folder = save_cst(tmp_path / "f", far_fields(*sphere, places, facing, across))
+    (a, e), model = np.radians([23, -34]), read_response_table(folder)
+    towards = np.sin(a) * np.cos(e) * across + np.sin(e) * up
+    expected = 10 ** (LEVELS_DB / 20) * np.exp(2j * np.pi * places @ towards)
+    response = model.response(model.position(23, -34))
+    assert response / response[0] == pytest.approx(expected, abs=2e-3)
+
+    run = f"{ALIGN} sim:seed=1,snr=30,angle=23,elevation=-34"
+    found = cli(f"{run},response=f --response f --algorithm posterior")
+    assert (found["angle_deg"], found["elevation_deg"]) == pytest.approx((23, -34), abs=1)
+    assert "this array is a row" in cli(f"{run} --response f", status=2)["message"]
 
 
 def test_a_panel_gives_the_cut_that_is_chosen(tmp_path):
