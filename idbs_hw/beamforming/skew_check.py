@@ -133,7 +133,8 @@ class SkewCheck:
         if abs(skew.degrees) < _LEAST_SKEW_DEG and abs(skew.estimate.position - position) > 0.5:
             notice = Notice(
                 "wrong_lobe",
-                f"The captures fit a source at {direction_text(fitted, 0)} better than this answer.",
+                f"The captures fit a source at {direction_text(fitted, 0)} better than this "
+                "answer.",
                 "Run it again, with --algorithm idbs or posterior.",
             )
         elif _is_only_roughness(skew, departure(wavefront, aperture, skewed=True), aperture):

@@ -64,7 +64,9 @@ def draw_beams(progress: Progress) -> Text:
     for probe in progress.probes:
         snrs[probe.beam].append(probe.snr)
         angles_deg[probe.beam] = math.inf if math.isnan(probe.angle_deg) else probe.angle_deg
-        elevations[probe.beam] = "" if probe.elevation_deg is None else f" {probe.elevation_deg:+z5.1f}°"
+        elevations[probe.beam] = (
+            "" if probe.elevation_deg is None else f" {probe.elevation_deg:+z5.1f}°"
+        )
     level_db = {beam: 10 * math.log10(max(sum(seen) / len(seen), 1)) for beam, seen in snrs.items()}
     shown = sorted(level_db, key=lambda beam: -level_db[beam])[:_MOST_ROWS]
     full_db = max([10, *level_db.values()])
@@ -76,7 +78,8 @@ def draw_beams(progress: Progress) -> Text:
         name += " " * len(elevations[beam]) if name == "wide" else elevations[beam]
         bar = "█" * round(_BAR_WIDTH * level_db[beam] / full_db)
         out = beam in progress.dropped
-        line = f"\n{name:>{8 + len(elevations[beam])}} {bar:<{_BAR_WIDTH}} {level_db[beam]:z5.1f} dB  ×{len(snrs[beam])}"
+        name = name.rjust(8 + len(elevations[beam]))
+        line = f"\n{name} {bar:<{_BAR_WIDTH}} {level_db[beam]:z5.1f} dB  ×{len(snrs[beam])}"
         text.append(line + "  out" * out, "not bold dim" if out else "not bold green")
     return text
 

@@ -67,7 +67,12 @@ Nulls = Annotated[
     ),
 ]
 FixedNulls = Annotated[
-    str | None, Option("--null", metavar="ANGLES", help="Put nulls at these angles, as -30,45, or -30:10 on a panel.")
+    str | None,
+    Option(
+        "--null",
+        metavar="ANGLES",
+        help="Put nulls at these angles, as -30,45, or -30:10 on a panel.",
+    ),
 ]
 Elevation = Annotated[float, Option(metavar="DEG", help="The same in elevation, for a panel.")]
 Taper = Annotated[
@@ -208,7 +213,11 @@ class BenchOptions:
 @dataclass
 class BeamOptions:
     sector: Annotated[
-        str | None, Option(metavar="LOW:HIGH", help="Search only these angles. For a panel, add elevations: -60:60,-20:20.")
+        str | None,
+        Option(
+            metavar="LOW:HIGH",
+            help="Search only these angles. For a panel, add elevations: -60:60,-20:20.",
+        ),
     ] = None
     response: Annotated[
         Path | None,
@@ -222,7 +231,9 @@ class BeamOptions:
     ] = False
 
     def values(self) -> dict[str, Any]:
-        sector_deg, elevations_deg = (None, None) if self.sector is None else parse_sector(self.sector)
+        sector_deg, elevations_deg = (
+            (None, None) if self.sector is None else parse_sector(self.sector)
+        )
         if self.response is not None:
             from idbs_hw.tables.responses.reader import response_summary
 

@@ -75,7 +75,10 @@ def elevation_columns(rows: Sequence[Mapping[str, Any]]) -> list[tuple[str, str,
     """For `table`. A row of elements gets none."""
     if rows[0].get("elevation_deg") is None:
         return []
-    columns = [("elevation_deg", "Elevation (°)", "+.1f"), ("elevation_deviation_deg", "± (°)", ".1f")]
+    columns = [
+        ("elevation_deg", "Elevation (°)", "+.1f"),
+        ("elevation_deviation_deg", "± (°)", ".1f"),
+    ]
     return [column for column in columns if column[0] in rows[0]]
 
 

@@ -71,8 +71,8 @@ def steer(
     position = direction.position(aperture.model)
     if shaper.nulls and shaper.costs_too_much(position):
         raise InputError(
-            f"The nulls are too close to a beam at {direction_text(direction)}, or too many: they would "
-            "cost it over 6 dB. Move them further off, or give fewer."
+            f"The nulls are too close to a beam at {direction_text(direction)}, or too many: "
+            "they would cost it over 6 dB. Move them further off, or give fewer."
         )
     weights = shaper.beam(position)
     runner.finder.listen_at(frequency_hz)

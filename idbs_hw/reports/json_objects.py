@@ -85,7 +85,8 @@ def of_comparison(found: "Comparison", evidence: str) -> Report:
 
 def path_rows(found: "Scan") -> list[Report]:
     return [
-        {"emitter": number, "frequency_hz": each.frequency_hz, "snr_db": each.snr_db} | _stated(vars(path))
+        {"emitter": number, "frequency_hz": each.frequency_hz, "snr_db": each.snr_db}
+        | _stated(vars(path))
         for number, each in enumerate(found.emitters, 1)
         for path in each.paths
     ]

@@ -64,7 +64,7 @@ def test_a_rows_positions_stay_real_and_its_angle_is_the_cones():
 @given(st.floats(-0.8, 0.8), st.floats(-0.8, 0.8))
 def test_a_grid_finds_the_top_of_a_paraboloid(x, y):
     grid = Grid((np.linspace(-1, 1, 11), np.linspace(-1, 1, 9)), (False, False))
-    assert grid.peak(-np.abs(grid.points - complex(x, y)) ** 2) == pytest.approx(complex(x, y))
+    assert grid.peak(-(np.abs(grid.points - complex(x, y)) ** 2)) == pytest.approx(complex(x, y))
 
 
 @pytest.mark.parametrize(("rows", "columns"), [(4, 4), (2, 8), (8, 8), (6, 4), (3, 5)])
@@ -174,7 +174,9 @@ def test_a_layout_that_cannot_be_is_refused(tmp_path, lines, words):
 @given(st.text("0123456789:,;/-. ", max_size=16), st.sampled_from([parse_directions, parse_sector]))
 def test_directions_and_sectors_parse_or_are_refused(text, parse):
     assert parse_directions("-30:10, 45") == ((-30, 10), 45)
-    assert parse_sector("-60:60,-20:20") == parse_sector("-60:60;-20,0:20") == ((-60, 60), (-20, 20))
+    assert (
+        parse_sector("-60:60,-20:20") == parse_sector("-60:60;-20,0:20") == ((-60, 60), (-20, 20))
+    )
     try:
         assert np.isfinite(np.hstack([0, *filter(None, parse(text))])).all()
     except InputError as error:

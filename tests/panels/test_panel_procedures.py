@@ -18,11 +18,13 @@ AT = "--frequency 10.4GHz --device"
 
 def directions_within(count, seed, widest_deg=55):
     both_deg = np.random.default_rng(seed).uniform(-widest_deg, widest_deg, (4 * count, 2))
-    return both_deg[np.cos(np.radians(both_deg)).prod(axis=1) > np.cos(np.radians(widest_deg))][:count]
+    return both_deg[np.cos(np.radians(both_deg)).prod(axis=1) > np.cos(np.radians(widest_deg))][
+        :count
+    ]
 
 
 def align_over_the_sky(side, algorithm, count):
-    """A row for each run: search captures, both errors, the loss, and whether each interval held."""
+    """Search captures, both errors, the loss, whether each interval held, and any warning."""
     rows = []
     for seed, (angle_deg, up_deg) in enumerate(directions_within(count, side), 7000):
         keys = f"rows={side},columns={side},snr=10,angle={angle_deg},elevation={up_deg},seed={seed}"
@@ -30,7 +32,12 @@ def align_over_the_sky(side, algorithm, count):
             found = idbs_hw.align(device, GIVEN, SearchSettings(algorithm))
             loss_db = -true_gain_db(device, found, complex(angle_deg, up_deg))
         intervals = np.array([found.interval_deg, found.elevation_interval_deg], float)
-        held = [low <= at <= high for at, (low, high) in zip((angle_deg, up_deg), np.broadcast_to(intervals.reshape(2, -1), (2, 2)), strict=True)]
+        held = [
+            low <= at <= high
+            for at, (low, high) in zip(
+                (angle_deg, up_deg), np.broadcast_to(intervals.reshape(2, -1), (2, 2)), strict=True
+            )
+        ]
         errors_deg = found.angle_deg - angle_deg, found.elevation_deg - up_deg
         rows.append([found.search_captures, *errors_deg, loss_db, *held, bool(found.warnings)])
     return np.array(rows).T
@@ -89,9 +96,11 @@ def test_scan_resolves_paths_over_the_sky(cli):
     assert np.array(paths) == pytest.approx(np.array([(20, -10), (20, 35)]), abs=0.5)
 
 
-@pytest.mark.parametrize(("null", "least_db"), [("auto", 40), ((( 20, 35),), 35)])
+@pytest.mark.parametrize(("null", "least_db"), [("auto", 40), (((20, 35),), 35)])
 def test_a_null_straight_above_the_source(null, least_db):
-    scene = "snr=35,angle=20,elevation=-10" + ",interferer=20,interferer_elevation=35" * (null == "auto")
+    scene = "snr=35,angle=20,elevation=-10" + ",interferer=20,interferer_elevation=35" * (
+        null == "auto"
+    )
     with idbs_hw.open_device(f"{PANEL},{scene}") as device:
         found = idbs_hw.align(device, replace(GIVEN, nulls=null))
         assert true_gain_db(device, found, 20 - 10j) > -1.5
@@ -104,7 +113,9 @@ def test_a_taper_lowers_the_sidelobes_along_both_axes():
         idbs_hw.steer(device, 0, taper="chebyshev:25")
         weights = latched_weights(device)
         for unit in (1, 1j):
-            gains = [abs(weights @ device.antennas.response(unit * at, 10.4e9)) for at in range(24, 90)]
+            gains = [
+                abs(weights @ device.antennas.response(unit * at, 10.4e9)) for at in range(24, 90)
+            ]
             assert 20 * np.log10(max(gains) / abs(weights.sum())) == pytest.approx(-25, abs=1.5)
 
 
@@ -163,9 +174,13 @@ def test_refusals(cli, command, words):
 
 
 def test_a_recording_carries_any_layout(cli, tmp_path):
-    ring = [[round(30 * f(turn), 2) for f in (np.cos, np.sin)] for turn in np.arange(16) * np.pi / 8]
+    ring = [
+        [round(30 * f(turn), 2) for f in (np.cos, np.sin)] for turn in np.arange(16) * np.pi / 8
+    ]
     text = (ROOT / "idbs_hw/boards/adar1000x4.yaml").read_text()
-    (tmp_path / "ring.yaml").write_text(text.replace("spacing_mm: 14", f"positions_mm: {np.array(ring).tolist()}"))
+    (tmp_path / "ring.yaml").write_text(
+        text.replace("spacing_mm: 14", f"positions_mm: {np.array(ring).tolist()}")
+    )
     run = f"align --algorithm posterior --board ring.yaml {AT} sim:angle=-25,elevation=30,seed=1"
     found = cli(f"{run} --null 10:-20 --record run --plot beam.png")
     assert (found["angle_deg"], found["elevation_deg"]) == pytest.approx((-25, 30), abs=1)
@@ -186,4 +201,8 @@ def test_stored_files_of_a_panel_open(cli):
     assert cli("show", stored / "panel-result.json") == saved and saved["version"] == 2
     assert load_board(stored / "panel-board.yaml").array_spec.rows == 2
     assert idbs_hw.Calibration.load(stored / "panel-calibration.yaml").source_deg == (10, -5)
-    assert cli("simulate --workers 1 --grid", stored / "panel-grid.yaml")["bs_rows"] == 4
+    study = json.loads((stored / "panel-study.json").read_text())
+    again = cli("simulate --workers 1 --grid", stored / "panel-grid.yaml")
+    assert again["bs_rows"] == 4 and again["rate_mean"] == pytest.approx(
+        study["rate_mean"], abs=0.5
+    )

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -31,7 +32,11 @@ class Miswired:
     def __init__(self, device, claimed):
         self.spec, self._array = claimed.array_spec, device.array
         true_of = {chip.label: chip.elements for chip in device.chips}
-        pairs = [pair for chip in claimed.chips for pair in zip(true_of[chip.label], chip.elements, strict=True)]
+        pairs = [
+            pair
+            for chip in claimed.chips
+            for pair in zip(true_of[chip.label], chip.elements, strict=True)
+        ]
         self._claimed_of = np.array(sorted(pairs))[:, 1] - 1
         self.device = device.with_parts(array=self, chips=claimed.chips)
 
@@ -40,13 +45,12 @@ class Miswired:
 
 
 def edited(name, old, new):
-    with open("claimed.yaml", "w") as file:
-        file.write(preset_path(name).read_text().replace(old, new))
+    Path("claimed.yaml").write_text(preset_path(name).read_text().replace(old, new))
     return load_board("claimed.yaml")
 
 
 def moved_after_calibrating(board, claimed, keys="", start_deg=0, end_deg=25 + 15j):
-    """Yields the device as claimed, and the settings with its calibration."""
+    """The device as claimed, and the settings with its calibration."""
     with idbs_hw.open_device(f"sim:errors=realistic,snr=35,seed=1,{keys}", board=board) as truth:
         device = Miswired(truth, claimed).device
         truth.scene.move_to(start_deg)
@@ -69,7 +73,9 @@ def calibration_check(device, bench):
     ],
 )
 def test_doctor_finds_a_chips_order(board, old, new, start_deg, words):
-    check = calibration_check(*moved_after_calibrating(board, edited(board, old, new), "room=lab", start_deg))
+    check = calibration_check(
+        *moved_after_calibrating(board, edited(board, old, new), "room=lab", start_deg)
+    )
     assert check.status == "fail" and words in check.detail and old in check.remedy
 
 
@@ -80,11 +86,17 @@ def test_doctors_lines_mend_a_panel_that_was_given_as_a_row(iio, cli, tmp_path):
         scene.move_to(25)
         scene.rearrange(elevation=15)
         assert "rough_wavefront" in str(cli("align", *kit, "adar1000x4")["notices"])
-        check = next(each for each in cli("doctor", *kit, "adar1000x4", status=1)["checks"] if each["status"] == "fail")
+        check = next(
+            each
+            for each in cli("doctor", *kit, "adar1000x4", status=1)["checks"]
+            if each["status"] == "fail"
+        )
     assert "a panel of 4 rows of 4" in check["detail"] and "Other layouts" not in check["remedy"]
     text = preset_path("adar1000x4").read_text()
     lines = check["remedy"].split("\n", 1)[1]
-    (tmp_path / "mended.yaml").write_text(f"{text[: text.index('chips:')]}{lines}\n{text[text.index('frequency_plan') :]}")
+    (tmp_path / "mended.yaml").write_text(
+        f"{text[: text.index('chips:')]}{lines}\n{text[text.index('frequency_plan') :]}"
+    )
     mended, truth = load_board("mended.yaml"), load_board("adar1000-4x4")
     assert (mended.chips, mended.rows) == (truth.chips, 4)
 
@@ -98,7 +110,11 @@ def test_a_move_along_one_axis_leaves_doctor_unsure_of_the_rows():
 
 @pytest.mark.parametrize(
     ("keys", "words"),
-    [("turn=60", "one step between the receivers"), ("paths=-40:-6", "rough"), ("unlike=1", "rough")],
+    [
+        ("turn=60", "one step between the receivers"),
+        ("paths=-40:-6", "rough"),
+        ("unlike=1", "rough"),
+    ],
 )
 def test_doctor_tells_a_step_from_roughness(keys, words):
     board = "sim:errors=realistic,snr=35,seed=1"
@@ -113,17 +129,29 @@ def test_align_says_when_wavefront_would_gain(search):
     for paths, is_worth_it in (("-40:-2:10/0:-3:45", True), ("-40:-12:10", False)):
         with idbs_hw.open_device(f"sim:rows=4,columns=4,angle=20,seed=1,paths={paths}") as device:
             found = idbs_hw.align(device, GIVEN, search)
-            gain_db = idbs_hw.align(device, GIVEN, SearchSettings("wavefront")).snr_db - found.snr_db
+            gain_db = (
+                idbs_hw.align(device, GIVEN, SearchSettings("wavefront")).snr_db - found.snr_db
+            )
         assert (gain_db > 1) == is_worth_it == ("--algorithm wavefront" in "".join(found.warnings))
 
 
 @pytest.mark.parametrize(
     ("elements", "angles_deg", "levels_db", "phases_deg"),
     [
-        (8, [61.2, 44.6, 61, 61.8, 44.6, 61.7], [0, -4.4, -5.7, -6.3, -9.3, -11.6], [0, 18, 139, -117, -89, 2]),
-        (64, [58, 56.7, 57.9, 58.2, 56.5, 57.1], [0, -2.4, -5.5, -5.7, -7.8, -8], [0, 37, -154, -71, -7, -29]),
+        (
+            8,
+            [61.2, 44.6, 61, 61.8, 44.6, 61.7],
+            [0, -4.4, -5.7, -6.3, -9.3, -11.6],
+            [0, 18, 139, -117, -89, 2],
+        ),
+        (
+            64,
+            [58, 56.7, 57.9, 58.2, 56.5, 57.1],
+            [0, -2.4, -5.5, -5.7, -7.8, -8],
+            [0, 37, -154, -71, -7, -29],
+        ),
     ],
-)  # fmt: skip
+)
 def test_paths_inside_one_beam_end_the_search(figure, elements, angles_deg, levels_db, phases_deg):
     """From ray tracing in Sionna RT's Munich scene."""
 
@@ -138,14 +166,22 @@ def test_paths_inside_one_beam_end_the_search(figure, elements, angles_deg, leve
     found = run_batch(search, np.full(count, 512), measure)
     best = np.abs(steer(np.linspace(-1, 1, 4000)) @ field).max()
     loss_db = 20 * np.log10(best / np.abs(steer(2 * found.positions / elements) @ field))
-    figure(probes=found.pilots.mean(), most=found.pilots.max(), over_30=np.mean(found.pilots > 30), worst_db=loss_db.max())
+    figure(
+        probes=found.pilots.mean(),
+        most=found.pilots.max(),
+        over_30=np.mean(found.pilots > 30),
+        worst_db=loss_db.max(),
+    )
     assert np.mean(found.pilots > 30) <= 0.01 and np.mean(loss_db > 1) <= 0.01
 
 
 def measured_rows(shared_data, name):
     """A bench with its calibration, and the fields to try on it."""
     if name == "espargos":
-        bench, fields = measured.row_on_two_receivers(4, 0.5, 2.462e9), measured.espargos_rows(shared_data)
+        bench, fields = (
+            measured.row_on_two_receivers(4, 0.5, 2.462e9),
+            measured.espargos_rows(shared_data),
+        )
     else:
         angles_deg, fields = measured.talon_row(shared_data)
         bench = measured.row_on_two_receivers(6, measured.TALON_SPACING, 60.48e9)
@@ -165,14 +201,18 @@ def test_a_cable_is_blamed_only_when_it_turned(shared_data, figure, name, turn_d
         bench.field = field * np.exp(1j * np.radians(turn_deg) * bench.spec.feeds[1])
         said.update(codes(idbs_hw.align(bench.device, settings, SEARCHES[run % 2])))
     blamed = (said["receiver_skew"] + said["possible_skew"]) / count
-    figure(blamed=blamed, rough=said["rough_wavefront"] / count, layout=said["wrong_layout"] / count)
+    figure(
+        blamed=blamed, rough=said["rough_wavefront"] / count, layout=said["wrong_layout"] / count
+    )
     assert least - figure.size(0.1, 0) <= blamed <= most + figure.size(0.1, 0)
 
 
 def test_nulls_by_angle_are_shallow_on_unlike_elements(shared_data, figure):
     bench, settings, _ = measured_rows(shared_data, "talon")
     (angles_deg, fields), depths_db = measured.talon_row(shared_data), []
-    pairs = np.random.default_rng(20).choice(np.flatnonzero(np.abs(angles_deg) < 55), (figure.size(20, 200), 2))
+    pairs = np.random.default_rng(20).choice(
+        np.flatnonzero(np.abs(angles_deg) < 55), (figure.size(20, 200), 2)
+    )
     for pair in pairs[np.ptp(angles_deg[pairs], axis=1) > 25]:
         beam_deg, null_deg = angles_deg[pair]
         idbs_hw.steer(bench.device, beam_deg, replace(settings, nulls=(null_deg,)))
@@ -184,7 +224,9 @@ def test_nulls_by_angle_are_shallow_on_unlike_elements(shared_data, figure):
 
 def test_simulated_elements_are_as_unlike_as_the_talons(shared_data, figure):
     def spreads(fields, sines, spacing):
-        departures = fields * np.exp(2j * np.pi * spacing * np.outer(sines, np.arange(fields.shape[1])))
+        departures = fields * np.exp(
+            2j * np.pi * spacing * np.outer(sines, np.arange(fields.shape[1]))
+        )
         logs = np.log(departures / departures.sum(axis=1, keepdims=True))
         return np.sqrt([part.var(axis=1, ddof=1).mean() for part in (logs.real, logs.imag)])
 
@@ -195,7 +237,12 @@ def test_simulated_elements_are_as_unlike_as_the_talons(shared_data, figure):
     with idbs_hw.open_device("sim:elements=64,unlike=1,spacing=15") as device:
         simulated = np.array([device.antennas.response(at, 1e10) for at in angles_deg[wanted]])
     ours = spreads(simulated, sines, 0.015e10 / measured.LIGHT_M_S)
-    figure(talon_db=8.686 * theirs[0], talon_deg=np.degrees(theirs[1]), ours_db=8.686 * ours[0], ours_deg=np.degrees(ours[1]))
+    figure(
+        talon_db=8.686 * theirs[0],
+        talon_deg=np.degrees(theirs[1]),
+        ours_db=8.686 * ours[0],
+        ours_deg=np.degrees(ours[1]),
+    )
     assert ours == pytest.approx(theirs, rel=0.25)
 
 

@@ -68,7 +68,8 @@ def _compare(device: Device, change: Change, chips: tuple[Chip, ...]) -> Check:
     detail = f"made {change.since}, now {error_deg:z.1f}° rms from a plane wave"
     if error_deg < limit_deg:
         return Check("calibration", "ok", detail)
-    if spec.receivers > 1 and change.misfit_deg(spec.places_m, spec.feeds) < limit_deg:
+    is_rough = change.level_spread > _ROUGH_LEVEL_SHARE * np.radians(error_deg)
+    if not is_rough and change.misfit_deg(spec.places_m, spec.feeds) < limit_deg:
         detail = f"stale: {detail}, in one step between the receivers"
         return Check(
             "calibration", "fail", detail, f"Tighten their cables. {device.how_to_calibrate}"
@@ -76,7 +77,7 @@ def _compare(device: Device, change: Change, chips: tuple[Chip, ...]) -> Check:
     if found := better_layout(change, spec, chips, limit_deg):
         remedy = f"{found.advice} Then calibrate again.\n{found.lines}"
         return Check("calibration", "fail", f"wrong layout: {found.finding}", remedy)
-    if change.level_spread > _ROUGH_LEVEL_SHARE * np.radians(error_deg):
+    if is_rough:
         remedy = (
             "If the source has moved since, multipath or unlike elements do that: clear the "
             "space around the array, or align with --algorithm wavefront. If not, calibrate again."

@@ -24,6 +24,8 @@ _FALSE_FIND_CHANCE = 0.01
 _LEAST_MISFIT_DEG = 1.0
 # A layout that fits within this factor of the best is not ruled out.
 _AS_GOOD = 1.3
+# A second axis can imitate a wrong order in a short row, and few people mistake a shape.
+_ODDS_AGAINST_SHAPE = 100
 _ZOOMS, _ZOOM_STEPS = 3, np.linspace(-1, 1, 9)
 _ORDERS = np.array(list(permutations(range(CHANNELS_PER_CHIP))))
 
@@ -110,20 +112,24 @@ def better_layout(
     if not layouts:
         return None
     misfits_deg = [change.misfit_deg(each.spec.places_m[:, each.numbers]) for each in layouts]
-    least_deg = max(min(misfits_deg), _LEAST_MISFIT_DEG)
-    fitting = [
-        each for each, deg in zip(layouts, misfits_deg, strict=True) if deg <= _AS_GOOD * least_deg
+    # Luck makes a misfit k times smaller once in about k to the power of `freedom` tries.
+    freedom = max(1, spec.elements - 3)
+    handicaps = [
+        1 if each.spec == spec else _ODDS_AGAINST_SHAPE ** (1 / freedom) for each in layouts
     ]
-    best = fitting[0]
-    freedom = spec.elements - 1 - best.spec.axes
-    luck = len(layouts) * (least_deg / change.misfit_deg(spec.places_m)) ** freedom
+    costs = np.maximum(misfits_deg, _LEAST_MISFIT_DEG) * handicaps
+    fitting = np.flatnonzero(costs <= _AS_GOOD * costs.min())
+    best, least_deg = layouts[fitting[0]], max(misfits_deg[fitting[0]], _LEAST_MISFIT_DEG)
+    luck = len(layouts) * (least_deg / change.misfit_deg(spec.places_m)) ** (
+        spec.elements - 1 - best.spec.axes
+    )
     if least_deg > limit_deg or luck > _FALSE_FIND_CHANCE:
         return None
 
     advice = "Put these lines in the board file." if chips else "Describe the array so."
     if best.spec.rows != spec.rows:
         advice += " Check its spacings, and that a source to each side gives the right sign."
-    if any(_differ(best, other) for other in fitting):
+    if any(_differ(best, layouts[other]) for other in fitting):
         advice = (
             "Other layouts fit too. To be sure, move the source both sideways and up, and run "
             f"this again. {advice}"

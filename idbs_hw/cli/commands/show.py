@@ -74,7 +74,8 @@ def _show_recording(recording: "Recording", path: Path, plot: Path | None) -> No
 
 def board(
     name: Annotated[
-        str, Argument(metavar="BOARD", help="phaser, adar1000, adar1000x4, adar1000-4x4, or a file.")
+        str,
+        Argument(metavar="BOARD", help="phaser, adar1000, adar1000x4, adar1000-4x4, or a file."),
     ],
 ) -> None:
     """Print a preset to start from, or check a board file.

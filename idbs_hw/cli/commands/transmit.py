@@ -48,7 +48,10 @@ def transmit(
     from idbs_hw.procedures.transmit import transmit
 
     settings = where.settings(beam, pilot=pilot)
-    with where.open() as device, transmit(device, settings, angle, gain_db, elevation) as frequency_hz:
+    with (
+        where.open() as device,
+        transmit(device, settings, angle, gain_db, elevation) as frequency_hz,
+    ):
         what = f"{'the pilot' if pilot else 'a tone'} at {frequency_hz / 1e9:.6f} GHz"
         output.note(f"Transmitting {what}, with a gain of {gain_db:g} dB. Ctrl-C stops it.")
         wait_for(duration)

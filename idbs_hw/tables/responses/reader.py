@@ -60,8 +60,11 @@ def _read_once(path: Path, cut: Cut | None, modified_ns: int) -> tuple[ArrayMode
 
 
 def _panel(path: Path, sky: Sky) -> tuple[ArrayModel, str]:
-    values, polarisation = _one_polarisation(path, sky.samples)
-    usable = np.isfinite(values).all(axis=1) & np.nan_to_num(values).any(axis=1)
+    fields, is_polarised = sky.samples.scaled, len(sky.samples.polarisations) > 1
+    usable = np.isfinite(sky.samples.values).all(axis=(1, 2)) & fields.any(axis=(1, 2))
+    # Over a sphere the components turn with the direction, so each has its own strongest mix.
+    values = np.linalg.svd(fields, full_matrices=False)[0][..., 0]
+    polarisation = ", of the strongest polarisation in each direction" * is_polarised
     sines = sky.sines[:, usable]
     if usable.sum() < _LEAST_DIRECTIONS or np.linalg.eigvalsh(np.cov(sines))[0] < 1e-3:
         raise InputError(
