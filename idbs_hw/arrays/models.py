@@ -5,7 +5,8 @@ column. A position (see `positions`) is those, each times the array's length in 
 knows only the first, so its angle is that of a cone around it, and its elevation reads 0.
 """
 
-from typing import NamedTuple, Protocol
+from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,7 +19,7 @@ _OFF_LATTICE = 0.02
 
 
 class ArrayModel(Protocol):
-    """What has a body here is right for a row, and is there to be inherited. It is hashable."""
+    """What has a body here is right for a row, and is there to be inherited."""
 
     elements: int
     # Along each axis, the distance in position after which the response repeats, if it does.
@@ -26,6 +27,9 @@ class ArrayModel(Protocol):
     # The angles that the model covers.
     field_deg: tuple[float, float] = (-90.0, 90.0)
     elevation_field_deg: tuple[float, float] = (0.0, 0.0)
+
+    def __hash__(self) -> int:
+        return object.__hash__(self)
 
     @property
     def axes(self) -> int:
@@ -66,7 +70,8 @@ def cone_angle_deg(angle_deg: ArrayLike, elevation_deg: ArrayLike) -> Floats:
     return np.where(np.equal(elevation_deg, 0), angle_deg, cone_deg)
 
 
-class Side(NamedTuple):
+@dataclass(frozen=True)
+class Side:
     """The elements along one axis: element n is `steps[n]` times `pitch` wavelengths along it.
 
     Its beams are as wide as those of `count` elements at that pitch.

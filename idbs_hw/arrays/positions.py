@@ -40,7 +40,7 @@ def unit_steps(axes: int) -> Positions:
 
 def either_side(distances: ArrayLike, axes: int) -> Positions:
     """These offsets along one axis, and then along the other."""
-    return np.outer(unit_steps(axes), distances).ravel()
+    return np.outer(unit_steps(axes), np.asarray(distances)).ravel()
 
 
 class Axis(NamedTuple):

@@ -1,5 +1,6 @@
 """Beams that cover many directions at once."""
 
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
@@ -21,18 +22,19 @@ def flat_beam(
     """
     spans = coordinates(span, model.axes).tolist()
     if model.axes == 1 or not isinstance(model, PlanarArray):
-        return _along_a_row(model, *spans[0], phase_only)
+        return _along_a_row(model, spans[0], phase_only)
     weights = np.ones(model.elements, np.complex64)
-    for side, (low, high) in zip(model.sides, spans, strict=True):
+    for side, along in zip(model.sides, spans, strict=True):
         # Off a lattice, steps are wavelengths, and elements a quarter of one apart share a weight.
         rounded = np.rint(np.multiply(side.steps, 4)) / 4
         steps, step_of = np.unique(rounded, return_inverse=True)
-        row = PlanarArray(side._replace(steps=tuple(steps.tolist())))
-        weights *= _along_a_row(row, low, high, phase_only)[step_of]
+        row = PlanarArray(replace(side, steps=tuple(steps.tolist())))
+        weights *= _along_a_row(row, along, phase_only)[step_of]
     return weights / np.sqrt(power(weights).mean())
 
 
-def _along_a_row(model: ArrayModel, low: float, high: float, phase_only: bool) -> Complexes:
+def _along_a_row(model: ArrayModel, span: list[float], phase_only: bool) -> Complexes:
+    low, high = span
     if not isinstance(model, PlanarArray):
         return _synthesise(model, (low, high), phase_only)
     # Where elements are alike the pattern only slides with steering, so one beam serves each width.

@@ -24,7 +24,8 @@ def run_search(
     reporter = meter.rig.reporter
     reporter.announce("searching", afresh=True)
     progress, model = reporter.progress, aperture.model
-    pencils = Fields(Aperture.ideal(model), grid := aperture.fine_grid(4))
+    grid = aperture.fine_grid(4)
+    pencils = Fields(Aperture.ideal(model), grid)
     tried: set[int] = set()
     loaded: list[Complexes] = []
 
@@ -35,8 +36,7 @@ def run_search(
 
     def pointed_at(weights: Complexes) -> Position:
         gains = power(pencils.through(weights)[0])
-        position: Position = grid.points[gains.argmax()]
-        return position if gains.max() > _POINTED_GAIN else np.nan
+        return grid.peak(gains).item() if gains.max() > _POINTED_GAIN else np.nan
 
     def measure(beam: int, probes: Probes) -> Complexes:
         if probes.survivors is not None:

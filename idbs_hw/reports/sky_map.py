@@ -12,7 +12,7 @@ from idbs_hw.procedures.alignment import Null, ProbeResult, Sky
 from idbs_hw.procedures.scan import ScannedEmitter
 from idbs_hw.wording import Directed
 
-_RANGE_DB = 30
+_RANGE_DB = 40
 _TICKS_DEG = range(-90, 91, 30)
 _OUTLINE = [patheffects.withStroke(linewidth=3, foreground="white")]
 

@@ -15,6 +15,8 @@ from idbs_hw.search.posterior.hypotheses import Hypotheses
 _MISFIT = 0.03
 # Of a capture's own power, where levels are all there is: flicker of 0.6 dB.
 LEVEL_MISFIT = np.float32(0.01)
+# Work on a large grid is quicker in pieces that stay in the cache.
+_CACHED_VALUES = 1 << 16
 
 
 class Belief(NamedTuple):
@@ -143,14 +145,19 @@ class EnergyEvidence:
             self._unit, self._is_empty = np.sqrt(np.maximum(excess, 1)), False
         outputs = (outputs / self._unit)[..., None]
         # [trial, rung, hypothesis]
-        powers = self._POWERS[:, None]
-        predicted_power = powers * power(shapes).sum(axis=1, keepdims=True)
-        self._log_likelihood += log_rice(
-            np.sqrt(powers) * np.abs((shapes.conj() * outputs).sum(axis=1, keepdims=True)),
-            predicted_power + power(outputs).sum(axis=1, keepdims=True),
-            self._noise[:, None] + LEVEL_MISFIT * predicted_power,
-            outputs.shape[1],
-        )
+        exposure, energy = (power(each).sum(axis=1, keepdims=True) for each in (shapes, outputs))
+        matched = np.abs((shapes.conj() * outputs).sum(axis=1, keepdims=True))
+        at_once = max(1, _CACHED_VALUES // exposure.size)
+        for first in range(0, len(self._POWERS), at_once):
+            rungs = slice(first, first + at_once)
+            powers = self._POWERS[rungs, None]
+            predicted_power = powers * exposure
+            self._log_likelihood[:, rungs] += log_rice(
+                np.sqrt(powers) * matched,
+                predicted_power + energy,
+                self._noise[rungs, None] + LEVEL_MISFIT * predicted_power,
+                outputs.shape[1],
+            )
 
     def keep(self, rows: Bools) -> None:
         self._log_likelihood, self._unit = self._log_likelihood[rows], self._unit[rows]

@@ -131,7 +131,7 @@ class Posterior:
         return Decisions(positions, pilots, stops, signs, shown, mean_angles_deg, is_checked)
 
     def _best_pencil(self, regret: Regret, trial: int, probability: Floats) -> Positions:
-        hypotheses, leader = self._hypotheses, probability.argmax(keepdims=True).ravel()
+        hypotheses, leader = self._hypotheses, np.array([probability.argmax()])
         [weights], [outputs] = regret.second_path.kept(np.array([trial]), leader)
         gains = pencil_gains(hypotheses, weights, outputs, leader[0] % len(hypotheses.grid))
         return self._aperture.fold(hypotheses.lattice.peak(gains))

@@ -121,14 +121,23 @@ function blockages({ time_s: times, state: states }) {
 
 export function drawStrip(strip) {
   schedule("strip", () => {
-    const { time_s: times, angle_deg: angles, snr_db: snrs, elevation_deg: elevations = [] } = strip;
+    const {
+      time_s: times,
+      angle_deg: angles,
+      snr_db: snrs,
+      elevation_deg: elevations = [],
+    } = strip;
     const last = Math.max(times.at(-1), 10);
     const titled = (text, shade) => ({
       title: { text, standoff: 4, font: { color: colour(shade) } },
     });
     plot(
       "strip",
-      [line(times, angles, "angle", "beam"), line(times, elevations, "elevation", "belief"), line(times, snrs, "SNR", "source", { yaxis: "y2" })],
+      [
+        line(times, angles, "angle", "beam"),
+        line(times, elevations, "elevation", "belief"),
+        line(times, snrs, "SNR", "source", { yaxis: "y2" }),
+      ],
       {
         showlegend: elevations.length > 0,
         shapes: blockages(strip),

@@ -77,18 +77,13 @@ function calibrate(report) {
 }
 
 function align(report) {
-  const nulls = (report.nulls ?? []).map(
-    ({ frequency_hz: hertz, depth_db: depthDb, ...found }) =>
-      paragraph(
-        `Null at ${direction(found)}, ${gigahertz(hertz)}: measured depth ${Math.round(depthDb)} dB.`,
-      ),
+  const nulls = (report.nulls ?? []).map(({ frequency_hz: hertz, depth_db: depthDb, ...found }) =>
+    paragraph(
+      `Null at ${direction(found)}, ${gigahertz(hertz)}: measured depth ${Math.round(depthDb)} dB.`,
+    ),
   );
   const cost = `${report.captures} captures, ${report.search_captures} of them in the search`;
-  return [
-    paragraph(`Aligned at ${direction(report)} in ${cost}.`),
-    ...nulls,
-    latched(report),
-  ];
+  return [paragraph(`Aligned at ${direction(report)} in ${cost}.`), ...nulls, latched(report)];
 }
 
 function scan({ emitters }, pick) {

@@ -117,7 +117,8 @@ export function drawRoom(scene) {
   truth = scene;
   byId("room").hidden = !scene;
   for (const name of Object.keys(markers)) {
-    if (name !== held) place(name, scene?.[`${name}_deg`] ?? null, scene?.[`${name}_elevation_deg`]);
+    if (name !== held)
+      place(name, scene?.[`${name}_deg`] ?? null, scene?.[`${name}_elevation_deg`]);
   }
   if (!scene) return;
   // A control is set only when its value changes, or a frame in flight would undo a click.
@@ -130,7 +131,9 @@ export function drawRoom(scene) {
     );
   }
   ifChanged("source_deg", (value) => Object.assign(byId("calibration-angle"), { value }));
-  ifChanged("source_elevation_deg", (value) => Object.assign(byId("calibration-elevation"), { value }));
+  ifChanged("source_elevation_deg", (value) =>
+    Object.assign(byId("calibration-elevation"), { value }),
+  );
   if (document.activeElement !== byId("room-snr")) byId("room-snr").value = scene.snr_db;
   setText("room-snr-shown", `${scene.snr_db} dB`);
 }

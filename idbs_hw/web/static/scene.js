@@ -38,7 +38,9 @@ function grid() {
 }
 
 function beam(pattern, reading) {
-  const parts = pattern?.pattern_db ? [svg("path", { class: "beam", id: "beam", d: lobes(pattern) })] : [];
+  const parts = pattern?.pattern_db
+    ? [svg("path", { class: "beam", id: "beam", d: lobes(pattern) })]
+    : [];
   if (reading?.interval_deg) {
     parts.push(svg("path", { class: "interval", d: wedge(...reading.interval_deg, RADIUS) }));
   }

@@ -16,8 +16,8 @@ export const skyDirection = (x, y) => [(90 * x) / HALF_WIDTH, (90 * (CENTRE_Y - 
 
 const placeOf = (thing) => skyPoint(thing.angle_deg, thing.elevation_deg);
 
-function label([x, y], words) {
-  return svg("text", { x, y: y - 28, class: "label" }, words);
+function label([x, y], offset, words) {
+  return svg("text", { x, y: y + offset, class: "label" }, words);
 }
 
 function box(attributes, [lowDeg, highDeg], [bottomDeg, topDeg]) {
@@ -76,8 +76,8 @@ function beam(pattern, reading) {
   }
   for (const each of reading?.nulls ?? []) {
     const words = each.depth_db === null ? "null" : `null, ${Math.round(each.depth_db)} dB`;
-    const cross = `M${placeOf(each)}m-12,-12l24,24m0,-24l-24,24`;
-    parts.push(svg("path", { class: "null solid", d: cross }), label(placeOf(each), words));
+    const cross = `M${placeOf(each)}m-20,-20l40,40m0,-40l-40,40`;
+    parts.push(svg("path", { class: "null solid", d: cross }), label(placeOf(each), 38, words));
   }
   return parts;
 }
@@ -86,7 +86,7 @@ function path(found, _levelDb, prefix) {
   const [cx, cy] = placeOf(found);
   return [
     svg("circle", { class: "path", cx, cy, r: 20 }),
-    label([cx, cy - 8], `${prefix}${direction(found, 0)}`),
+    label([cx, cy], -38, `${prefix}${direction(found, 0)}`),
   ];
 }
 

@@ -225,3 +225,21 @@ def test_it_outlasts_a_reload_a_restart_and_a_device_that_drops(iio, page):
     expect(page.locator("#notices")).to_contain_text("The server is gone")
     with serving("sim:angle=35,snr=30", port=port):
         wait_for_angle(page, 35)
+
+
+def test_a_panel_is_a_map_of_the_sky_whose_source_moves_both_ways(page):
+    def shown_deg():
+        words = page.text_content("#angle").replace("\N{MINUS SIGN}", "-").split(", ")
+        return [float(each.rstrip("°")) for each in words if "°" in each]
+
+    with serving("sim:rows=4,columns=4,angle=20,elevation=-10,snr=30,seed=1") as (url, _):
+        open_view(page, url)
+        wait_for(page, lambda: shown_deg() == pytest.approx([20, -10], abs=1))
+        expect(page.locator("image#beam")).to_be_visible()
+        sky, source = (page.locator(name).bounding_box() for name in ("#beam", "#source"))
+        page.mouse.move(source["x"] + source["width"] / 2, source["y"] + source["height"] / 2)
+        page.mouse.down()
+        page.mouse.move(sky["x"] + sky["width"] / 3, sky["y"] + sky["height"] / 3)
+        page.mouse.up()
+        wait_for(page, lambda: shown_deg() == pytest.approx([-30.5, 30.5], abs=1.5))
+        assert not page.complaints
