@@ -14,9 +14,10 @@ from idbs_hw.search.base import Captures
 from idbs_hw.wording import direction_text
 
 _WORTH_SAYING_DB = 1.0
-# Matched phases gain a decibel from this much stray power if it is all in the phases, and from
-# half as much again if it is one echo.
-_WORTH_SAYING_STRAY = 0.3
+# Matched phases gain a decibel from a stray power of 0.26 if it is all in the phases, as on a wrong
+# layout, and from 0.5 if it is one echo. One receiver cannot tell those apart from a search's
+# captures, and so speaks up sooner. Two have usually measured the wavefront by then.
+_LIKELY_STRAY, _SURE_STRAY_ON_ONE_RECEIVER, _SURE_STRAY = 0.24, 0.12, 0.3
 _SAID_ALREADY = ("rough_wavefront", "wrong_layout")
 
 
@@ -41,7 +42,8 @@ def warn_of_stray_power(
             rig.reporter.warn(misfit_notice(rig, known))
         return
     least, likely = stray_power(aperture, captures, position)
-    if least < _WORTH_SAYING_STRAY:
+    enough = _SURE_STRAY if aperture.receivers > 1 else _SURE_STRAY_ON_ONE_RECEIVER
+    if least < enough or likely < _LIKELY_STRAY:
         return
     gain = f"--algorithm wavefront could gain up to {float(to_db(1 + likely)):.0f} dB"
     if "no_calibration" in codes:

@@ -137,7 +137,7 @@ class SkewCheck:
                 "answer.",
                 "Run it again, with --algorithm idbs or posterior.",
             )
-        elif _is_only_roughness(skew, departure(wavefront, aperture, skewed=True), aperture):
+        elif _is_another_misfit(skew, departure(wavefront, aperture, skewed=True), aperture):
             off_deg = max(1, found.apart_deg(fitted))
             notice = misfit_notice(
                 self._rig,
@@ -154,12 +154,12 @@ class SkewCheck:
         return Notice(code, statement, self._rig.device.how_to_calibrate)
 
 
-def _is_only_roughness(skew: Skew, left: Departure, aperture: Aperture) -> bool:
-    """Whether the wavefront is rough even with the skew taken out, and the step between the
-    receivers is no more than such roughness makes. The bound is near Student's t at 97%."""
+def _is_another_misfit(skew: Skew, left: Departure, aperture: Aperture) -> bool:
+    """`left` is the departure with the skew taken out. It may show a wrong layout, or a roughness
+    that would make such a step by chance. The bound for that is near Student's t at 97%."""
     freedom = 2 * aperture.model.elements - 4
     stands_out = abs(skew.degrees) > (2 + 4 / freedom) * skew.deviation_deg
-    return left.size > _ROUGH_DEPARTURE and not stands_out
+    return left.is_in_phase_alone or (left.size > _ROUGH_DEPARTURE and not stands_out)
 
 
 def _is_sure(skew: Skew) -> bool:

@@ -79,7 +79,7 @@ def stray_power(aperture: Aperture, captures: Captures, position: Position) -> t
     weights = aperture.realise(captures.beams) * (aperture.combiner @ aperture.unit_mixing)
     # A beam that is measured again hears the same stray power, so alike beams share one vote.
     units = weights / np.linalg.norm(weights, axis=1, keepdims=True)
-    votes = 1 / (power(units @ units.conj().T) ** 2).sum(axis=1)
+    votes = 1 / power(units @ units.conj().T).sum(axis=1)
     weights = weights * np.sqrt(captures.lengths)[:, None]
     heard, shape = (
         np.abs(aperture.combine(captures.outputs)),
@@ -88,7 +88,8 @@ def stray_power(aperture: Aperture, captures: Captures, position: Position) -> t
     # From here on, arrays are [stray share, amplitude, capture].
     amplitude = (heard @ shape) / (shape @ shape) * _AMPLITUDE_SHARES[:, None]
     predicted = amplitude * shape
-    stray = _STRAY_SHARES[:, None, None] * amplitude**2 * power(weights).sum(axis=1)
+    off_the_wave = np.maximum(power(weights).sum(axis=1) - shape**2 / weights.shape[1], 0)
+    stray = _STRAY_SHARES[:, None, None] * amplitude**2 * off_the_wave
     noise = _NOISE + _FLICKER * predicted**2 + stray
     log_likelihood = log_rice(predicted * heard, predicted**2 + heard**2, noise, 1) @ votes
     [chances] = normalised(log_likelihood[None]).sum(axis=2)

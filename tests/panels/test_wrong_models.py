@@ -105,6 +105,7 @@ def test_a_move_along_one_axis_leaves_doctor_unsure_of_the_rows():
     moved = moved_after_calibrating("adar1000-4x4", load_board("adar1000x4"), end_deg=10 + 0j)
     check = calibration_check(*moved)
     assert "a panel of" in check.detail and "both sideways and up" in check.remedy
+    assert codes(idbs_hw.align(*moved)) == ["rough_wavefront"]
     assert "wrong_layout" in codes(idbs_hw.align(*moved, SearchSettings("wavefront")))
 
 
