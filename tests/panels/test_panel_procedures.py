@@ -51,9 +51,12 @@ def align_over_the_sky(side, algorithm, count):
         (8, "sweep", 1, 10, 1024, 0.5),
         (16, "posterior", 2, 30, 16, 0.1),
         (16, "idbs", 1, 10, 270, 0.1),
+        (16, "sweep", 0, 4, 4096, 0.5),
     ],
 )
 def test_panels_are_aligned(figure, side, algorithm, quick, full, most_captures, most_loss_db):
+    if not figure.size(quick, full):
+        pytest.skip("it is run only for its figure")
     captures, across_deg, up_deg, loss_db, *held, warned = align_over_the_sky(
         side, algorithm, figure.size(quick, full)
     )
