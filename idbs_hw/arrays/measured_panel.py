@@ -48,6 +48,8 @@ class MeasuredPanel(PlanarArray):
 
     def response(self, position: ArrayLike) -> Complexes:
         sines = np.moveaxis(coordinates(position, 2), 0, -1) / self._lengths
-        departures = self._departure(np.clip(sines, -1, 1)).reshape(*np.shape(position), self.elements)
+        departures = self._departure(np.clip(sines, -1, 1)).reshape(
+            *np.shape(position), self.elements
+        )
         departures /= np.sqrt(power(departures).mean(axis=-1, keepdims=True))
         return (departures * self._plane.response(position)).astype(np.complex64)

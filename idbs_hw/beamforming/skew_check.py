@@ -7,7 +7,7 @@ from idbs_hw.arrays.directions import Direction
 from idbs_hw.arrays.positions import Position, coordinates
 from idbs_hw.beamforming.model_check import misfit_notice
 from idbs_hw.bench.rig import Rig
-from idbs_hw.fitting.codes import codes
+from idbs_hw.fitting.codes import code_count, codes
 from idbs_hw.fitting.misfit import Departure, departure
 from idbs_hw.fitting.paths import SKEW_LOG_ODDS, resolve
 from idbs_hw.fitting.skew import Skew, can_show, find_skew
@@ -27,6 +27,8 @@ _SURE_DEVIATIONS = 3.5
 _LEAST_SKEW_DEG = 10
 # A lab's coupling and near field leave half of this. More is echoes, or elements that are unlike.
 _ROUGH_DEPARTURE = 0.13
+# Noise of this size in a wavefront looks like 0.2 dB for a matched beam to gain.
+_MOST_VAGUE_RAD = 0.2
 _FIRST_CODES, _MOST_CAPTURES = 3, 40
 
 
@@ -71,14 +73,15 @@ class SkewCheck:
             captures = captures.joined(Captures(beams, outputs, np.ones(len(beams))))
             skew = find_skew(aperture, captures, position, rig.element_error_rad)
 
-        captures = captures.latest(_MOST_CAPTURES)
+        captures = captures.latest(max(_MOST_CAPTURES, code_count(rig.spec)))
         weights = aperture.realise(captures.beams) * np.sqrt(captures.lengths)[:, None]
         wavefront = solve(weights, rig.spec.feeds, captures.outputs, skew.phase_sign)
         skew_deg, is_sure = self._skew_deg(aperture, wavefront, skew)
         if skew_deg is None or not is_sure:
             in_doubt = skew_deg is not None and skew.log_odds > _LINGERING_LOG_ODDS
             self._let_stand(skew, position, in_doubt)
-            self.departure = departure(wavefront, aperture) if wavefront.fits else None
+            if wavefront.fits and wavefront.rms_deviation_rad < _MOST_VAGUE_RAD:
+                self.departure = departure(wavefront, aperture)
             if in_doubt:
                 self._warn_of_doubt(aperture, wavefront, skew, position)
             return False

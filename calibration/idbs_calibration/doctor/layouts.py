@@ -26,7 +26,7 @@ _LEAST_MISFIT_DEG = 1.0
 _AS_GOOD = 1.3
 # A second axis can imitate a wrong order in a short row, and few people mistake a shape.
 _ODDS_AGAINST_SHAPE = 100
-_ZOOMS, _ZOOM_STEPS = 3, np.linspace(-1, 1, 9)
+_ZOOMS, _ZOOM_STEPS = 4, np.linspace(-1, 1, 9)
 _ORDERS = np.array(list(permutations(range(CHANNELS_PER_CHIP))))
 
 
@@ -48,8 +48,10 @@ class Change(NamedTuple):
         spec, model = rig.spec, rig.model(new.carrier_hz)
         shares = new.amplitudes(spec) ** 2 / (new.amplitudes(spec) ** 2).sum()
         # The old corrections hold the plane wave that the board file predicted, right or wrong.
-        assumed = model.response(model.position(*old.source_deg or (0, 0)))
-        turns = old.corrections() / new.corrections() * phasor(-np.angle(assumed))
+        then, ahead = (
+            model.response(model.position(*at)) for at in (old.source_deg or (0, 0), (0, 0))
+        )
+        turns = old.corrections() / new.corrections() * phasor(np.angle(ahead * then.conj()))
         nepers = np.log(new.amplitudes(spec) / old.amplitudes(spec))
         return cls(
             shares * turns,
@@ -66,24 +68,27 @@ class Change(NamedTuple):
         """
         parts = self.phasors * (np.ones((1, len(self.phasors))) if groups is None else groups)
         sides = [Side.of(along / self.wavelength_m) for along in places_m]
-        # Slopes are in turns for each step along a side. A move changes a sine by 2 at the most.
-        reaches = [0.5 if side.is_lattice else 2.0 for side in sides]
-        widths = np.array([1 / (3 * side.count) for side in sides])
+        # Slopes are in turns for each step along a side. On a lattice they repeat after one turn.
+        # Otherwise a step is a wavelength, and a move changes a sine by 2 at the most.
         slopes = [
-            np.arange(-most, most, width) for most, width in zip(reaches, widths, strict=True)
+            np.arange(-1, 1, 2 / 3 / side.count) / 2
+            if side.is_lattice
+            else np.arange(-2, 2, 1 / 3 / side.count)
+            for side in sides
         ]
-        for _ in range(_ZOOMS + 1):
-            x, *y = (
-                phasor(2 * np.pi * np.outer(*pair))
-                for pair in zip(slopes, (side.steps for side in sides), strict=True)
+        for _ in range(_ZOOMS):
+            along_x, *along_y = (
+                phasor(2 * np.pi * np.outer(each, side.steps))
+                for each, side in zip(slopes, sides, strict=True)
             )
-            coherence = np.abs((parts[:, None] * (y[0] if y else 1)) @ x.T).sum(axis=0)
+            # [slope along y, slope along x]
+            turned = parts[:, None] * (along_y[0] if along_y else 1)
+            coherence = np.abs(turned @ along_x.T).sum(axis=0)
             best = np.unravel_index(coherence.argmax(), coherence.shape)[::-1]
             slopes = [
-                each[at] + width * _ZOOM_STEPS
-                for each, at, width in zip(slopes, best, widths, strict=False)
+                each[at] + (each[1] - each[0]) * _ZOOM_STEPS
+                for each, at in zip(slopes, best, strict=False)
             ]
-            widths /= 4
         return float(np.degrees(np.sqrt(-2 * np.log(min(coherence.max(), 1.0)))))
 
 
@@ -120,9 +125,8 @@ def better_layout(
     costs = np.maximum(misfits_deg, _LEAST_MISFIT_DEG) * handicaps
     fitting = np.flatnonzero(costs <= _AS_GOOD * costs.min())
     best, least_deg = layouts[fitting[0]], max(misfits_deg[fitting[0]], _LEAST_MISFIT_DEG)
-    luck = len(layouts) * (least_deg / change.misfit_deg(spec.places_m)) ** (
-        spec.elements - 1 - best.spec.axes
-    )
+    improvement = change.misfit_deg(spec.places_m) / least_deg
+    luck = len(layouts) / improvement ** (spec.elements - 1 - best.spec.axes)
     if least_deg > limit_deg or luck > _FALSE_FIND_CHANCE:
         return None
 

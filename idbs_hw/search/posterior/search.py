@@ -106,7 +106,8 @@ class Posterior:
                     checked is not None and mismatch_db(checked, check) < self._tolerance_db
                 )
             pilots[trials], stops[trials] = spent, np.where(settled, TOLERANCE, BUDGET)
-            stalled = stall.note(trials, regret_db, question.belief.noise, spent) & ~settled
+            stalled = stall.note(trials, regret_db, question.belief.noise, spent)
+            stalled &= regret_db >= self._tolerance_db
             stops[trials[stalled]] = STALLED
             for trial in trials[stalled]:
                 best_pencils[trial] = self._best_pencil(regret, trial, by_sign[trial])
