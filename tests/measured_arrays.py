@@ -46,6 +46,35 @@ class FieldBench:
         return (1e-3 * (outputs[:, None] * tone + noise)).astype("c8")
 
 
+class RecordedPanel(FieldBench):
+    """`frames[frame, element, sample]` as they were received, with their own noise.
+
+    They come in a random order, each with a phase of its own, so that nothing repeats.
+    """
+
+    bandwidth_hz = 4.5e6
+
+    def __init__(self, frames):
+        super().__init__(POWDER, POWDER_HZ)
+        chosen = frames[self.rng.integers(len(frames), size=512)]
+        chosen = chosen * np.exp(2j * np.pi * self.rng.random((len(chosen), 1, 1)))
+        samples = (np.hstack(list(chosen)) / np.abs(frames).std() / 1000).astype("c8")
+        self.covariance, self._lines = samples @ samples.conj().T, np.fft.fft(samples)
+
+    def tune(self, centre_hz):
+        """What is tuned out of the band is lost, and does not fold back."""
+        count = self._lines.shape[1]
+        shift = round((self.carrier_hz - centre_hz) / self.sample_rate_hz * count)
+        offsets = np.fft.fftfreq(count, 1 / count) + shift
+        heard = np.abs(offsets) < count * self.bandwidth_hz / self.sample_rate_hz / 2
+        self._samples = np.fft.ifft(np.roll(self._lines * heard, shift, axis=1))
+
+    def capture(self, samples):
+        places = (self.rng.integers(1 << 30) + np.arange(samples)) % self._samples.shape[1]
+        noise = self.rng.normal(0, 1e-4, (1, samples, 2)) @ [1, 1j]
+        return (self.weights @ self._samples[:, places] + noise).astype("c8")
+
+
 def row_on_two_receivers(elements, spacing_wavelengths, carrier_hz, **options):
     wiring = tuple(2 * index // elements for index in range(elements))
     spec = ArraySpec(wiring, spacing_wavelengths * LIGHT_M_S / carrier_hz)
@@ -66,10 +95,17 @@ def espargos_rows(shared_data):
     return rows[np.abs(rows).min(axis=1) > 0]
 
 
-def powder_frames(shared_data):
-    """[frame, element, sample], of all clients."""
-    files = sorted((shared_data / "powder").glob("*.npy"))
-    return np.concatenate([np.load(file).reshape(-1, 24, 128) for file in files])
+def powder_frames(shared_data, client):
+    """[frame, element, sample]."""
+    return np.load(shared_data / "powder" / f"client{client}.npy").reshape(-1, 24, 128)
+
+
+def best_phases_power(covariance):
+    """By a power iteration on the phases, from the strongest eigenvector's."""
+    weights = np.exp(-1j * np.angle(np.linalg.eigh(covariance)[1][:, -1]))
+    for _ in range(50):
+        weights = np.exp(-1j * np.angle(covariance @ weights.conj()))
+    return (weights @ covariance @ weights.conj()).real
 
 
 def best_pencil_power(covariance, rows, columns):

@@ -193,12 +193,12 @@ def measured_rows(shared_data, name):
 
 @pytest.mark.parametrize(
     ("name", "turn_deg", "least", "most"),
-    [("talon", 0, 0, 0.03), ("espargos", 0, 0, 0.1), ("talon", 90, 0.9, 1)],
+    [("talon", 0, 0, 0.03), ("espargos", 0, 0, 0.1), ("talon", 90, 0.9, 1), ("talon", 45, 0.5, 1)],
 )
 def test_a_cable_is_blamed_only_when_it_turned(shared_data, figure, name, turn_deg, least, most):
     bench, settings, fields = measured_rows(shared_data, name)
     count, said = figure.size(12, 60 if turn_deg else 300), Counter()
-    for run, field in enumerate(np.random.default_rng(20).choice(fields, count)):
+    for run, field in enumerate(np.random.default_rng(21).choice(fields, count)):
         bench.field = field * np.exp(1j * np.radians(turn_deg) * bench.spec.feeds[1])
         said.update(codes(idbs_hw.align(bench.device, settings, SEARCHES[run % 2])))
     blamed = (said["receiver_skew"] + said["possible_skew"]) / count
@@ -249,15 +249,22 @@ def test_simulated_elements_are_as_unlike_as_the_talons(shared_data, figure):
 
 @pytest.mark.parametrize("algorithm", ["idbs", "posterior", "wavefront"])
 def test_the_powder_panel(shared_data, figure, algorithm):
-    frames, losses_db, told = measured.powder_frames(shared_data), [], []
-    bench = measured.FieldBench(measured.POWDER, measured.POWDER_HZ, snr_db=20)
-    for frame in frames[1 :: figure.size(30, 2)]:
-        field = bench.field = np.linalg.svd(frame, full_matrices=False)[0][:, 0]
-        found = idbs_hw.align(bench.device, bench.settings, SearchSettings(algorithm))
-        best = np.abs(field).sum() ** 2
+    losses_db, told, captures = [], [], []
+    for client in figure.size([7], [1, 4, 5, 7]):
+        bench = measured.RecordedPanel(measured.powder_frames(shared_data, client))
+        best = measured.best_phases_power(bench.covariance)
         if algorithm != "wavefront":
-            best = measured.best_pencil_power(np.outer(field, field.conj()), 6, 4)
-        losses_db.append(10 * np.log10(best / abs(bench.weights @ field) ** 2))
-        told.append("rough_wavefront" in codes(found))
-    figure(median_db=np.median(losses_db), worst_db=max(losses_db), told=np.mean(told))
+            best = measured.best_pencil_power(bench.covariance, 6, 4)
+        for _ in range(figure.size(1, 5)):
+            found = idbs_hw.align(bench.device, bench.settings, SearchSettings(algorithm))
+            heard = (bench.weights @ bench.covariance @ bench.weights.conj()).real
+            losses_db.append(10 * np.log10(best / heard))
+            told.append("rough_wavefront" in codes(found))
+            captures.append(found.search_captures)
+    figure(
+        median_db=np.median(losses_db),
+        worst_db=max(losses_db),
+        told=np.mean(told),
+        captures=np.median(captures),
+    )
     assert np.median(losses_db) < 1 and (algorithm == "wavefront" or np.mean(told) > 0.6)
