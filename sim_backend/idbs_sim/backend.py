@@ -6,15 +6,15 @@ import numpy as np
 
 from idbs_hw.arrays.spec import ArraySpec
 from idbs_hw.backends import DeviceRequest
-from idbs_hw.board import Board, preset
+from idbs_hw.board import Board, Transmit, preset
 from idbs_hw.device import Device
 from idbs_hw.errors import InputError
 from idbs_hw.memory import Memory
-from idbs_hw.numeric import Complexes
+from idbs_hw.numeric import Complexes, amplitude_from_db
 from idbs_sim.antennas import Antennas
 from idbs_sim.front_end import FULL_SCALE, FrontEnd, Tuning
 from idbs_sim.scenario import Scenario, parse_scenario
-from idbs_sim.scene import Scene
+from idbs_sim.scene import REFERENCE_TRANSMIT_DB, Scene, Wave
 
 
 class SimulatedArray:
@@ -26,15 +26,46 @@ class SimulatedArray:
         self.weights = self.spec.realise(weights)
 
 
+class SimulatedTransmitter:
+    """Only an antenna on one of its `outputs` is heard in process. A twin pair carries a link."""
+
+    def __init__(self, transmit: Transmit) -> None:
+        self.through_array = transmit.output == "array"
+        self.outputs = tuple(transmit.outputs)
+        self.output: str | None = None
+        self._sending: tuple[float, Complexes, float] | None = None
+
+    def start(
+        self, centre_hz: float, waveform: Complexes, gain_db: float, weights: Complexes | None
+    ) -> None:
+        self._sending = centre_hz, waveform, gain_db
+
+    def mute(self) -> None:
+        self._sending = None
+
+    @property
+    def on(self) -> bool:
+        return self._sending is not None
+
+    def waves(self, scene: Scene) -> list[Wave]:
+        if self._sending is None or scene.scenario.source != (self.output or "out1"):
+            return []
+        centre_hz, waveform, gain_db = self._sending
+        level = float(amplitude_from_db(gain_db - REFERENCE_TRANSMIT_DB))
+        return [
+            Wave(centre_hz, [(at, level * size) for at, size in scene.source_paths()], waveform)
+        ]
+
+
 class SimulatedRadio:
-    sample_rate_hz = 30e6
-    bandwidth_hz = 21e6
     gain_range_db = (-3.0, 71.0)
 
     def __init__(self, array: SimulatedArray, scene: Scene, front_end: FrontEnd) -> None:
         self._array, self._scene, self._front_end = array, scene, front_end
-        self.coherent = not scene.scenario.random_phase
-        self._tuning = Tuning(0.0, self.sample_rate_hz, 24e6, np.zeros(array.spec.receivers))
+        self.sample_rate_hz = rate_hz = scene.scenario.rate
+        self.bandwidth_hz, self.coherent = rate_hz * 7 / 10, not scene.scenario.random_phase
+        self.transmitter: SimulatedTransmitter | None = None
+        self._tuning = Tuning(0.0, rate_hz, 0.8 * rate_hz, np.zeros(array.spec.receivers))
 
     def tune(self, centre_hz: float) -> None:
         self._tuning = self._tuning._replace(centre_hz=centre_hz)
@@ -44,27 +75,12 @@ class SimulatedRadio:
 
     def capture(self, samples: int) -> Complexes:
         waves = self._scene.next_waves()
+        waves += self.transmitter.waves(self._scene) if self.transmitter else []
         counts = self._front_end.capture(waves, self._array.weights, self._tuning, samples)
         return counts / np.float32(FULL_SCALE)
 
     def restore(self) -> None:
         """Nothing else can reach these settings."""
-
-
-class SimulatedTransmitter:
-    """Nobody listens in process; it only keeps its state. A twin pair carries the signal."""
-
-    def __init__(self, through_array: bool) -> None:
-        self.through_array = through_array
-        self.on = False
-
-    def start(
-        self, centre_hz: float, waveform: Complexes, gain_db: float, weights: Complexes | None
-    ) -> None:
-        self.on = True
-
-    def mute(self) -> None:
-        self.on = False
 
 
 @dataclass(eq=False, kw_only=True)
@@ -82,12 +98,13 @@ def open_simulator(request: DeviceRequest) -> SimulatedDevice:
     rng = np.random.default_rng(scenario.seed)
     scene, antennas = Scene(scenario, rng), Antennas(scenario, array.spec)
     name = board.name if array.spec.elements == board.array_spec.elements else "custom"
+    radio = SimulatedRadio(array, scene, FrontEnd(scenario, antennas, array.spec.feeds, rng))
     device = SimulatedDevice(
         arguments=request.arguments,
         board=name,
         evidence="simulated",
         array=array,
-        radio=SimulatedRadio(array, scene, FrontEnd(scenario, antennas, array.spec.feeds, rng)),
+        radio=radio,
         carrier_hz=board.carrier_hz,
         band_hz=board.band_hz,
         memory=Memory(scenario.hardware_name("sim", name)),
@@ -97,7 +114,7 @@ def open_simulator(request: DeviceRequest) -> SimulatedDevice:
         antennas=antennas,
     )
     if board.transmit:
-        device.transmitter = SimulatedTransmitter(board.transmit.output == "array")
+        device.transmitter = radio.transmitter = SimulatedTransmitter(board.transmit)
         device.cleanup.callback(device.transmitter.mute)
     return device
 

@@ -1,5 +1,7 @@
 """From waves and weights to converter counts: the physics under both the simulator and the twin."""
 
+from dataclasses import replace
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +16,7 @@ from idbs_hw.numeric import (
     power,
 )
 from idbs_sim.antennas import Antennas
+from idbs_sim.modulation import STRETCH_SAMPLES, Modulation, spectrum
 from idbs_sim.scenario import Scenario
 from idbs_sim.scene import Wave
 
@@ -63,8 +66,8 @@ class FrontEnd:
         iq = np.zeros((len(self._feeds), samples), np.complex64)
         acting = self._antennas.acting(weights) / np.sqrt(_SNR_SAMPLES)
         for wave in waves:
-            if (baseband := self._baseband(wave, tuning, samples)) is not None:
-                outputs = self._feeds @ (acting * self._antennas.field(wave))
+            for field, baseband in self._parts(wave, tuning, samples):
+                outputs = self._feeds @ (acting * field)
                 outputs = outputs * self._cables * tuning.paths
                 outputs = outputs if scenario.sign > 0 else outputs.conj()
                 iq += outputs.astype(np.complex64)[:, None] * baseband
@@ -98,10 +101,37 @@ class FrontEnd:
     def _turn(self) -> complex:
         return complex(np.exp(2j * np.pi * self._rng.random()))
 
-    def _baseband(self, wave: Wave, tuning: Tuning, samples: int) -> Complexes | None:
-        offset_hz = wave.frequency_hz - tuning.centre_hz
-        if abs(offset_hz) > 1.5 * tuning.sample_rate_hz:
-            return None
+    def _parts(self, wave: Wave, tuning: Tuning, samples: int) -> list[tuple[Complexes, Complexes]]:
+        """Pairs of a field and a waveform. A wide signal has a second, for the field's slope."""
+        offset_hz, modulation = wave.frequency_hz - tuning.centre_hz, wave.modulation
+        width_hz = modulation.bandwidth_hz if modulation else 0
+        if abs(offset_hz) > 1.5 * tuning.sample_rate_hz + width_hz:
+            return []
+        fields = [self._antennas.field(wave)]
+        if modulation is None:
+            basebands = self._baseband(wave, offset_hz, tuning, samples)[None]
+        else:
+            lower, upper = (
+                self._antennas.field(replace(wave, frequency_hz=wave.frequency_hz + side_hz))
+                for side_hz in (-width_hz / 2, width_hz / 2)
+            )
+            fields.append(upper - lower)
+            # The filter's place need only be right to a small share of the band.
+            step_hz = tuning.sample_rate_hz / 256
+            place_hz = round(offset_hz / step_hz) * step_hz
+            stretch = _filtered(modulation, place_hz, tuning.sample_rate_hz, tuning.bandwidth_hz)
+            places = (self._rng.integers(STRETCH_SAMPLES) + np.arange(samples)) % STRETCH_SAMPLES
+            mixer = np.complex64(self._turn()) * carrier(offset_hz / tuning.sample_rate_hz, samples)
+            basebands = stretch.take(places, axis=1) * mixer
+        if wave.duty < 1:
+            # Captures have gaps between them, so each starts anywhere in the period.
+            periods = (
+                self._rng.random() + np.arange(samples) / tuning.sample_rate_hz / wave.period_s
+            )
+            basebands *= periods - np.floor(periods) < wave.duty
+        return list(zip(fields, basebands, strict=True))
+
+    def _baseband(self, wave: Wave, offset_hz: float, tuning: Tuning, samples: int) -> Complexes:
         cycles = offset_hz / tuning.sample_rate_hz
         random = self._scenario.random_phase
         turn = self._turn() if random else np.exp(-1j * np.pi * cycles * (samples - 1))
@@ -124,6 +154,23 @@ class FrontEnd:
             ripple = (self._turn() * carrier(_SIDEBAND_HZ / sample_rate_hz, len(tone))).real
             tone = tone * phasor(2 * amplitude_from_db(wave.sidebands_db) * ripple)
         return tone
+
+
+@lru_cache(maxsize=8)
+def _filtered(
+    modulation: Modulation, offset_hz: float, sample_rate_hz: float, bandwidth_hz: float
+) -> Complexes:
+    """[2, samples]: what the radio passes of it, and that weighted by frequency over its width."""
+    lines_hz, amplitudes = spectrum(modulation, sample_rate_hz)
+    tuning = Tuning(0, sample_rate_hz, bandwidth_hz, np.zeros(1))
+    amplitudes = amplitudes * _filter_gain(offset_hz + lines_hz, tuning)
+    bins = np.rint(lines_hz / sample_rate_hz * STRETCH_SAMPLES).astype(int) % STRETCH_SAMPLES
+    aliased = np.zeros((2, STRETCH_SAMPLES), np.complex64)
+    for row, lines in zip(
+        aliased, (amplitudes, amplitudes * lines_hz / modulation.bandwidth_hz), strict=True
+    ):
+        np.add.at(row, bins, lines.astype(np.complex64))
+    return np.fft.ifft(aliased, norm="forward").astype(np.complex64)
 
 
 def _filter_gain(offset_hz: Floats, tuning: Tuning) -> Floats:

@@ -2,27 +2,33 @@
 
 import hashlib
 from pathlib import Path
-from typing import Annotated, Any, Literal, TypeVar
+from typing import Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import Field, model_validator
 
 from idbs_hw.arrays.models import ArrayModel
 from idbs_hw.backends import DeviceRequest
-from idbs_hw.files.schema import Hertz, Number, Sign, Strict, from_text, validate
+from idbs_hw.files.schema import FieldError, Hertz, Number, Sign, Strict, from_text, validate
 from idbs_hw.limits import MAX_ELEMENTS
-from idbs_hw.parsing import parse_pairs
+from idbs_hw.parsing import parse_frequency_hz, parse_pairs
+from idbs_sim.modulation import Kind
 
 Angle = Annotated[Number, Field(ge=-180, le=180)]
 Decibels = Annotated[Number, Field(ge=-200, le=200)]
 Below = Annotated[Number, Field(ge=-200, le=0)]
+Width = Annotated[Hertz, Field(ge=1, le=1e9)]
+Duty = Annotated[Number, Field(gt=0, le=1)]
+Milliseconds = Annotated[Number, Field(ge=1e-4, le=1e4)]
 Count = Annotated[int, Field(ge=0, le=1 << 63)]
 Slashes = from_text(lambda text: text.split("/"))
 Colons = from_text(lambda text: text.split(":"))
 
 _SWITCHES = ("pattern", "quantise", "gain_curve", "random_phase", "dc", "spurs", "image", "adc")
-# A source is never quite where it is said to be: an HB100 by far, a crystal-locked pilot less.
-_DEFAULT_OFFSET_HZ = {"tone": 310e3, "pilot": 20e3, "off": 0}
-_DEFAULT_DRIFT_HZ = {"tone": 200, "pilot": 5, "off": 0}
+# A source is never quite where it is said to be: an HB100 by far, and a crystal less.
+_TONE_ERRORS_HZ, _CRYSTAL_ERRORS_HZ = {"offset": 310e3, "drift": 200}, {"offset": 20e3, "drift": 5}
+USUAL_RATE_HZ = 30e6
+# Every line of a waveform is kept, so its width must stay within this many sample rates.
+_WIDEST_RATES = 32
 
 # What `room=lab` turns on. docs/simulator.md says where each value comes from.
 _LAB = {
@@ -42,7 +48,11 @@ class Scenario(Strict):
     angle: Angle = 0
     snr: Decibels = 20
     seed: Count | None = None
-    source: Literal["tone", "pilot", "off"] = "tone"
+    source: Literal["tone", "pilot", "off", "out1", "out2"] | Kind = "tone"
+    bandwidth: Width | None = None
+    sweep: Milliseconds | None = None
+    duty: Duty = 1
+    period: Milliseconds = 1
     freq: Annotated[Hertz, Field(ge=1e6, le=1e12)]
     offset: Annotated[Hertz, Field(ge=-1e9, le=1e9)]
     drift: Annotated[Hertz, Field(ge=-1e6, le=1e6)]
@@ -53,6 +63,10 @@ class Scenario(Strict):
     interferer_db: Decibels = 10
     interferer_offset: Annotated[Hertz, Field(ge=-1e9, le=1e9)] = 1.2e6
 
+    interferer_source: Literal["tone"] | Kind = "tone"
+    interferer_bandwidth: Width | None = None
+    interferer_duty: Duty = 1
+    interferer_period: Milliseconds = 1
     speed: Annotated[Number, Field(ge=-90, le=90)] = 0
     swing: Annotated[Number, Field(ge=1, le=180)] = 50
     block_at: Count | None = None
@@ -76,6 +90,7 @@ class Scenario(Strict):
     elements: Annotated[int, Field(ge=2, le=MAX_ELEMENTS)] | None = None
     receivers: Annotated[int, Field(ge=1, le=8)] | None = None
     spacing: Annotated[Number, Field(ge=1, le=1000)] | None = None
+    rate: Annotated[Hertz, Field(ge=1e3, le=1e10)] = USUAL_RATE_HZ
     response: Path | None = None
     errors: str = "none"
     unit: Count = 0
@@ -103,11 +118,22 @@ class Scenario(Strict):
         source = str(given.get("source", "tone"))
         ideal = str(given.get("ideal", "")).lower() in ("1", "on", "true", "yes", "y", "t")
         defaults: dict[str, Any] = dict.fromkeys(_SWITCHES, not ideal)
-        defaults["drift"] = 0 if ideal else _DEFAULT_DRIFT_HZ.get(source, 0)
-        defaults["offset"] = 0 if ideal or "freq" in given else _DEFAULT_OFFSET_HZ.get(source, 0)
+        # Nobody listens to an HB100 with a radio whose whole band it would drift across.
+        steadiness = min(1, parse_frequency_hz(str(given.get("rate", 1e9))) / USUAL_RATE_HZ)
+        errors_hz = _TONE_ERRORS_HZ if source == "tone" else _CRYSTAL_ERRORS_HZ
+        is_exact = ideal or source in ("off", "out1", "out2")
+        defaults |= {key: 0 if is_exact else steadiness * hz for key, hz in errors_hz.items()}
+        defaults["offset"] *= "freq" not in given
         defaults["freq"] = given.get("_nominal_hz", 10.4e9)
         defaults |= _LAB if given.get("room") == "lab" else {}
         return defaults | {key: value for key, value in given.items() if key != "_nominal_hz"}
+
+    @model_validator(mode="after")
+    def _widths_can_be_made(self) -> Self:
+        for name in ("bandwidth", "interferer_bandwidth"):
+            if (getattr(self, name) or 0) > _WIDEST_RATES * self.rate:
+                raise FieldError(f"give at most {_WIDEST_RATES} times the sample rate.", name)
+        return self
 
     @property
     def has_errors(self) -> bool:
@@ -136,7 +162,7 @@ def parse_scenario(
 ) -> AnyScenario:
     defaults = {
         "_nominal_hz": request.frequency_hz or carrier_hz,
-        "source": "pilot" if request.pilot else "tone",
+        "source": request.own_output or ("pilot" if request.pilot else "tone"),
     }
     where = f"In the {request.scheme}: device"
     return validate(kind, defaults | parse_pairs(request.address), lambda _: where)

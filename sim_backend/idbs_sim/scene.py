@@ -1,6 +1,7 @@
 """What is on the air: sources, their paths, motion and blockage. Time advances per capture."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -9,8 +10,11 @@ from idbs_hw.errors import InputError
 from idbs_hw.files.disk import read_text
 from idbs_hw.numeric import Complexes, amplitude_from_db
 from idbs_hw.parsing import parse_number
+from idbs_sim.modulation import Modulation
 from idbs_sim.scenario import Scenario
 
+# `snr` holds for a transmitter that sends a quarter of full scale at -40 dB of gain.
+REFERENCE_TRANSMIT_DB = -52
 _WANDER_HZ = 1.5e6
 _ZADOFF_CHU = zadoff_chu.waveform()
 
@@ -19,7 +23,8 @@ _ZADOFF_CHU = zadoff_chu.waveform()
 class Wave:
     """One emitter, as `paths` of (angle in degrees, complex amplitude).
 
-    An amplitude of 1 is an SNR of 0 dB per element. `waveform` is one period, or None for a tone.
+    An amplitude of 1 is an SNR of 0 dB per element. `waveform` is one period, and without it or a
+    `modulation` this is a tone. It is on for the share `duty` of every `period_s`.
     """
 
     frequency_hz: float
@@ -27,6 +32,9 @@ class Wave:
     waveform: Complexes | None = None
     linewidth_hz: float = 0.0
     sidebands_db: float | None = None
+    modulation: Modulation | None = None
+    duty: float = 1.0
+    period_s: float = 1.0
 
 
 class Scene:
@@ -83,13 +91,18 @@ class Scene:
         self.angle_deg = self._moving_angle_deg() + self._turntable_deg()
         self.blocked = self.is_covered or self._is_blocked()
         waves = []
-        if scenario.source != "off":
-            waveform = _ZADOFF_CHU if scenario.source == "pilot" else None
-            waves.append(self._emit(self.frequency_hz, self.source_paths(), waveform))
+        if scenario.source not in ("off", "out1", "out2"):
+            wave = self._emit(
+                self.frequency_hz, self.source_paths(), scenario.source, scenario.bandwidth
+            )
+            waves.append(replace(wave, duty=scenario.duty, period_s=scenario.period / 1000))
         if scenario.interferer is not None:
             amplitude = complex(amplitude_from_db(scenario.snr + scenario.interferer_db))
             frequency_hz = scenario.freq + scenario.interferer_offset
-            waves.append(self._emit(frequency_hz, [(scenario.interferer, amplitude)]))
+            kind, width_hz = scenario.interferer_source, scenario.interferer_bandwidth
+            wave = self._emit(frequency_hz, [(scenario.interferer, amplitude)], kind, width_hz)
+            period_s = scenario.interferer_period / 1000
+            waves.append(replace(wave, duty=scenario.interferer_duty, period_s=period_s))
         self.captures += 1
         return waves
 
@@ -97,15 +110,20 @@ class Scene:
         self,
         frequency_hz: float,
         paths: list[tuple[float, complex]],
-        waveform: Complexes | None = None,
+        kind: Any,
+        bandwidth_hz: float | None,
     ) -> Wave:
-        """One capture's worth of a cheap oscillator. The pilot's is a crystal, and only fades."""
+        """One capture's worth of a cheap oscillator. A signal with a crystal only fades."""
         scenario = self.scenario
         if scenario.flicker:
             fade = float(amplitude_from_db(self._rng.normal(0, scenario.flicker)))
             paths = [(angle_deg, fade * amplitude) for angle_deg, amplitude in paths]
-        if waveform is not None:
-            return Wave(frequency_hz, paths, waveform)
+        if kind == "pilot":
+            return Wave(frequency_hz, paths, _ZADOFF_CHU)
+        if kind != "tone":
+            sweep_s = scenario.sweep and scenario.sweep / 1000
+            modulation = Modulation(kind, bandwidth_hz or scenario.rate / 6, sweep_s)
+            return Wave(frequency_hz, paths, modulation=modulation)
         if scenario.hum:
             # A capture is far shorter than a mains cycle, and falls anywhere in it.
             frequency_hz += scenario.hum * np.sin(2 * np.pi * self._rng.random())

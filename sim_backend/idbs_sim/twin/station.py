@@ -9,7 +9,8 @@ from idbs_hw.errors import InputError
 from idbs_hw.numeric import Complexes, Floats, amplitude_from_db
 from idbs_sim.antennas import Antennas
 from idbs_sim.front_end import FrontEnd, Tuning
-from idbs_sim.scene import Scene, Wave
+from idbs_sim.scenario import USUAL_RATE_HZ
+from idbs_sim.scene import REFERENCE_TRANSMIT_DB, Scene, Wave
 from idbs_sim.twin import board_parts, fpga
 from idbs_sim.twin.ad9361 import Phy, ReceiveCore, TransmitCore
 from idbs_sim.twin.adar1000 import Adar1000
@@ -19,8 +20,6 @@ from idbs_sim.twin.leftovers import leave
 from idbs_sim.twin.scenario import TwinScenario
 from idbs_sim.twin.wiring import Wiring
 
-# `snr` holds for a peer that sends a quarter of full scale at -40 dB of gain.
-_REFERENCE_TRANSMIT_DB = -52
 _MUTED_BELOW_DB = -85
 _AGC_GAIN_DB = 35
 # How one owner's kit went deaf past its ceiling (livethisdream/phaser).
@@ -42,6 +41,8 @@ class Station:
     def __init__(self, scenario: TwinScenario, wiring: Wiring, rng: np.random.Generator) -> None:
         if scenario.elements or scenario.receivers or scenario.spacing:
             raise InputError("A twin's array comes from --board. Give a preset or a board file.")
+        if scenario.rate != USUAL_RATE_HZ:
+            raise InputError("A twin's sample rate is whatever its client sets. Leave out rate.")
         self.wiring, self.peer, self._scenario = wiring, self, scenario
         self.captures, self.hazards = 0, Hazards()
         self.scene = Scene(scenario, rng)
@@ -192,13 +193,17 @@ class Station:
     def _from_peer(self) -> list[Wave]:
         """The peer's signal, over the paths that both ends' scenes describe alike."""
         peer, channel = self.peer, self.peer.wiring.transmit_channel
-        if peer is self or channel is None or not peer.transmit_path_open:
+        if channel is None or not peer.transmit_path_open:
+            return []
+        # A board hears itself only through an antenna on the connector that TX_SW has chosen.
+        connector = "out1" if "TX_SW" in self.gpio.high_lines else "out2"
+        if peer is self and self._scenario.source != connector:
             return []
         baseband = peer.transmit_core.output(channel)
         if baseband is None:
             return []
         _, frequency_hz, level = peer.mix("OUTPUT", baseband.offset_hz)
-        level *= float(amplitude_from_db(peer._transmit_gain_db(channel) - _REFERENCE_TRANSMIT_DB))
+        level *= float(amplitude_from_db(peer._transmit_gain_db(channel) - REFERENCE_TRANSMIT_DB))
         paths = []
         for (arrival_deg, amplitude), (departure_deg, _) in zip(
             self.scene.source_paths(), peer.scene.source_paths(), strict=True
