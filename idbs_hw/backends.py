@@ -18,8 +18,8 @@ _LONGEST_URI = 4096
 class DeviceRequest:
     """What a backend is asked to open. `board` is None unless the user chose one.
 
-    `frequency_hz` and `pilot` say what the user will listen for. Only a backend that makes up
-    its own source has a use for them.
+    `frequency_hz`, `pilot` and `own_output` say what the user will listen for. Only a backend
+    that makes up its own source has a use for them.
     """
 
     scheme: str
@@ -30,6 +30,7 @@ class DeviceRequest:
     frequency_hz: float | None = None
     pilot: bool = False
     board_source: str | None = None
+    own_output: str | None = None
 
     @property
     def uri(self) -> str:
@@ -49,18 +50,22 @@ def open_device(
     timeout_s: float = DeviceRequest.timeout_s,
     frequency_hz: float | None = None,
     pilot: bool = False,
+    own_output: str | None = None,
 ) -> Device:
     """Open `ip:HOST[:PORT]`, `sim:…`, `twin:…` or `replay:FILE`.
 
     `sdr` is the radio's URI, and `board` a preset's name or a board file. A simulated source
     with no `freq` or `source` of its own sits near `frequency_hz` and sends a pilot if `pilot`.
+    With `own_output`, it is an antenna on that connector of the board.
     """
     require_range("The time-out", timeout_s, 0.05, 600)
     scheme, address = split_uri(uri)
     source = None
     if isinstance(board, Path | str):
         source, board = str(board), load_board(board)
-    request = DeviceRequest(scheme, address, sdr, board, timeout_s, frequency_hz, pilot, source)
+    request = DeviceRequest(
+        scheme, address, sdr, board, timeout_s, frequency_hz, pilot, source, own_output
+    )
     device: Device = entry_points(group="idbs_hw.backends")[scheme].load()(request)
     return device
 

@@ -120,6 +120,12 @@ class Transmit(Strict):
     channel: Level = 0
     gpio: dict[Label, Level] = Field(default_factory=dict)
 
+    @property
+    def outputs(self) -> dict[str, dict[str, int]]:
+        """The levels that choose each connector, on a board with a Phaser's switch."""
+        has_switch = self.output == "sma" and "TX_SW" in self.gpio
+        return {"out1": {"TX_SW": 1}, "out2": {"TX_SW": 0}} if has_switch else {}
+
 
 class Board(Strict):
     name: Label

@@ -48,7 +48,10 @@ class Radio(Protocol):
 
 
 class Transmitter(Protocol):
-    """`weights` is None for an output that does not go through the array."""
+    """`weights` is None for an output that does not go through the array.
+
+    One with a choice of connectors also lists them as `outputs`, and uses the one in `output`.
+    """
 
     through_array: bool
 

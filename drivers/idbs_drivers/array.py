@@ -53,10 +53,9 @@ class BoardArray:
             self._lo_hz = lo_hz
             self.connection.call(self._write_lo)
 
-    def open_transmit_path(self, weights: Complexes | None) -> None:
+    def open_transmit_path(self, weights: Complexes | None, levels: dict[str, int]) -> None:
         """Lines are set in the reverse of the order that shuts them, so that the enable is last."""
-        board = self._board
-        levels = board.transmit.gpio if board.transmit else {}
+        order = [pin for pin in reversed(self._board.gpio) if pin in levels]
 
         def write() -> None:
             if weights is not None:
@@ -64,7 +63,7 @@ class BoardArray:
                     chip.prepare_to_transmit(setting)
                 for chip in self._chips:
                     chip.transmit()
-            self._write_pins({pin: levels[pin] for pin in reversed(board.gpio) if pin in levels})
+            self._write_pins({pin: levels[pin] for pin in order})
 
         self.connection.call(write)
 

@@ -23,7 +23,7 @@ _AMPLIFIER_V, _LEAST_TUNING_V, _LEAST_HEADROOM_V = (13, 16), 1, 1
 def inspect(board: Board, array: BoardArray, radio: BoardRadio) -> list[Check]:
     # The tuning voltage means something only with the LO where a run would put it.
     lo_hz, _ = board.frequency_plan.tuning_hz(board.carrier_hz)
-    array.set_lo(lo_hz)
+    radio.move_lo(lo_hz)
     model = radio.connection.attributes.get("hw_model", "an AD936x")
     return [
         libiio.check(),

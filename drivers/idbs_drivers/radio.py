@@ -50,6 +50,7 @@ class BoardRadio:
         self.mixer = Mixer(board.frequency_plan, self.gain_tables)
         self.gain_range_db = self.gain_tables.at(self.mixer.tuning_hz(board.carrier_hz)[1]).range_db
         self._array, self._timeout_s = array, timeout_s
+        self.move_lo: Callable[[float], None] = array.set_lo
         self._buffer_samples, self._renewing = 0, False
         self._receivers = board.array_spec.receivers
         self._if_hz: float | None = None
@@ -58,7 +59,7 @@ class BoardRadio:
 
     def tune(self, centre_hz: float) -> None:
         lo_hz, if_hz = self.mixer.tuning_hz(centre_hz)
-        self._array.set_lo(lo_hz)
+        self.move_lo(lo_hz)
         if if_hz != self._if_hz:
             table = self.gain_tables.at(if_hz)
             # Some kernels keep the index of a gain when the table changes, and not the gain.

@@ -17,6 +17,7 @@ from idbs_hw.interrupts import termination_as_interrupt, uninterrupted
 from idbs_hw.limits import require_range
 from idbs_hw.mixer import Mixer
 from idbs_hw.numeric import Complexes, carrier
+from idbs_hw.parsing import quoted
 
 LOW_GAIN_DB = -40.0
 _RMS = 0.25
@@ -31,14 +32,22 @@ def transmit(
     bench: BenchSettings | None = None,
     angle_deg: float | None = None,
     gain_db: float = LOW_GAIN_DB,
+    output: str | None = None,
 ) -> Iterator[float]:
     """Transmit at `bench.frequency_hz` or the board's carrier, and yield that frequency.
 
     The beam points at `angle_deg`, or else is wide over `bench.sector_deg`. It is muted on
-    every way out of the block, SIGINT and SIGTERM included.
+    every way out of the block, SIGINT and SIGTERM included. A Phaser's `output` is out1 or out2,
+    and it can receive meanwhile.
     """
     bench = bench or BenchSettings()
     transmitter = require_transmitter(device, bench, gain_db)
+    outputs = getattr(transmitter, "outputs", ())
+    if output is not None and output not in outputs:
+        choices = f"Give {' or '.join(outputs)}." if outputs else "Only a Phaser has a choice."
+        raise InputError(f"This board has no transmit connector {quoted(output)}. {choices}")
+    if outputs:
+        vars(transmitter)["output"] = output
     frequency_hz = centre_hz = bench.frequency_hz or device.carrier_hz
     weights = None
     if transmitter.through_array:

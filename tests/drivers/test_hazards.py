@@ -59,8 +59,9 @@ def test_a_fault_at_each_request_of_a_transmitting_run(iio, figure, fault, volta
 
 
 def test_the_log_shows_a_radio_that_is_tuned_with_the_path_open(iio, monkeypatch):
+    levels = dict.fromkeys(("VCTRL_1", "VCTRL_2", "TX_SW"), 1)
     monkeypatch.setattr(
-        BoardArray, "shut_transmit_path", lambda self: self.open_transmit_path(None)
+        BoardArray, "shut_transmit_path", lambda self: self.open_transmit_path(None, levels)
     )
     with start_twin() as twin:
         send(twin)
