@@ -70,3 +70,8 @@ def peak_index(values: Floats) -> Floats:
     left, middle, right = (values.ravel()[places + step].astype(float) for step in (-1, 0, 1))
     offset = 0.5 * (right - left) / np.maximum(2 * middle - left - right, 1e-30)
     return np.where(best == centre, best + offset, best)
+
+
+def power_of_two(value: float) -> int:
+    """The least that is no smaller, from 1 up."""
+    return int(2 ** np.ceil(np.log2(max(value, 1))))

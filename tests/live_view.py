@@ -51,4 +51,6 @@ def perform(page, action):
 
 
 def shown_angle_deg(page):
-    return float(page.text_content("#angle").replace("\N{MINUS SIGN}", "-").rstrip("°"))
+    """NaN while none is shown."""
+    text = page.text_content("#angle")
+    return float(text.replace("\N{MINUS SIGN}", "-").rstrip("°") if "°" in text else "nan")

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from idbs_hw.fitting.codes import code_count
-from idbs_hw.measuring.meter import CLEARLY_HEARD_SNR
-from idbs_hw.measuring.sounding import Sounding, went_away
+from idbs_hw.measuring.meter import CLEARLY_HEARD_SNR, went_away
+from idbs_hw.measuring.sounding import Sounding
 from idbs_hw.numeric import Complexes, Floats, power
 
 # A source that moves by 0.4° turns one half of a Phaser by this much against the other.
@@ -44,7 +44,7 @@ class WatchedSounding(Sounding):
         """As far as it got, since a disturbance may have cut it short."""
         meter, tuning = self.meter, self.meter.lock.tuning
         taken = [outputs[0] for outputs in self._all_outputs[: code_count(meter.spec)]]
-        noise = meter.noise / (self._length * meter.samples) / 10 ** (tuning.gain_db / 10)
+        noise = meter.noise * meter.stated_snr(1 / self._length) / 10 ** (tuning.gain_db / 10)
         return Opening(np.reshape(taken, (-1, meter.spec.receivers)), noise, tuning.if_hz)
 
     def has_moved_since_start(self) -> bool:

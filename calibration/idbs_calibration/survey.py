@@ -24,6 +24,8 @@ from idbs_hw.recording.outcomes import kept_each
 from idbs_hw.search.base import SearchSettings
 from idbs_hw.search.idbs import Idbs
 
+_AUDIBLE_SHARE = 0.01
+
 
 @dataclass(frozen=True)
 class Survey:
@@ -103,7 +105,16 @@ def measure_pattern(
         return float(power(aperture.outputs(beam[None], [source_position])[0, 0] @ combiner))
 
     def levels(beam: Complexes, source_position: float) -> tuple[float, float]:
-        return float(power(meter.measure(beam) @ combiner)), predicted(beam, source_position)
+        gain = predicted(beam, source_position)
+
+        def measure(meter: Meter) -> float:
+            outputs = meter.measure(beam)
+            # Silence where the beam should hear may be the source's own.
+            if gain > _AUDIBLE_SHARE * model.elements and meter.is_silent(outputs):
+                meter.require_same(beam, outputs)
+            return meter.stated_snr(float(power(outputs @ combiner)))
+
+        return runner.carry_on(measure), gain
 
     # With a null on the source there is no peak to compare with, so a pencil beam's stands in.
     lost = shaper.null_angles_deg and shaper.costs_too_much(fixed)

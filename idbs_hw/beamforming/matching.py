@@ -53,6 +53,7 @@ def match(meter: Meter) -> tuple[Pointing, Beam]:
     reporter.announce("checking")
     expected = power(rig.spec.feeds @ (rig.corrector.acting(beam.weights) * field) @ beam.combiner)
     snr = checked_snr(meter, beam, float(expected))
+    beam = nuller.over_whole_bands(beam) if nuller else beam
     position = float(paths_of(source, rig).positions[0])
     return Pointing(source.aperture, position, None, sign, COMPLETE, snr, beam.weights), beam
 

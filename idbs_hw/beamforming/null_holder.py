@@ -24,15 +24,18 @@ class NullHolder:
     """A deep null belongs to one set of phase states. So the beam stays as it is until the source
     has moved some way off it, and only then is made and deepened anew."""
 
-    def __init__(self, nuller: Nuller, aperture: Aperture) -> None:
+    def __init__(self, nuller: Nuller, meter: Meter, aperture: Aperture) -> None:
         self.nulls: tuple[Null, ...] = ()
-        self._nuller, self._aperture = nuller, aperture
+        self._nuller, self._meter, self._aperture = nuller, meter, aperture
         self._position = np.inf
         self._beams: dict[float, Complexes] = {}
 
     def beam_for(self, position: float) -> Complexes:
         if abs(position - self._position) > _MOST_OFF_BEAM:
             beam = self._nuller.aim(field_at(self._aperture, position))
+            if self._meter.companions:
+                self._meter.measure_once(beam.weights)
+                beam = self._nuller.over_whole_bands(beam)
             self._position, self._beams, self.nulls = position, {0.0: beam.weights}, beam.nulls
         return self._beams[0.0]
 
@@ -48,13 +51,13 @@ def hold_nulls(meter: Meter, aperture: Aperture) -> NullHolder | None:
     """For the nulls in the settings, or None where there is nothing to reject."""
     rig = meter.rig
     if rig.settings.nulls != "auto":
-        return NullHolder(Nuller(meter, from_angles(aperture, rig.settings.nulls), None), aperture)
+        nuller = Nuller(meter, from_angles(aperture, rig.settings.nulls), None)
+        return NullHolder(nuller, meter, aperture)
     meter.add_companions()
     sounding = Sounding(meter)
     # A moving source has no one wavefront, but the others stand still.
     if meter.companions and (others := sound_once(sounding)[1:]):
-        return NullHolder(
-            Nuller(meter, from_emitters(others, rig), sounding.likelier_sign), aperture
-        )
+        nuller = Nuller(meter, from_emitters(others, rig), sounding.likelier_sign)
+        return NullHolder(nuller, meter, aperture)
     rig.reporter.warn(NOTHING_TO_NULL)
     return None

@@ -15,12 +15,12 @@ from idbs_hw.limits import require_range
 from idbs_hw.measuring.emitters import Emitter, best_combiner, matched_beam, matched_snr, paths_of
 from idbs_hw.measuring.meter import Meter
 from idbs_hw.notices import Notice
-from idbs_hw.numeric import Complexes, Floats, power, to_db
+from idbs_hw.numeric import Complexes, Floats, power, power_of_two, to_db
 from idbs_hw.wording import plural
 
 NOTHING_TO_NULL = Notice(
     "nothing_to_null",
-    "No other emitter was heard in the capture band, so there is no null.",
+    "No other emitter was heard from one steady direction, so there is no null.",
     "Give the angles to reject, or leave out --null.",
 )
 # A null at each receiver protects the converters. One in their sum costs the source less.
@@ -44,7 +44,7 @@ class Unwanted:
 
 
 class Null(BaseModel, frozen=True, allow_inf_nan=False):
-    """`depth_db` is how far the gain there was measured to be under the source's."""
+    """`depth_db` is how far the gain there is under the source's, over the interferer's band."""
 
     angle_deg: float
     frequency_hz: float | None = None
@@ -93,6 +93,8 @@ class Nuller:
     def __init__(self, meter: Meter, unwanted: list[Unwanted], sign: int | None) -> None:
         self._meter, self._reporter, self._unwanted = meter, meter.rig.reporter, unwanted
         self._spec, self._trim, self._sign = meter.spec, meter.rig.corrector.trim, sign
+        # For each measured null, by emitter: the SNR of a leak that would make its depth 0 dB.
+        self._unrejected: dict[int, float] = {}
 
     def aim(self, source: Complexes, in_passing: bool = False) -> Beam:
         """The beam for this source's field. Measured nulls are then corrected from what leaks,
@@ -116,17 +118,28 @@ class Nuller:
             self._reporter.announce("deepening the nulls")
             weights, leak_powers = self._correct(design, weights, kept, combiner)
             gain = power((feeds @ (weights * source)) @ combiner) / power(source).sum()
+            self._unrejected = {}
             for place, index in enumerate(kept):
                 unwanted = self._unwanted[index]
-                depth_db = to_db(
-                    gain * power(unwanted.field / self._trim).sum() / leak_powers[place]
-                )
+                self._unrejected[index] = float(gain * power(unwanted.field / self._trim).sum())
+                depth_db = to_db(self._unrejected[index] / leak_powers[place])
                 nulls[place] = Null(
                     angle_deg=nulls[place].angle_deg,
                     frequency_hz=round(unwanted.frequency_hz or 0),
                     depth_db=round(float(depth_db), 1),
                 )
         return Beam(weights / self._trim, combiner, tuple(nulls))
+
+    def over_whole_bands(self, beam: Beam) -> Beam:
+        """With each depth no more than the meter's latest capture, through this beam, bears out."""
+        nulls, meter = list(beam.nulls), self._meter
+        for place, (index, unrejected) in enumerate(self._unrejected.items()):
+            if leak := null_leaks.over_whole_band(meter, meter.companions[index], beam.combiner):
+                depth_db = min(
+                    nulls[place].depth_db or 0, round(float(to_db(unrejected / leak)), 1)
+                )
+                nulls[place] = nulls[place].model_copy(update={"depth_db": depth_db})
+        return beam._replace(nulls=tuple(nulls))
 
     def _fields(self, indices: list[int]) -> Complexes:
         return np.array([self._unwanted[index].field for index in indices]) / self._trim
@@ -156,7 +169,7 @@ class Nuller:
         """The best weights that were measured, and the power of each leak through them."""
         meter, feeds, fields = self._meter, self._spec.feeds, self._fields(kept)
         shortfall = _WANTED_SNR / float(power(np.abs(fields) @ feeds.T).sum(axis=1).min())
-        length = int(np.clip(2 ** np.ceil(np.log2(shortfall)), 1, _LONGEST_FACTOR))
+        length = int(min(power_of_two(shortfall), _LONGEST_FACTOR, meter.longest))
 
         def measure(loaded: Complexes) -> Complexes:
             outputs = meter.measure_all(loaded / self._trim, length)[1:][kept]

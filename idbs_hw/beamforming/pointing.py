@@ -9,9 +9,10 @@ from idbs_hw.beamforming.probing import run_search
 from idbs_hw.beamforming.skew_check import SkewCheck
 from idbs_hw.bench.rig import Rig
 from idbs_hw.errors import NoSignalError
+from idbs_hw.fitting.missed import maybe_missed
 from idbs_hw.fitting.one_path import estimate_position
 from idbs_hw.fitting.roughness import ROUGH, ROUGH_OR_ECHOED, Roughness
-from idbs_hw.measuring.floor_guard import DisturbedError
+from idbs_hw.measuring.floor_guard import IntermittentError
 from idbs_hw.measuring.meter import CLEARLY_HEARD_SNR, Meter
 from idbs_hw.notices import Notice
 from idbs_hw.numeric import Complexes, Floats, mismatch_db, power
@@ -21,6 +22,8 @@ from idbs_hw.search.base import BUDGET, TOLERANCE, Abilities, Captures, Search, 
 _NOT_WORTH_LOADING_DB = 0.03
 # A Phaser's pencil beam hears four times what a listening beam does. A leak is the same in both.
 _LEAST_FOCUSING = 1.4
+# Among strong echoes the best beam may hear a little less than a listening one, but not this.
+_SIDELOBE_SHARE = 0.5
 
 
 class Pointing(NamedTuple):
@@ -65,6 +68,7 @@ class Pointer:
             beam = aperture.model.steer(position)
             captures = captures.joined(Captures(beam[None], meter.measure(beam)[None], np.ones(1)))
         check = captures.latest(1)
+        meter.recheck(captures, maybe_missed(aperture, captures))
         if decisions.phase_signs is not None:
             position, deviation = _refine(
                 aperture, captures, position, sign, errors_rad, ROUGH_OR_ECHOED
@@ -75,6 +79,11 @@ class Pointer:
         listening_snr = _heard(set_up).max(initial=0)
         if stop == BUDGET or max(snr, *_heard(check)) < _LEAST_FOCUSING * listening_snr:
             self._refuse_a_leak(meter, aperture, snr)
+        if np.sqrt(max(snr, *_heard(check))) + 2 < np.sqrt(_SIDELOBE_SHARE * listening_snr):
+            statement = "The chosen beam hears less than a wide one did, so it may be a sidelobe."
+            self._reporter.warn(
+                Notice("unexplained", statement, "Run it again, with idbs or posterior.")
+            )
 
         weights = aperture.model.steer(position)
         if mismatch_db(weights, check.beams[0]) < _NOT_WORTH_LOADING_DB:
@@ -115,14 +124,14 @@ class Pointer:
         outputs = meter.measure(np.zeros(aperture.model.elements, complex), length)
         if (power(aperture.combine(outputs)) - 1) / length > snr / 2:
             raise NoSignalError(
-                f"The tone at {meter.frequency_hz / 1e9:.4f} GHz stays with the array switched "
+                f"The signal at {meter.frequency_hz / 1e9:.4f} GHz stays with the array switched "
                 "off, so it is not coming through the antennas. Give the source's --frequency.",
                 self._reporter.progress.captures,
             )
 
 
-def not_there() -> DisturbedError:
-    return DisturbedError(
+def not_there() -> IntermittentError:
+    return IntermittentError(
         "The source was not there on checking the beam. Keep it still, unblocked and steady."
     )
 

@@ -4,8 +4,7 @@ import numpy as np
 
 from idbs_hw.arrays.aperture import Aperture
 from idbs_hw.bench.progress import Probe
-from idbs_hw.measuring.floor_guard import DisturbedError
-from idbs_hw.measuring.meter import CLEARLY_HEARD_SNR, Meter
+from idbs_hw.measuring.meter import CLEARLY_HEARD_SNR, Meter, went_away
 from idbs_hw.numeric import Complexes, Floats, power
 from idbs_hw.search.base import Captures, Decisions, Probes, Search, run_one
 
@@ -67,4 +66,4 @@ def _refresh_frequency(meter: Meter, loaded: Complexes, probes: list[Probe]) -> 
     weights = loaded[recent][(likeness @ (snrs - 1)).argmax()]
     outputs = meter.refresh_frequency(weights)
     if power(outputs).sum() < CLEARLY_HEARD_SNR < snrs.max() / 4:
-        raise DisturbedError("The source went away. Keep it unblocked and steady.")
+        raise went_away()

@@ -163,7 +163,7 @@ class Receiver:
         self._clips_above_db = self.gain_db - 6
         self.set_gain(self.gain_db - _CLIP_STEP_DB)
 
-    def suitable_gain_db(self, iq: Complexes) -> float:
+    def suitable_gain_db(self, iq: Complexes, is_tone: bool = True) -> float:
         """A gain for pencil beams, judged from a wide beam's capture at the present gain.
 
         It stays as it is where it can, since a change may shift the phase between receivers.
@@ -174,6 +174,8 @@ class Receiver:
         focusing = self.spec.feeds.sum(axis=1).max()
         noise_rms = float(np.sqrt(noise.min()))
         highest = float(np.sqrt(2 * focusing * signal) + 4 * np.sqrt(noise.max()))
+        if not is_tone:
+            highest = peak(iq) * float(np.sqrt(focusing))
 
         def suits(gain_db: float, least_rms: float) -> bool:
             scale = float(amplitude_from_db(gain_db - self.gain_db))

@@ -61,7 +61,11 @@ class Rig:
         return array_model(self.spec, frequency_hz, self._table)
 
     def aperture(
-        self, frequency_hz: float, noise: Floats | None = None, keeps_phase: bool = True
+        self,
+        frequency_hz: float,
+        noise: Floats | None = None,
+        keeps_phase: bool = True,
+        longest: float | None = None,
     ) -> Aperture:
         """The array as a search sees it. Without each receiver's `noise` it is a preview."""
         model, settings = self.model(frequency_hz), self.settings
@@ -74,7 +78,7 @@ class Rig:
             realise=self.corrector.acting,
             phase_signs=(self.phase_sign,) if self.phase_sign else (1, -1),
             phase_only=True,
-            longest_probe=max(1, LONG_SAMPLES // 2 // settings.samples),
+            longest_probe=max(1, int((longest or LONG_SAMPLES / settings.samples) / 2)),
             any_weights=True,
         )
 

@@ -20,6 +20,7 @@ class BenchSettings:
     table to use in place of the uniform array. `budget` bounds the search's own captures.
     `if_hz` fixes the IF, which is otherwise the calibration's, or chosen by what is heard.
     `nulls` are angles to reject, or "auto" for the other emitters in the capture band.
+    `bandwidth_hz` is the source's width, in place of the one that is found.
     """
 
     frequency_hz: float | None = None
@@ -34,6 +35,7 @@ class BenchSettings:
     beam_memory: bool = False
     if_hz: float | None = None
     nulls: tuple[float, ...] | Literal["auto"] = ()
+    bandwidth_hz: float | None = None
 
     def __post_init__(self) -> None:
         limits.require_range("samples", self.samples, limits.MIN_SAMPLES, limits.MAX_SAMPLES)
@@ -45,6 +47,10 @@ class BenchSettings:
                     f"A frequency of {hertz:g} Hz is out of range. "
                     "Give the unit too, as in 10.4GHz."
                 )
+        if self.bandwidth_hz is not None:
+            limits.require_range("The bandwidth in Hz", self.bandwidth_hz, 100, 1e10)
+            if self.pilot:
+                raise InputError("The pilot has a width of its own. Leave out --bandwidth.")
         if self.pilot and (self.samples % PERIOD or self.samples < 4 * PERIOD):
             raise InputError(
                 f"The pilot repeats every {PERIOD} samples. "

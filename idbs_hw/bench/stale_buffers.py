@@ -4,7 +4,8 @@ A buffer that is made anew is always fresh, but costs requests. Nothing here act
 called. From then on each capture has a new buffer, until one can be put to the test.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
 from idbs_hw.device import CaptureBuffer
 from idbs_hw.dsp.spectrum import median_noise, periodogram
@@ -23,17 +24,29 @@ class StaleBufferGuard:
     ) -> None:
         self._buffer, self._take = buffer, take
         self._doubting = self._tested = False
+        self._may_test = True
         self._fresh: tuple[object, float] | None = None
 
     def doubt(self) -> None:
         self._doubting = not self._tested
+
+    @contextmanager
+    def at_one_gain(self) -> Iterator[None]:
+        """Fresh captures that are compared too closely to bear the test's step in gain."""
+        self.doubt()
+        self._may_test = False
+        try:
+            yield
+        finally:
+            self._may_test = True
 
     def capture(self, samples: int, conditions: object, room_db: float) -> Complexes:
         """`conditions` are whatever sets the noise floor. The gain can fall by `room_db`."""
         buffer = self._buffer
         if buffer is None or not (self._doubting or buffer.stale):
             return self._take(samples, 0)
-        if self._fresh and self._fresh[0] == (samples, conditions) and room_db >= _STEP_DB:
+        can_test = self._may_test and room_db >= _STEP_DB
+        if can_test and self._fresh and self._fresh[0] == (samples, conditions):
             # A step in gain shows in the noise, with or without a source.
             iq, before = self._take(samples, -_STEP_DB), self._fresh[1]
             self._doubting, self._tested, self._fresh = False, True, None

@@ -145,7 +145,12 @@ class DeviceOptions:
         for group in groups:
             more |= group.values()
         more["if_hz"] = None if self.if_hz is None else parse_frequency_hz(self.if_hz)
-        return BenchSettings(frequency_hz=self.frequency_hz, calibration=calibration, **more)
+        frequency_hz = self.frequency_hz
+        if frequency_hz is None and any(getattr(group, "source", None) for group in groups):
+            from idbs_hw.board import load_board
+
+            frequency_hz = load_board(self.board or "phaser").carrier_hz
+        return BenchSettings(frequency_hz=frequency_hz, calibration=calibration, **more)
 
     @contextmanager
     def open(
@@ -167,6 +172,7 @@ class DeviceOptions:
                     timeout_s=self.timeout,
                     frequency_hz=self.frequency_hz,
                     pilot=bool(bench and bench.pilot),
+                    own_output=bench.source if bench else None,
                 )
             )
             if turntable is not None:
@@ -175,6 +181,13 @@ class DeviceOptions:
                 device.positioner = table = stack.enter_context(open_turntable(turntable))
                 if warnings is not None:
                     warnings += table.warnings
+            if bench and bench.source:
+                from idbs_hw.procedures.transmit import transmit
+
+                gain_db, connector = bench.source_gain_db, bench.source
+                sending = transmit(device, self.settings(bench), None, gain_db, connector)
+                sent_ghz = stack.enter_context(sending) / 1e9
+                output.note(f"Transmitting from {connector.upper()} at {sent_ghz:.6f} GHz.")
             if bench and bench.record:
                 from idbs_hw.recording.writer import record
 
@@ -188,9 +201,7 @@ class BenchOptions:
     rescan: Annotated[
         bool, Option("--rescan", help="Search the whole band, not where the source last was.")
     ] = False
-    pilot: Annotated[
-        bool, Option("--pilot", help="Listen for the Zadoff-Chu pilot, not for a tone.")
-    ] = False
+    pilot: Annotated[bool, Option("--pilot", help="Listen for our own Zadoff-Chu pilot.")] = False
     record: Annotated[
         Path | None, Option(metavar="FILE", help="Save every capture as a SigMF recording.")
     ] = None
@@ -198,8 +209,21 @@ class BenchOptions:
         bool, Option("--overwrite", help="Replace a recording, or ADI's pickles, of that name.")
     ] = False
 
+    bandwidth: Annotated[
+        str | None, Option(metavar="HZ", help="The source's width, in place of the one found.")
+    ] = None
+    source: Annotated[
+        Literal["out1", "out2"] | None,
+        Option(help="Transmit from this connector of the Phaser, and use that as the source."),
+    ] = None
+    source_gain_db: Annotated[
+        float, Option(metavar="DB", help="The transmit gain for --source, from -80 to 0.")
+    ] = -40.0
+
     def values(self) -> dict[str, Any]:
-        return {"samples": self.samples, "rescan": self.rescan, "pilot": self.pilot}
+        width_hz = None if self.bandwidth is None else parse_frequency_hz(self.bandwidth)
+        same_names = ("samples", "rescan", "pilot")
+        return {"bandwidth_hz": width_hz} | {name: getattr(self, name) for name in same_names}
 
 
 @dataclass

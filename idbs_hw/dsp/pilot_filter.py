@@ -1,10 +1,9 @@
 """Acquisition and matched filter for the Zadoff-Chu pilot."""
 
-from collections.abc import Sequence
-
 import numpy as np
 from scipy import fft
 
+from idbs_hw.dsp.matched_filter import MatchedFilter
 from idbs_hw.dsp.spectrum import Peak, median_noise, periodogram
 from idbs_hw.dsp.zadoff_chu import LINES, PERIOD, SYMBOLS
 from idbs_hw.numeric import Complexes, Floats, carrier, peak_index, power
@@ -47,19 +46,12 @@ def find_pilot(iq: Complexes, sample_rate_hz: float) -> Peak:
     return Peak(shift * sample_rate_hz / (2 * samples), float(snr.max()))
 
 
-class ZadoffChuFilter:
+class ZadoffChuFilter(MatchedFilter):
     """Captures have gaps between them, so each one is searched for its own timing."""
 
-    keeps_phase = False
-
     def __init__(self, sample_rate_hz: float, offset_hz: float, noise: Floats) -> None:
-        self.offset_hz = offset_hz
-        self.noise = noise
-        self._sample_rate_hz = sample_rate_hz
-        self.blind_captures = 0
-
-    def keep_clear_of(self, others: Sequence[Peak], samples: int) -> None:
-        """Lines under a tone are left out as it is."""
+        super().__init__(sample_rate_hz, offset_hz, noise)
+        self.bandwidth_hz = len(LINES) * sample_rate_hz / PERIOD
 
     def floor(self, iq: Complexes) -> float:
         return float(noise_between_lines(iq, self._sample_rate_hz, self.offset_hz).sum())

@@ -38,6 +38,14 @@ def hann(samples: int) -> Floats:
     return (window / np.linalg.norm(window)).astype(np.float32)
 
 
+@lru_cache(maxsize=8)
+def tukey(samples: int, share: float) -> Floats:
+    """A window with a mean power of 1, which rounds off this share of each end."""
+    from_end = (np.minimum(np.arange(samples), np.arange(samples)[::-1]) + 0.5) / samples
+    window = np.sin(np.pi / 2 * np.minimum(from_end / share, 1)) ** 2
+    return (window / np.sqrt(np.mean(window**2))).astype(np.float32)
+
+
 def periodogram(iq: Complexes) -> Floats:
     return power(fft.fft(iq * hann(iq.shape[-1]), axis=-1))
 
@@ -117,7 +125,7 @@ def noise_near(iq: Complexes, sample_rate_hz: float, offset_hz: float) -> Floats
     outwards = np.stack([steps, -steps], axis=1).ravel()
     outwards = outwards[np.abs(outwards + offset_hz / sample_rate_hz * samples) > 3]
     bins = spectrum[:, outwards]
-    close, near = _capped_mean(bins[:, :_CLOSE_BINS]), _capped_mean(bins)
+    close, near = capped_mean(bins[:, :_CLOSE_BINS]), capped_mean(bins)
     return np.maximum(np.where(close > 2 * near, close, near), LEAST_NOISE)
 
 
@@ -137,7 +145,7 @@ def added_noise(iq: Complexes, sample_rate_hz: float, offset_hz: float, line_hz:
         smooth = np.convolve(padded, np.ones(width, np.float32), "valid")
         in_phase = (centred[receiver] * np.exp(-1j * np.angle(smooth))).real
         near = periodogram(in_phase - in_phase.mean())[2 : 2 + max(_NEAR_BINS, samples // 16)]
-        without_skirt = 2 * float(_capped_mean(near[None, : samples // 2 - 2])[0])
+        without_skirt = 2 * float(capped_mean(near[None, : samples // 2 - 2])[0])
         if without_skirt < noise[receiver] / _ALIKE_RATIO:
             noise[receiver] = max(without_skirt, LEAST_NOISE)
     return noise
@@ -154,5 +162,6 @@ def pooled(noise: Floats) -> Floats:
     return np.full_like(noise, noise.mean()) if noise.max() < _ALIKE_RATIO * noise.min() else noise
 
 
-def _capped_mean(bins: Floats) -> Floats:
+def capped_mean(bins: Floats) -> Floats:
+    """For each receiver, the mean of noise bins, in which a spur counts for little."""
     return np.minimum(bins, _SPUR_RATIO * median_noise(bins)[:, None]).mean(axis=1)

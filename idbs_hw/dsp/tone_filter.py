@@ -1,12 +1,13 @@
 """The matched filter for a free-running tone."""
 
 from collections.abc import Sequence
-from functools import lru_cache
 
 import numpy as np
 from scipy import fft
 
-from idbs_hw.dsp.spectrum import Peak, hann, line_bins, median_noise, periodogram
+from idbs_hw.dsp.matched_filter import MatchedFilter
+from idbs_hw.dsp.spectrum import Peak, hann, line_bins, median_noise, periodogram, tukey
+from idbs_hw.dsp.steadiness import has_steady_envelope
 from idbs_hw.dsp.tolerances import HB100, Tolerances
 from idbs_hw.numeric import Complexes, Floats, carrier, peak_index, power
 
@@ -20,15 +21,7 @@ _TAPERED_SHARE = 0.1
 _BROAD_LINE_SNR = 30
 
 
-@lru_cache(maxsize=8)
-def _taper(samples: int) -> Floats:
-    """A Tukey window with a mean power of 1."""
-    from_end = (np.minimum(np.arange(samples), np.arange(samples)[::-1]) + 0.5) / samples
-    window = np.sin(np.pi / 2 * np.minimum(from_end / _TAPERED_SHARE, 1)) ** 2
-    return (window / np.sqrt(np.mean(window**2))).astype(np.float32)
-
-
-class ToneFilter:
+class ToneFilter(MatchedFilter):
     """Follows the tone from capture to capture, trusting each as far as its SNR warrants.
 
     A beam that hears nothing leaves the frequency where it was, so noise gains no bias from
@@ -40,18 +33,16 @@ class ToneFilter:
     def __init__(
         self, sample_rate_hz: float, offset_hz: float, noise: Floats, tolerances: Tolerances = HB100
     ) -> None:
-        self.offset_hz = offset_hz
-        self.noise = noise
-        self._sample_rate_hz, self._tolerances = sample_rate_hz, tolerances
+        super().__init__(sample_rate_hz, offset_hz, noise)
+        self._tolerances = tolerances
         self._variance_hz2 = (4 * tolerances.wander_hz) ** 2
         self._drift_hz = 0.0
         self._reach_hz, self._tapered = tolerances.follow_hz, False
-        self.blind_captures = 0
 
     def keep_clear_of(self, others: Sequence[Peak], samples: int) -> None:
         """Never follow one of these tones, and taper captures if one would leak in."""
         for other in others:
-            apart_hz = abs(other.offset_hz - self.offset_hz)
+            apart_hz = max(abs(other.offset_hz - self.offset_hz), self._sample_rate_hz / samples)
             self._reach_hz = min(self._reach_hz, apart_hz / 2)
             sidelobe = (self._sample_rate_hz / (np.pi * apart_hz * samples)) ** 2
             self._tapered |= bool(other.power * samples * sidelobe > self.noise.sum() / 4)
@@ -62,15 +53,19 @@ class ToneFilter:
     def apply(self, iq: Complexes) -> Complexes:
         samples = iq.shape[-1]
         scaled = iq * ((samples * self.noise) ** -0.5).astype(np.float32)[:, None]
-        windowed = scaled * _taper(samples) if self._tapered else scaled
+        windowed = scaled * tukey(samples, _TAPERED_SHARE) if self._tapered else scaled
         self._follow(windowed)
         cycles = self.offset_hz / self._sample_rate_hz
         to_middle = np.exp(1j * np.pi * cycles * (samples - 1))
         mixer = carrier(-cycles, samples)
         outputs = (windowed * mixer).sum(axis=-1) * to_middle
+        self.was_steady = True
         if power(outputs).sum() < _BROAD_LINE_SNR:
             return outputs
-        return self._whole_line(scaled * mixer, outputs)
+        centred = scaled * mixer
+        # Another tone that leaks in would beat with this one.
+        self.was_steady = self._tapered or has_steady_envelope(centred * np.sqrt(samples))
+        return self._whole_line(centred, outputs)
 
     def _whole_line(self, centred: Complexes, outputs: Complexes) -> Complexes:
         """A line that is broader than a bin has power that one bin misses, by a random share.
@@ -115,6 +110,9 @@ class ToneFilter:
         self._variance_hz2 = 1 / (1 / self._variance_hz2 + information)
         self.blind_captures += 1
         if log_likelihood[round(index)] > _CLEAR_LOG_ODDS:
+            if abs(surprise_hz) > self._tolerances.drift_hz / 3 and self.blind_captures <= 8:
+                # It is swept too slowly for one capture to show, and this is about how far.
+                self.bandwidth_hz = max(self.bandwidth_hz, abs(surprise_hz))
             if abs(surprise_hz) < self._tolerances.follow_hz / 10:
                 self._drift_hz += surprise_hz / (self.blind_captures + 20)
             self.blind_captures = 0

@@ -53,6 +53,18 @@ def about_calibration(rig: Rig, frequency_hz: float) -> Iterator[Notice]:
         yield Notice("dead_elements", statement, "Run `idbs-hw doctor`.")
 
 
+def about_frequency(signal: Signal, lock: Lock) -> Iterator[Notice]:
+    """The named source may be off, or too weak to show beside a neighbour."""
+    off_hz = lock.frequency_hz - (signal.given_hz or lock.frequency_hz)
+    if abs(off_hz) > max(signal.usual_error_hz, lock.filter.bandwidth_hz / 4):
+        yield Notice(
+            "off_frequency",
+            f"The source that was taken is at {lock.frequency_hz / 1e9:.6f} GHz, "
+            f"{abs(off_hz) / 1e6:.3g} MHz from the frequency given, so it may be another.",
+            f"If it is yours, pass --frequency {lock.frequency_hz / 1e9:.6f}GHz.",
+        )
+
+
 def other_sources(lock: Lock, others_hz: Sequence[float]) -> Notice:
     levels = {other.frequency_hz: f" ({other.level_db:+z.0f} dB)" for other in lock.others}
     named = [f"{hz / 1e9:.4f} GHz{levels.get(hz, '')}" for hz in others_hz[:_MOST_NAMED]]
@@ -76,6 +88,11 @@ def no_signal_message(rig: Rig, signal: Signal) -> str:
     )
     if signal.given_hz and signal.anywhere:
         message += " Leave out --frequency to search the whole band."
+    if getattr(rig.device.transmitter, "outputs", ()) and signal.anywhere:
+        message += (
+            " For an antenna on the board's own OUT1 or OUT2, pass --source out1 or out2, and "
+            "raise --source-gain-db if need be."
+        )
     if rig.settings.if_hz:
         message += " Leave out --if to try lower IFs, as some boards lose the signal at high ones."
     if signal.saw_mirrored:

@@ -12,7 +12,7 @@ from idbs_hw.dsp.tolerances import Tolerances
 CREDIBLE_SHARE = 10 ** (-25 / 10)
 # An IQ image is 20 dB down at the worst.
 _IMAGE_SHARE = 10 ** (-12 / 10)
-_CLEAR_SNR = 30
+_CLEAR_SNR, _ALONE_SNR = 30, 60
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,12 +37,23 @@ class Candidate:
             for other in self.company
         )
 
+    @property
+    def stands_alone(self) -> bool:
+        """Whether it is clear, and has no twin beyond any stronger line, as a sideband would."""
+        return self.peak.snr > _ALONE_SNR and not any(
+            abs(twin.offset_hz + self.peak.offset_hz - 2 * line.offset_hz)
+            < self.tolerances.drift_hz
+            for line in self.company
+            if self.peak.power < CREDIBLE_SHARE * line.power
+            for twin in self.company
+        )
+
     def is_same_as(self, other: "Candidate") -> bool:
         return abs(self.frequency_hz - other.frequency_hz) < self.tolerances.same_source_hz
 
     def may_be_sideband_of(self, other: "Candidate") -> bool:
         near = abs(self.frequency_hz - other.frequency_hz) < self.tolerances.sidebands_hz
-        return near and self.level < CREDIBLE_SHARE * other.level
+        return near and self.level < CREDIBLE_SHARE * other.level and not self.stands_alone
 
 
 def candidates_of(
@@ -84,13 +95,23 @@ def without_spurs(candidates: list[Candidate]) -> list[Candidate]:
 def in_order(
     candidates: list[Candidate], wanted_hz: float | None, reach_hz: float
 ) -> list[Candidate]:
-    """Credible ones within reach of `wanted_hz` come first, nearest first; then the strongest."""
-    least = CREDIBLE_SHARE * max((candidate.level for candidate in candidates), default=0)
+    """Credible ones within reach of `wanted_hz` come first, nearest first; then the strongest.
+
+    One that is far weaker than another is credible if it stands alone, and is much the nearer.
+    """
+    if not candidates:
+        return []
+    strongest = max(candidates, key=lambda candidate: candidate.level)
+
+    def away_hz(candidate: Candidate) -> float:
+        return abs(candidate.frequency_hz - (wanted_hz or np.inf))
 
     def rank(candidate: Candidate) -> tuple[float, float]:
-        away_hz = abs(candidate.frequency_hz - (wanted_hz or np.inf))
-        favoured = away_hz <= reach_hz and candidate.level > least and not candidate.is_image
-        return away_hz if favoured else np.inf, -candidate.level
+        is_credible = candidate.level > CREDIBLE_SHARE * strongest.level or (
+            away_hz(candidate) < away_hz(strongest) / 2 and candidate.stands_alone
+        )
+        favoured = away_hz(candidate) <= reach_hz and is_credible and not candidate.is_image
+        return away_hz(candidate) if favoured else np.inf, -candidate.level
 
     return sorted(candidates, key=rank)
 

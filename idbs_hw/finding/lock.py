@@ -1,6 +1,6 @@
 """What finding a source yields, and the beams and lengths to listen with."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from copy import copy
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -11,6 +11,7 @@ from idbs_hw.arrays.spec import ArraySpec
 from idbs_hw.arrays.wide_beams import listening_beams
 from idbs_hw.bench.receiver import LONG_SAMPLES, Receiver, Tuning
 from idbs_hw.dsp.matched_filter import MatchedFilter
+from idbs_hw.dsp.spectrum import Peak
 from idbs_hw.numeric import Complexes, power, to_db
 
 FALSE_ALARM = 1e-3
@@ -27,6 +28,14 @@ class Look(NamedTuple):
     tuning: Tuning
     beam: Complexes
     iq: Complexes
+    peaks: Sequence[Peak] = ()
+
+
+class Companion(NamedTuple):
+    """A filter for another emitter, and its power per sample through a listening beam."""
+
+    filter: MatchedFilter
+    power: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +44,7 @@ class Lock:
 
     `outputs` are the filter's for that capture, and `weight_power` is the mean power of its
     weights as loaded. `first_look` is an earlier capture, where that tells more of the angle.
+    `companions` are the other emitters in the capture band, where finding it showed them.
     """
 
     filter: MatchedFilter
@@ -46,11 +56,12 @@ class Lock:
     outputs: Complexes
     others: tuple[Heard, ...] = ()
     first_look: Look | None = None
+    companions: tuple[Companion, ...] | None = None
 
     @property
     def level_db(self) -> float:
         """The source's power over all receivers, in dBFS at a gain of 0 dB."""
-        received = power(self.outputs) @ self.filter.noise / self.iq.shape[-1]
+        received = power(self.outputs) @ self.filter.noise / self.filter.gain(self.iq.shape[-1])
         return float(to_db(received)) - self.tuning.gain_db
 
 

@@ -3,9 +3,9 @@
 from abc import ABC, abstractmethod
 
 from idbs_hw.bench.receiver import Receiver
-from idbs_hw.dsp.tolerances import HB100
+from idbs_hw.dsp.tolerances import Tolerances
 from idbs_hw.finding.candidates import Candidate
-from idbs_hw.finding.lock import Lock
+from idbs_hw.finding.lock import Lock, Look
 from idbs_hw.numeric import Complexes
 
 
@@ -14,17 +14,29 @@ class Signal(ABC):
 
     A signal that is `anywhere` can be scanned for, is remembered between runs, and may be put
     anywhere in the capture band. `varies_beam` asks that the first captures go through different
-    beams where that is free, for a search that starts from them.
+    beams where that is free, for a search that starts from them. `is_intermittent` is set once
+    it has been seen to come and go, or not to be the steady tone that it seemed.
     """
 
     noun = "source"
     anywhere = True
     varies_beam = False
-    saw_mirrored = False
+    is_intermittent = False
 
     def __init__(self, receiver: Receiver, samples: int, given_hz: float | None) -> None:
-        self.given_hz, self.tolerances = given_hz, HB100
+        self.given_hz = given_hz
+        self.tolerances = Tolerances.for_radio(receiver.radio.sample_rate_hz)
         self._receiver, self._radio, self._samples = receiver, receiver.radio, samples
+
+    @property
+    def usual_error_hz(self) -> float:
+        """How far from its given frequency it may be, without a word to the user."""
+        return min(self.tolerances.stated_hz, self._radio.bandwidth_hz) / 5
+
+    @property
+    def saw_mirrored(self) -> bool:
+        """Whether a tone moved the wrong way on retuning, as with the wrong side of the LO."""
+        return False
 
     @abstractmethod
     def near(self, frequency_hz: float, thorough: bool) -> Lock | None:
@@ -37,6 +49,14 @@ class Signal(ABC):
     @abstractmethod
     def owns(self, line: Candidate, lock: Lock, source_hz: float) -> bool:
         """Whether a line in the spectrum is part of the source, which is now at `source_hz`."""
+
+    def last_resort(self, frequency_hz: float) -> Lock | None:
+        """A slower look than any of `near`."""
+        return None
+
+    def among_wide_neighbours(self, looks: list[Look], source_hz: float) -> Lock | None:
+        """A new lock that has its companions, if these looks show any that are not tones."""
+        return None
 
     def sweep(self, band_hz: tuple[float, float], scan_pass: int) -> list[Candidate]:
         """All that one pass through a band hears."""

@@ -1,18 +1,20 @@
 """Where to look for the source, in which order, and what to remember of it."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 from idbs_hw.bench.receiver import START_GAIN_DB
 from idbs_hw.bench.rig import Rig
 from idbs_hw.errors import InputError, NoSignalError
 from idbs_hw.finding import advice
+from idbs_hw.finding.any_signal import AnySignal
 from idbs_hw.finding.candidates import distinct_emitters
 from idbs_hw.finding.if_choice import best_lock, lock_at
-from idbs_hw.finding.lock import Lock
+from idbs_hw.finding.lock import Companion, Lock
+from idbs_hw.finding.neighbours import filters_for, look_around, tones_among
 from idbs_hw.finding.pilot import Pilot
 from idbs_hw.finding.signal import Signal
-from idbs_hw.finding.tone import RESTING_PLACES, SCAN_PASSES, Tone
+from idbs_hw.finding.tone import RESTING_PLACES, SCAN_PASSES
 from idbs_hw.memory import LastSource
 from idbs_hw.notices import Notice
 
@@ -22,7 +24,7 @@ def signal_for(rig: Rig) -> Signal:
     settings = rig.settings
     if settings.pilot:
         return Pilot(rig.receiver, settings.samples, settings.frequency_hz or rig.device.carrier_hz)
-    return Tone(rig.receiver, settings.samples, settings.frequency_hz)
+    return AnySignal(rig.receiver, settings.samples, settings.frequency_hz, settings.bandwidth_hz)
 
 
 class SourceFinder:
@@ -61,6 +63,7 @@ class SourceFinder:
         others_hz = self._others_hz(lock, scanned)
         self._remember(lock, others_hz)
         self._reporter.warn(*advice.about_calibration(self.rig, lock.frequency_hz))
+        self._reporter.warn(*advice.about_frequency(self.signal, lock))
         # Whoever asks to reject the others, and has said which is the source, knows of them.
         knows = self._settings.nulls == "auto" and self._settings.frequency_hz
         if others_hz and is_first and not knows:
@@ -75,6 +78,25 @@ class SourceFinder:
         if lock is None:
             self._receiver.take_up(tuning)
         return lock
+
+    def companions(
+        self, lock: Lock, source_hz: float, rest_at: Callable[[float], None]
+    ) -> tuple[Lock, tuple[Companion, ...]]:
+        """The other emitters in the capture band, and the lock to measure them with.
+
+        `rest_at(offset_hz)` retunes so that the source is that far from the centre.
+        """
+        receiver, signal, samples = self._receiver, self.signal, self._settings.samples
+        if lock.companions is not None:
+            return lock, lock.companions
+        around = look_around(receiver, lock, source_hz, samples)
+        looks = [look for same_tuning in around for look in same_tuning]
+        if wider := signal.among_wide_neighbours(looks, source_hz):
+            return wider, wider.companions or ()
+        others, resting_hz = tones_among(around, receiver, signal, lock, source_hz)
+        if others and signal.anywhere:
+            rest_at(resting_hz)
+        return lock, filters_for(others, receiver, signal, lock, source_hz, samples)
 
     @property
     def likeliest_hz(self) -> float:
@@ -122,6 +144,10 @@ class SourceFinder:
             for if_hz in dict.fromkeys([usual_hz, surest_hz] if given else [usual_hz]):
                 receiver.want_if(if_hz)
                 yield self.signal.near(hint_hz, thorough=given), False
+        if hint_hz and (given or known_hz):
+            for if_hz in dict.fromkeys([usual_hz, surest_hz]):
+                receiver.want_if(if_hz)
+                yield self.signal.last_resort(hint_hz), False
         if given:
             return
         # A calibration's carrier tells this bench's source from its neighbours'.

@@ -1,14 +1,18 @@
 """Finding a tone from any direction, and telling it from images and spurs."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from idbs_hw.arrays.wide_beams import listening_beams
-from idbs_hw.bench.receiver import LONG_SAMPLES
+from idbs_hw.bench.receiver import LONG_SAMPLES, Receiver
 from idbs_hw.dsp import spectrum
+from idbs_hw.dsp.tolerances import Tolerances
 from idbs_hw.dsp.tone_filter import ToneFilter
+from idbs_hw.errors import InputError
 from idbs_hw.finding.candidates import (
     Candidate,
     candidates_of,
@@ -25,77 +29,98 @@ from idbs_hw.finding.lock import (
     listening_plan,
     lock_on,
 )
-from idbs_hw.finding.signal import Signal
 from idbs_hw.numeric import Complexes, to_db
 
 SCAN_PASSES = 3
 _SCAN_SAMPLES = (4096, 16384, LONG_SAMPLES)
 _LEAST_CONFIRMING_SNR, _MARGINAL_SNR = 18, 45
-_CANDIDATES = 6
+_CANDIDATES, _MOST_STEPS = 6, 1000
 _CONFIRMATIONS_PER_PASS = 3
 # Where the tone may rest, as fractions of the usable band: clear of DC and of the filter's edge.
 RESTING_PLACES = (0.147, 0.109, 0.187, 0.223, 0.077, 0.263)
 
 
-class Tone(Signal):
-    """A real source moves through the baseband, by the right amount and the right way, when the
-    LO moves. A spur stays put and an image goes the other way. So every find is retuned once.
+class Attempt(NamedTuple):
+    """A lock if a tone was confirmed, and every look that it took, with the confirming one last.
 
-    With `varies_beam`, the first such pair of captures is through both listening beams, and so
-    tells twice as much of the angle. That takes two receivers, which hear everywhere through
-    either, and a radio with no phase to lose on retuning.
+    `vanished` are strong lines that were gone after the retuning.
     """
 
-    def near(self, frequency_hz: float, thorough: bool) -> Lock | None:
-        stated_hz = self.tolerances.stated_hz
-        band_hz = frequency_hz - stated_hz, frequency_hz + stated_hz
-        off_centre_hz = stated_hz + 0.07 * self._radio.bandwidth_hz
-        if off_centre_hz + stated_hz > self._radio.bandwidth_hz / 2:
-            locks = (self.across(band_hz, index, frequency_hz) for index in range(SCAN_PASSES))
-            return next(filter(None, locks), None)
-        receiver = self._receiver
-        varies_beam = self.varies_beam and receiver.spec.receivers > 1 and not self._radio.coherent
+    lock: Lock | None
+    looks: list[Look]
+    vanished: list[Candidate]
+
+
+class ToneFinder:
+    """A real source moves through the baseband, by the right amount and the right way, when the
+    LO moves. A spur stays put and an image goes the other way. So every find is retuned once."""
+
+    def __init__(self, receiver: Receiver, samples: int, tolerances: Tolerances) -> None:
+        self._receiver, self._radio, self._samples = receiver, receiver.radio, samples
+        self.tolerances, self.saw_mirrored = tolerances, False
+
+    def near(self, frequency_hz: float, thorough: bool, varies_beam: bool) -> Iterator[Attempt]:
+        """Listen longer and more sharply each time.
+
+        With `varies_beam`, the first pair of captures is through both listening beams, and so
+        tells twice as much of the angle. That takes two receivers, which hear everywhere through
+        either, and a radio with no phase to lose on retuning.
+        """
+        receiver, width_hz = self._receiver, self._radio.bandwidth_hz
+        varies_beam = varies_beam and receiver.spec.receivers > 1 and not self._radio.coherent
+        reach_hz = min(self.tolerances.stated_hz, 0.2 * width_hz)
+        band_hz = frequency_hz - reach_hz, frequency_hz + reach_hz
+        centre_hz = frequency_hz - reach_hz - 0.07 * width_hz
         for beam, length in listening_plan(receiver.spec, self._samples, thorough):
-            look, candidates = self._look(beam, length, frequency_hz - off_centre_hz, band_hz, 1)
+            look, candidates = self._look(beam, length, centre_hz, band_hz, 1)
             second = listening_beams(receiver.spec)[1] if varies_beam else beam
-            if lock := self._confirm(candidates, frequency_hz, second, length, may_be_spurs=True):
-                # Another gain or IF may shift the phase between the receivers.
-                is_alike = look.tuning._replace(centre_hz=lock.tuning.centre_hz) == lock.tuning
-                return replace(lock, first_look=look) if varies_beam and is_alike else lock
+            attempt = self._confirm([look], candidates, frequency_hz, second, may_be_spurs=True)
+            # Another gain or IF may shift the phase between the receivers.
+            if varies_beam and (lock := attempt.lock) and look.tuning[1:] == lock.tuning[1:]:
+                attempt = attempt._replace(lock=replace(lock, first_look=look))
+            yield attempt
             varies_beam = False
-        return None
+        # A slow radio hears only part of where the source may be.
+        for index in range(SCAN_PASSES * (reach_hz < self.tolerances.stated_hz)):
+            band_hz = (
+                frequency_hz - self.tolerances.stated_hz,
+                frequency_hz + self.tolerances.stated_hz,
+            )
+            yield self.across(band_hz, index, frequency_hz)
 
     def across(
         self, band_hz: tuple[float, float], scan_pass: int, wanted_hz: float | None
-    ) -> Lock | None:
-        candidates, (beam, length) = self.sweep(band_hz, scan_pass), self._pass(scan_pass)
-        return self._confirm(candidates, wanted_hz, beam, length, may_be_spurs=False)
+    ) -> Attempt:
+        looks, candidates = self.sweep(band_hz, scan_pass)
+        return self._confirm(looks, candidates, wanted_hz, looks[0].beam, may_be_spurs=False)
 
-    def sweep(self, band_hz: tuple[float, float], scan_pass: int) -> list[Candidate]:
+    def sweep(
+        self, band_hz: tuple[float, float], scan_pass: int
+    ) -> tuple[list[Look], list[Candidate]]:
         """Each pass has longer captures than the last, and other beams and tunings."""
-        (low, high), (beam, length) = band_hz, self._pass(scan_pass)
+        (low, high), step_hz = band_hz, 0.99 * self._radio.bandwidth_hz
+        first_hz = low + step_hz * (0.5 - scan_pass / 4)
+        steps = math.ceil((high - first_hz) / step_hz + 0.5)
+        if steps > _MOST_STEPS:
+            raise InputError(
+                f"This radio would need {steps:,} tunings to scan the band. Give --frequency."
+            )
         if scan_pass:
             # A stale radio would show the source at the next step's frequency.
             self._receiver.stale_buffers.doubt()
-        step_hz = 0.99 * self._radio.bandwidth_hz
-        first_hz = low + step_hz * (0.5 - scan_pass / 4)
-        steps = math.ceil((high - first_hz) / step_hz + 0.5)
-        centres_hz = first_hz + step_hz * np.arange(steps)
-        looks = [
-            self._look(beam, length, centre_hz, band_hz, steps) for centre_hz in centres_hz.tolist()
+        beam, length = listening_beams(self._receiver.spec)[scan_pass % 2], _SCAN_SAMPLES[scan_pass]
+        found = [
+            self._look(beam, length, first_hz + step_hz * step, band_hz, steps)
+            for step in range(steps)
         ]
-        return without_spurs([candidate for _, seen in looks for candidate in seen])
-
-    def _pass(self, scan_pass: int) -> tuple[Complexes, int]:
-        return listening_beams(self._receiver.spec)[scan_pass % 2], _SCAN_SAMPLES[scan_pass]
+        return [look for look, _ in found], without_spurs(
+            [each for _, seen in found for each in seen]
+        )
 
     def again(self, lock: Lock, iq: Complexes) -> Lock | None:
         peaks = self._peaks(iq, 2 * self.tolerances.drift_hz)
         peak = self._peak_at(lock.filter.offset_hz, _LEAST_CONFIRMING_SNR, peaks, iq.shape[-1])
         return peak and replace(self._lock_on(peak, peaks, lock.beam, iq), others=lock.others)
-
-    def owns(self, line: Candidate, lock: Lock, source_hz: float) -> bool:
-        return abs(line.frequency_hz - source_hz) <= self.tolerances.same_source_hz
 
     def _look(
         self,
@@ -119,7 +144,7 @@ class Tone(Signal):
             for candidate in seen
             if self.tolerances.is_within(band_hz, candidate.frequency_hz)
         ]
-        return Look(receiver.tuning, beam, iq), within
+        return Look(receiver.tuning, beam, iq, peaks), within
 
     def _peaks(self, iq: Complexes, searched_hz: float) -> list[spectrum.Peak]:
         cells = searched_hz / self._radio.sample_rate_hz * iq.shape[-1]
@@ -128,14 +153,14 @@ class Tone(Signal):
 
     def _confirm(
         self,
+        looks: list[Look],
         candidates: list[Candidate],
         wanted_hz: float | None,
         beam: Complexes,
-        samples: int,
         may_be_spurs: bool,
-    ) -> Lock | None:
+    ) -> Attempt:
         """Retune, and take the first candidate that turns up where a real source would."""
-        receiver = self._receiver
+        receiver, samples, vanished = self._receiver, looks[0].iq.shape[-1], list[Candidate]()
         waiting = in_order(candidates, wanted_hz, self.tolerances.stated_hz)[:_CANDIDATES]
         for _ in range(_CONFIRMATIONS_PER_PASS):
             if not waiting:
@@ -149,11 +174,13 @@ class Tone(Signal):
             iq = receiver.capture_in_range(beam, length)
             peaks = self._peaks(iq, 2 * self.tolerances.drift_hz * len(group))
             moved = {each: self._moved_to(each, peaks, length) for each in group}
+            looks = [*looks, Look(receiver.tuning, beam, iq, peaks)]
+            vanished += [each for each in group if not (moved[each] or self._stayed(each, peaks))]
             tones = list(filter(None, moved.values()))
             moved |= {
                 each: None
                 for each, at in moved.items()
-                if at and in_the_skirt(at, tones, self.tolerances)
+                if at and in_the_skirt(at, tones, self.tolerances) and not each.stands_alone
             }
             candidates = [each for each in candidates if moved.get(each, True)]
             real = list(filter(moved.get, group))
@@ -166,8 +193,14 @@ class Tone(Signal):
                     Heard(other.frequency_hz, float(to_db(other.level / chosen.level)))
                     for other in other_sources(chosen, real if may_be_spurs else candidates)
                 )
-                return replace(self._lock_on(peak, peaks, beam, iq), others=others)
-        return None
+                lock = replace(self._lock_on(peak, peaks, beam, iq), others=others)
+                return Attempt(lock, looks, vanished)
+        return Attempt(None, looks, vanished)
+
+    def _stayed(self, candidate: Candidate, peaks: list[spectrum.Peak]) -> bool:
+        """Whether it is a spur or an image, or too weak for its going to mean anything."""
+        in_place = self._peak_at(candidate.peak.offset_hz, 0, peaks, self._samples)
+        return bool(in_place or candidate.is_image or candidate.peak.snr < _MARGINAL_SNR)
 
     def _plan_retune(self, waiting: list[Candidate]) -> tuple[float, list[Candidate]]:
         """A centre that moves the first candidate to a quiet place, and all that it tests."""

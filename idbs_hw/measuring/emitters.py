@@ -7,6 +7,7 @@ import numpy as np
 
 from idbs_hw.arrays.aperture import Aperture
 from idbs_hw.bench.rig import Rig
+from idbs_hw.dsp.matched_filter import MatchedFilter
 from idbs_hw.fitting.paths import SKEW_LOG_ODDS, Paths, resolve
 from idbs_hw.fitting.skew import can_show
 from idbs_hw.fitting.wavefront import Wavefront
@@ -29,6 +30,7 @@ class Emitter(NamedTuple):
     frequency_hz: float
     wavefront: Wavefront
     aperture: Aperture
+    filter: MatchedFilter
 
 
 def sound(sounding: Sounding, enough_deg: float, most_batches: int) -> list[Emitter]:
@@ -48,14 +50,16 @@ def sound(sounding: Sounding, enough_deg: float, most_batches: int) -> list[Emit
 
 
 def sound_once(sounding: Sounding) -> list[Emitter]:
-    """One more batch. Another tone that shows no wavefront is no emitter, and is dropped."""
+    """One more batch. Another signal that shows no wavefront is no emitter, and is dropped."""
     source, *others = sounding.measure_batch()
     wanted = [True, *(each.fits and each.rms_deviation_rad < _MOST_VAGUE_RAD for each in others)]
     sounding.keep(wanted)
     meter, kept = sounding.meter, compress([source, *others], wanted)
     return [
-        Emitter(frequency_hz, wavefront, meter.rig.aperture(frequency_hz, meter.noise))
-        for frequency_hz, wavefront in zip(meter.frequencies_hz, kept, strict=True)
+        Emitter(frequency_hz, wavefront, meter.rig.aperture(frequency_hz, meter.noise), own)
+        for frequency_hz, wavefront, own in zip(
+            meter.frequencies_hz, kept, meter.filters, strict=True
+        )
     ]
 
 

@@ -14,6 +14,10 @@ class DisturbedError(DeviceError):
     """Conditions changed for good in mid-measurement, so what was measured no longer compares."""
 
 
+class IntermittentError(DisturbedError):
+    """The source came and went, or is not the steady tone that it seemed."""
+
+
 class FloorGuard:
     """A floor that moves means another gain, interference or a loose cable, with two exceptions.
 

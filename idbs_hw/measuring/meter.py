@@ -6,18 +6,19 @@ import numpy as np
 
 from idbs_hw.arrays.aperture import Aperture
 from idbs_hw.bench.receiver import LONG_SAMPLES, clipped
+from idbs_hw.dsp.bursts import samples_to_see_bursts
 from idbs_hw.dsp.matched_filter import MatchedFilter
-from idbs_hw.dsp.spectrum import Peak
-from idbs_hw.dsp.tone_filter import ToneFilter
 from idbs_hw.finding.lock import Lock
-from idbs_hw.finding.neighbours import find_neighbours
 from idbs_hw.finding.source_finder import SourceFinder
-from idbs_hw.measuring.floor_guard import DisturbedError, FloorGuard
-from idbs_hw.numeric import Complexes, Floats
+from idbs_hw.fitting.missed import LEAST_TELLING_SNR, is_silent
+from idbs_hw.measuring.floor_guard import DisturbedError, FloorGuard, IntermittentError
+from idbs_hw.numeric import Complexes, Floats, Ints, power
 from idbs_hw.search.base import Captures
 
 CLEARLY_HEARD_SNR = 16.0
 _ATTEMPTS = 3
+# A beam is silent once the source has twice been heard right after it. So many tries at the most.
+_WITNESSES, _MOST_ROUNDS, _LONGEST_ABSENCE = 2, 6, 24
 
 
 class Meter:
@@ -25,13 +26,14 @@ class Meter:
 
     A capture of `length` n has n times the SNR of a usual one, and `longest` is the most that is
     worth its time. `companions` are filters for other emitters in the same captures, and
-    `companion_snrs` how well a listening beam hears each on one receiver.
+    `companion_snrs` how well a listening beam hears each on one receiver. While it `is_wary`, a
+    silent capture is believed only once the source has been heard through another beam.
     """
 
     def __init__(self, finder: SourceFinder, lock: Lock, checks_floor: bool = True) -> None:
-        self.rig, self.spec, self.samples = finder.rig, finder.rig.spec, finder.rig.settings.samples
-        self.longest = max(1, LONG_SAMPLES / self.samples)
+        self.rig, self.spec, self.signal = finder.rig, finder.rig.spec, finder.signal
         self._finder, self._receiver, self._checks_floor = finder, self.rig.receiver, checks_floor
+        self.samples: int
         self.companions: list[MatchedFilter] = []
         self.companion_snrs: list[float] = []
         self._centre_hz = lock.tuning.centre_hz
@@ -44,35 +46,54 @@ class Meter:
 
     def add_companions(self) -> None:
         """Look for other emitters, and from now on measure those too."""
-        signal, receiver = self._finder.signal, self._receiver
-        others, resting_hz = find_neighbours(
-            receiver, signal, self.lock, self.frequency_hz, self.samples
-        )
-        if not others:
-            return
-        if signal.anywhere:
-            self._rest_at(resting_hz)
-        lines = [(self.frequency_hz, 10 ** (self.lock.level_db / 10))]
-        lines += [(each.frequency_hz, each.level) for each in others]
-        gain, rate_hz = 10 ** (receiver.gain_db / 10), receiver.radio.sample_rate_hz
-        peaks = [Peak(hz - receiver.centre_hz, np.inf, level * gain) for hz, level in lines]
-        self.companions = [
-            ToneFilter(rate_hz, peak.offset_hz, self.noise, signal.tolerances) for peak in peaks[1:]
+        lock, companions = self._finder.companions(self.lock, self.frequency_hz, self._rest_at)
+        if lock is not self.lock:
+            self._adopt(lock)
+        self.companions = [each.filter for each in companions]
+        self.samples = max([self.samples, *(each.least_samples for each in self.companions)])
+        self.companion_snrs = [
+            each.power * each.filter.gain(self.samples) / self.noise.sum() for each in companions
         ]
-        self.companion_snrs = [peak.power * self.samples / self.noise.sum() for peak in peaks[1:]]
-        for index, matched in enumerate([self._filter, *self.companions]):
-            matched.keep_clear_of(peaks[:index] + peaks[index + 1 :], self.samples)
 
     def aperture(self) -> Aperture:
         """The array as a search for this source sees it."""
-        return self.rig.aperture(self.frequency_hz, self.noise, self._filter.keeps_phase)
+        return self.rig.aperture(
+            self.frequency_hz, self.noise, self._filter.keeps_phase, self.longest
+        )
 
     def _adopt(self, lock: Lock) -> None:
         self._shift_companions(lock.tuning.centre_hz)
-        self.lock, self._filter = lock, lock.filter
+        self.lock, self._filter, self.latest_iq = lock, lock.filter, lock.iq
+        self.samples = max(self.rig.settings.samples, lock.filter.least_samples)
         self._lock_is_unspent = True
         self._resting_offset_hz = lock.filter.offset_hz
         self._guard = FloorGuard(lock) if self._checks_floor else None
+        comes_and_goes = self.signal.is_intermittent or lock.filter.duty < 1
+        self.is_wary = comes_and_goes and self.listening_snr > LEAST_TELLING_SNR / 2
+
+    @property
+    def longest(self) -> float:
+        return max(1, self.length_of(LONG_SAMPLES * self._filter.patience))
+
+    def length_of(self, samples: float) -> float:
+        return self._filter.gain(samples) / self._filter.gain(self.samples)
+
+    def samples_for(self, length: float) -> int:
+        return round(self.samples * length ** (1 / self._filter.snr_exponent))
+
+    @property
+    def listening_snr(self) -> float:
+        """Over all receivers, through the beam that found the source."""
+        return float(power(self.lock.outputs).sum()) / self.length_of(self.lock.iq.shape[-1])
+
+    def stated_snr(self, snr: float, matched: MatchedFilter | None = None) -> float:
+        """What a tone of the same power would give, in a capture of the length in the settings."""
+        return snr * self.rig.settings.samples / (matched or self._filter).gain(self.samples)
+
+    @property
+    def filters(self) -> list[MatchedFilter]:
+        """The source's, and then the companions'."""
+        return [self._filter, *self.companions]
 
     @property
     def frequency_hz(self) -> float:
@@ -80,7 +101,6 @@ class Meter:
 
     @property
     def frequencies_hz(self) -> list[float]:
-        """The source's, and then the companions'."""
         return [self.frequency_hz, *(self._centre_hz + each.offset_hz for each in self.companions)]
 
     @property
@@ -96,11 +116,11 @@ class Meter:
     def unspent_set_up(self) -> Captures:
         """The captures that gave the lock, which also carry the angle. Later calls get none."""
         lock, was_unspent, self._lock_is_unspent = self.lock, self._lock_is_unspent, False
-        heard = [(lock.beam, lock.outputs, lock.iq.shape[-1] / self.samples)]
+        heard = [(lock.beam, lock.outputs, self.length_of(lock.iq.shape[-1]))]
         if was_unspent and (look := lock.first_look):
             matched = copy(lock.filter)
             matched.offset_hz = lock.frequency_hz - look.tuning.centre_hz
-            heard.insert(0, (look.beam, matched.apply(look.iq), look.iq.shape[-1] / self.samples))
+            heard.insert(0, (look.beam, matched.apply(look.iq), self.length_of(look.iq.shape[-1])))
         count = len(heard) if was_unspent else 0
         return Captures(*(np.array(part)[:count] for part in zip(*heard, strict=True)))
 
@@ -108,17 +128,77 @@ class Meter:
         self._receiver.load(weights)
 
     def measure(self, weights: Complexes, length: float = 1) -> Complexes:
-        return self.filter(self._capture(weights, length))
+        outputs = self.measure_once(weights, length)
+        witnesses = 0
+        for tries in range(1, 1 + _MOST_ROUNDS * self.is_wary):
+            # Runs of tries that grow in length cannot all fall in the gaps of a regular pattern.
+            for _ in range(tries):
+                if self.is_silent(outputs):
+                    outputs = self.measure_once(weights, length)
+            if not self.is_silent(outputs) or tries == _MOST_ROUNDS:
+                break
+            witnesses += self._await_source() == 0
+            if witnesses == _WITNESSES:
+                return self.measure_once(weights, length)
+        return outputs
 
     def measure_all(self, weights: Complexes, length: float = 1) -> Complexes:
         """[emitter, receiver]: the source first, and then the companions."""
-        iq = self._capture(weights, length)
-        others = [companion.apply(iq) for companion in self.companions]
-        return np.array([self.filter(iq), *others])
+        return np.array([self.measure(weights, length), *self._companion_outputs])
+
+    def recheck(self, captures: Captures, suspects: Ints) -> None:
+        """Raise IntermittentError if the source was absent from one of these silent captures.
+
+        The loudest beam comes last, to show that the source is there now.
+        """
+        if self.is_wary or not len(suspects):
+            return
+        loudest = int((power(captures.outputs).sum(axis=1) / captures.lengths).argmax())
+        for index in (*suspects, loudest):
+            self.require_same(
+                captures.beams[index], captures.outputs[index], captures.lengths[index]
+            )
+
+    def require_same(self, weights: Complexes, outputs: Complexes, length: float = 1) -> None:
+        """Measure again, and raise IntermittentError if the source was there only once."""
+        again = self.measure(weights, length)
+        low, high = sorted(float(power(each).sum()) for each in (outputs, again))
+        if high > 10 * low + CLEARLY_HEARD_SNR:
+            raise went_away()
+
+    def require_no_bursts(self) -> None:
+        """Raise IntermittentError if a capture that is long enough to tell shows any."""
+        samples = samples_to_see_bursts(self._receiver.radio.sample_rate_hz)
+        matched = copy(self._filter)
+        matched.apply(self._receiver.capture(self.lock.beam, samples))
+        if not matched.was_steady:
+            raise went_away()
+
+    def is_silent(self, outputs: Complexes) -> bool:
+        loudest_snr = 8 * self.listening_snr
+        return loudest_snr > LEAST_TELLING_SNR and bool(
+            is_silent(power(outputs).sum(), loudest_snr)
+        )
+
+    def _await_source(self) -> int:
+        """How many captures went by before it was heard."""
+        for count in range(_LONGEST_ABSENCE):
+            if not self.is_silent(self.measure_once(self.lock.beam, 1)):
+                return count
+        raise went_away()
+
+    def measure_once(self, weights: Complexes, length: float = 1) -> Complexes:
+        """For a caller that deals with silence itself."""
+        self.latest_iq = iq = self._capture(weights, length)
+        self._companion_outputs = [companion.apply(iq) for companion in self.companions]
+        outputs = self.filter(iq)
+        if not (self._filter.was_steady or self.signal.is_intermittent):
+            raise IntermittentError("The source's level changed within a capture.")
+        return outputs
 
     def _capture(self, weights: Complexes, length: float) -> Complexes:
         """One that clips, or whose noise floor has moved, is thrown away and taken again."""
-        samples = round(length * self.samples)
+        samples = self.samples_for(length)
         for attempt in range(_ATTEMPTS):
             if attempt:
                 self._receiver.radio.restore()
@@ -142,7 +222,7 @@ class Meter:
         """The outputs of a capture that is taken on trust."""
         outputs = self._filter.apply(iq)
         drifted_hz = abs(self._filter.offset_hz - self._resting_offset_hz)
-        if drifted_hz > self._finder.signal.tolerances.drift_hz / 2:
+        if drifted_hz > self.signal.tolerances.drift_hz / 2:
             # The tuning moves with the source, so that it stays clear of DC and spurs.
             self._rest_at(self._resting_offset_hz)
         return outputs
@@ -158,3 +238,7 @@ class Meter:
         for companion in self.companions:
             companion.offset_hz += self._centre_hz - centre_hz
         self._centre_hz = centre_hz
+
+
+def went_away() -> IntermittentError:
+    return IntermittentError("The source went away in mid-measurement. Keep it on and unblocked.")

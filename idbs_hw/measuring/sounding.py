@@ -7,10 +7,11 @@ import numpy as np
 
 from idbs_hw.bench.progress import Probe
 from idbs_hw.fitting.codes import codes
+from idbs_hw.fitting.missed import LEAST_TELLING_SNR, is_silent
 from idbs_hw.fitting.wavefront import Wavefront, solve
-from idbs_hw.measuring.floor_guard import DisturbedError
-from idbs_hw.measuring.meter import CLEARLY_HEARD_SNR, Meter
-from idbs_hw.numeric import Complexes, power
+from idbs_hw.measuring.meter import CLEARLY_HEARD_SNR, Meter, went_away
+from idbs_hw.numeric import Complexes, power, power_of_two
+from idbs_hw.search.base import Captures
 
 # At this SNR for each element, noise is under the floor of any real board.
 _WANTED_SNR = 10_000
@@ -32,8 +33,8 @@ class Sounding:
         self._all_outputs: list[Complexes] = []
         self.batches, self.likelier_sign = 0, self._phase_sign or 1
         lock = meter.lock
-        heard = max(power(lock.outputs).mean() - 1, 1) * meter.samples / lock.iq.shape[-1]
-        length = 2 ** np.ceil(np.log2(max(_WANTED_SNR / min([heard, *meter.companion_snrs]), 1)))
+        heard = max(power(lock.outputs).mean() - 1, 1) / meter.length_of(lock.iq.shape[-1])
+        length = power_of_two(_WANTED_SNR / min([heard, *meter.companion_snrs]))
         self._length = float(min(length, meter.longest))
         self._scale = float(np.sqrt(self._length))
 
@@ -54,10 +55,20 @@ class Sounding:
         weights = self._corrector.acting(np.array(self._beams)) * self._scale
         feeds, (own, *others) = self.meter.spec.feeds, np.swapaxes(self._all_outputs, 0, 1)
         source = solve(weights, feeds, own, self._phase_sign)
+        self._recheck_silences(source)
         # The sign is the hardware's, and so the same for every emitter.
         signed = source if source.phase_sign or not others else solve(weights, feeds, others[0])
         self.likelier_sign = signed.fitted_sign
         return [source, *(solve(weights, feeds, each, self.likelier_sign) for each in others)]
+
+    def _recheck_silences(self, wavefront: Wavefront) -> None:
+        """A code is seldom silent, and one that the fit does not explain is taken again."""
+        beams, snrs = np.array(self._beams), power(self._outputs).sum(axis=1)
+        silent = is_silent(snrs, snrs.max()) & (snrs.max() > LEAST_TELLING_SNR)
+        if wavefront.fits and silent.sum() < 3:
+            silent &= power(self._predict(wavefront, beams)).sum(axis=1) > 10 * (snrs + 3)
+        captures = Captures(beams, self._outputs, np.full(len(beams), self._length))
+        self.meter.recheck(captures, np.flatnonzero(silent))
 
     def keep(self, wanted: list[bool]) -> None:
         """Have the meter drop some companions. `wanted` starts with the source, which stays."""
@@ -100,7 +111,3 @@ def _apart_rad(first: Complexes, second: Complexes) -> float:
     """The angle between two sets of outputs, whatever their common gain."""
     cosine = abs(np.vdot(first, second)) / (np.linalg.norm(first) * np.linalg.norm(second))
     return float(np.arccos(np.minimum(cosine, 1)))
-
-
-def went_away() -> DisturbedError:
-    return DisturbedError("The source went away in mid-measurement. Keep it on and unblocked.")

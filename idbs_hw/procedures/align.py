@@ -60,7 +60,7 @@ def align(
     result = Alignment(
         angle_deg=round(float(model.angle_deg(found.position)), 4),
         interval_deg=interval_deg,
-        snr_db=round(float(to_db(found.snr)), 2),
+        snr_db=round(float(to_db(meter.stated_snr(found.snr))), 2),
         frequency_hz=round(meter.frequency_hz),
         captures=reporter.progress.captures,
         search_captures=len(reporter.progress.probes),
@@ -79,6 +79,8 @@ def align(
         pattern_db=pattern_db(model, shaped),
         if_hz=meter.lock.tuning.if_hz,
         gains_db=gains_db if any(gains_db) or rig.settings.nulls else None,
+        bandwidth_hz=round(meter.lock.filter.bandwidth_hz, -1),
+        duty=round(meter.lock.filter.duty, 3),
         nulls=beam.nulls if rig.settings.nulls else None,
     )
     device.journal.conclude(result.model_dump(mode="json"))

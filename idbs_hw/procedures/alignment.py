@@ -18,7 +18,7 @@ from idbs_hw.notices import Notice, notices_for
 from idbs_hw.numeric import Complexes, power, to_db
 
 FORMAT, VERSION = "idbs-alignment", 1
-_OPTIONAL = ("if_hz", "gains_db", "nulls")
+_OPTIONAL = ("if_hz", "gains_db", "nulls", "bandwidth_hz", "duty")
 _PATTERN_POINTS = 181
 
 
@@ -67,6 +67,8 @@ class Alignment(_Frozen):
     if_hz: float | None = None
     gains_db: tuple[float, ...] | None = None
     nulls: tuple[Null, ...] | None = None
+    bandwidth_hz: float | None = None
+    duty: float | None = None
     notices: tuple[Notice, ...] = ()
 
     @model_validator(mode="wrap")

@@ -80,7 +80,9 @@ def compare(
     def level_db(meter: Meter, result: Alignment) -> float:
         length = max(1, meter.longest / 4)
         outputs = meter.measure(beam_of(result), length)
-        return float(to_db(power(meter.aperture().combine(outputs)) / length))
+        return float(
+            to_db(meter.stated_snr(float(power(meter.aperture().combine(outputs))) / length))
+        )
 
     # All beams are measured under one lock, so that one noise estimate scales them all.
     meter, levels_db = judge.steadily(

@@ -8,7 +8,7 @@ from idbs_hw.bench.rig import Rig
 from idbs_hw.bench.settings import BenchSettings
 from idbs_hw.device import Device
 from idbs_hw.finding.source_finder import SourceFinder
-from idbs_hw.measuring.floor_guard import DisturbedError
+from idbs_hw.measuring.floor_guard import DisturbedError, IntermittentError
 from idbs_hw.measuring.meter import Meter
 from idbs_hw.notices import Notice
 
@@ -36,16 +36,33 @@ class Runner:
         self._meter = Meter(self.finder, lock, checks_floor)
         return self._meter
 
+    def carry_on(self, measure: Callable[[Meter], Result]) -> Result:
+        """Call `measure` with the latest meter, and with a new one if the source comes and goes."""
+        assert self._meter is not None
+        try:
+            return measure(self._meter)
+        except IntermittentError:
+            self.finder.signal.is_intermittent = True
+            return self.steadily(measure)[1]
+
     def steadily(self, measure: Callable[[Meter], Result]) -> tuple[Meter, Result]:
-        """Find the source and call `measure`. Start over if conditions change under it."""
-        for _ in range(_ATTEMPTS - 1):
+        """Find the source and call `measure`. Start over if conditions change under it.
+
+        A source that turns out to come and go is no fault, and is then found as such.
+        """
+        signal, attempts = self.finder.signal, 1
+        while True:
             try:
                 with self.reporter.attempt():
-                    meter = self.acquire()
+                    # A floor that moves twice is following the beam, as a noisy emitter's would.
+                    meter = self.acquire(checks_floor=attempts < _ATTEMPTS)
                     return meter, measure(meter)
             except DisturbedError as disturbance:
+                if isinstance(disturbance, IntermittentError) and not signal.is_intermittent:
+                    signal.is_intermittent = True
+                    continue
+                if attempts == _ATTEMPTS:
+                    raise
+                attempts += 1
                 statement = "The measurement was started over."
                 self.reporter.warn(Notice("started_over", statement, str(disturbance)))
-        # A floor that moves twice is following the beam, as a noisy emitter's would.
-        meter = self.acquire(checks_floor=False)
-        return meter, measure(meter)

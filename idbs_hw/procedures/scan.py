@@ -1,11 +1,12 @@
 """Listing every emitter, and resolving each into its paths."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import islice
 
 import numpy as np
 
 from idbs_hw.bench.progress import Observer
-from idbs_hw.bench.rig import Rig
 from idbs_hw.bench.settings import BenchSettings
 from idbs_hw.device import Device
 from idbs_hw.measuring.emitters import Emitter, matched_snr, paths_of, sound
@@ -19,6 +20,7 @@ from idbs_hw.procedures.runner import Runner
 from idbs_hw.recording.outcomes import kept
 
 _MOST_EMITTERS = 32
+_SAME_ANGLE_DEG, _FILLING_SHARE = 3.0, 0.8
 _ENOUGH_DEG, _MOST_BATCHES = 0.5, 3
 
 
@@ -40,6 +42,8 @@ class ScannedEmitter:
     snr_db: float
     paths: tuple[ScannedPath, ...]
     pattern_db: tuple[float, ...]
+    bandwidth_hz: float = 0.0
+    duty: float = 1.0
 
 
 @dataclass(frozen=True)
@@ -64,20 +68,31 @@ def scan(
     def measure(meter: Meter) -> list[ScannedEmitter]:
         meter.add_companions()
         reporter.announce("measuring wavefronts")
-        return [_describe(each, rig) for each in sound(Sounding(meter), _ENOUGH_DEG, _MOST_BATCHES)]
+        emitters = sound(Sounding(meter), _ENOUGH_DEG, _MOST_BATCHES)
+        return [_describe(each, meter) for each in emitters]
 
     meter, found = runner.steadily(measure)
     reporter.withdraw("other_sources")
     field_deg = rig.model(meter.frequency_hz).field_deg
 
     def is_new(frequency_hz: float) -> bool:
+        margin_hz = 2 * signal.tolerances.same_source_hz
         return all(
-            abs(frequency_hz - each.frequency_hz) > 2 * signal.tolerances.same_source_hz
+            abs(frequency_hz - each.frequency_hz) > 0.55 * each.bandwidth_hz + margin_hz
             for each in found
         )
 
-    for frequency_hz in () if signal.given_hz else runner.finder.sweep_band()[:_MOST_EMITTERS]:
-        lock = runner.finder.find_again(frequency_hz) if is_new(frequency_hz) else None
+    def places_hz() -> Iterator[float]:
+        yield from runner.finder.sweep_band()
+        # One that nearly fills the radio's band may go on beside it. `found` grows meanwhile.
+        for each in found:
+            if each.bandwidth_hz > _FILLING_SHARE * runner.receiver.radio.bandwidth_hz:
+                yield from (each.frequency_hz + side * each.bandwidth_hz for side in (-0.75, 0.75))
+
+    for frequency_hz in islice(
+        filter(is_new, places_hz()), 0 if signal.given_hz else _MOST_EMITTERS
+    ):
+        lock = runner.finder.find_again(frequency_hz)
         if lock and is_new(lock.frequency_hz):
             try:
                 with reporter.attempt():
@@ -90,7 +105,7 @@ def scan(
         statement = "Angles are less sure for emitters over 25 MHz from the calibration's carrier."
         reporter.warn(Notice("calibration_frequency", statement, "Calibrate nearer to them."))
     return Scan(
-        tuple(sorted(found, key=lambda each: -each.snr_db)),
+        tuple(sorted(_each_once(found), key=lambda each: -each.snr_db)),
         reporter.progress.captures,
         device.evidence,
         tuple(reporter.warnings),
@@ -98,16 +113,42 @@ def scan(
     )
 
 
-def _describe(emitter: Emitter, rig: Rig) -> ScannedEmitter:
-    model, field = emitter.aperture.model, emitter.wavefront.field
+def _each_once(found: list[ScannedEmitter]) -> list[ScannedEmitter]:
+    """A signal that is wider than the radio is found in pieces, side by side and at one angle."""
+    joined: list[ScannedEmitter] = []
+    for piece in sorted(found, key=lambda each: each.frequency_hz):
+        last = joined[-1] if joined else None
+        widths_hz = (last.bandwidth_hz, piece.bandwidth_hz) if last else (0, 0)
+        if (
+            last
+            and min(widths_hz) > 0
+            and piece.frequency_hz - last.frequency_hz < 0.6 * sum(widths_hz)
+            and abs(piece.paths[0].angle_deg - last.paths[0].angle_deg) < _SAME_ANGLE_DEG
+        ):
+            low_hz = last.frequency_hz - last.bandwidth_hz / 2
+            width_hz = max(piece.frequency_hz + piece.bandwidth_hz / 2 - low_hz, last.bandwidth_hz)
+            stronger = max(joined.pop(), piece, key=lambda each: each.snr_db)
+            joined.append(
+                replace(stronger, frequency_hz=low_hz + width_hz / 2, bandwidth_hz=width_hz)
+            )
+        else:
+            joined.append(piece)
+    return joined
+
+
+def _describe(emitter: Emitter, meter: Meter) -> ScannedEmitter:
+    rig, model, field = meter.rig, emitter.aperture.model, emitter.wavefront.field
     paths = paths_of(emitter, rig)
     edges_deg = model.angle_deg(paths.positions + paths.deviations * np.array([[-1], [1]]))
     levels_db = to_db(power(paths.amplitudes / paths.amplitudes[0]))
     columns = model.angle_deg(paths.positions), levels_db, (edges_deg[1] - edges_deg[0]) / 2
     in_step = field * np.exp(-1j * paths.skew_rad * rig.spec.feeds[-1])
+    snr = meter.stated_snr(matched_snr(rig.spec.feeds, field), emitter.filter)
     return ScannedEmitter(
         frequency_hz=round(emitter.frequency_hz),
-        snr_db=round(float(to_db(matched_snr(rig.spec.feeds, field))), 1),
+        snr_db=round(float(to_db(snr)), 1),
         paths=tuple(ScannedPath(*row) for row in np.round(columns, 2).T.tolist()),
         pattern_db=pattern_db(model, in_step.conj() / np.abs(field).sum()),
+        bandwidth_hz=round(emitter.filter.bandwidth_hz, -1),
+        duty=round(emitter.filter.duty, 3),
     )

@@ -16,7 +16,7 @@ from idbs_hw.device import Device
 from idbs_hw.dsp.spectrum import detection_threshold
 from idbs_hw.errors import NoSignalError
 from idbs_hw.fitting.one_path import estimate_position
-from idbs_hw.measuring.floor_guard import DisturbedError
+from idbs_hw.measuring.floor_guard import DisturbedError, IntermittentError
 from idbs_hw.measuring.meter import Meter
 from idbs_hw.notices import Warned
 from idbs_hw.numeric import Complexes, power, to_db
@@ -32,6 +32,8 @@ _STRONG_SNR = 60
 _MISSES_AT_LOW_SNR = 3
 _LOOKS_BETWEEN_RETUNES = 64
 _FALSE_ALARM = 1e-4
+# So many losses, each of so few looks, are more like the gaps between bursts than blockages.
+_SHORT_LOSSES, _SHORT_LOOKS = 2, 4
 
 
 @dataclass(frozen=True)
@@ -71,7 +73,7 @@ def track(
             update=index,
             state="locked" if tracker.locked else "blocked",
             angle_deg=round(tracker.angle_deg, 3),
-            snr_db=round(float(to_db(max(tracker.snr, 0.01))), 1),
+            snr_db=round(float(to_db(max(tracker.meter.stated_snr(tracker.snr), 0.01))), 1),
             frequency_hz=round(tracker.meter.frequency_hz),
             captures=runner.receiver.captures,
             warnings=tuple(runner.reporter.warnings[warned:]),
@@ -88,13 +90,18 @@ class _Tracker:
         self._pointer = Pointer(runner.rig)
         self._sign: int | None = None
         self._holder: NullHolder | None = None
+        self._short_losses = 0
         self.meter, found = runner.steadily(self._start)
         self._lock_on(found)
 
     def _start(self, meter: Meter) -> Pointing:
         found = self._search(meter, None)
         if meter.rig.settings.nulls:
+            lock = meter.lock
             self._holder = hold_nulls(meter, found.aperture)
+            if meter.lock is not lock:
+                # Wide neighbours have changed the filter, and with it the scale of every SNR.
+                found = self._search(meter, None)
         return found
 
     @property
@@ -112,7 +119,8 @@ class _Tracker:
                     self._follow()
                 else:
                     self._listen()
-        except (DisturbedError, NoSignalError):
+        except (DisturbedError, NoSignalError) as error:
+            self._short_losses += isinstance(error, IntermittentError)
             self._lose()
             self.meter.relock()
 
@@ -158,7 +166,7 @@ class _Tracker:
         beams = aperture.model.steer(state[0] + (np.zeros(1) if monopulse else _FLANKS))
         if self._holder:
             beams = self._holder.beams_around(np.zeros(1) if monopulse else _FLANKS)
-        outputs = np.array([self.meter.measure(beam) for beam in beams])
+        outputs = np.array([self.meter.measure_once(beam) for beam in beams])
         on_beam_share = 1 if monopulse else 2 * np.sinc(_FLANKS[1]) ** 2
         self.snr = float(power(outputs).sum() - outputs.size) / on_beam_share
         if self.snr < _BLOCKED_SHARE * self._level:
@@ -191,12 +199,24 @@ class _Tracker:
         )[:2]
 
     def _listen(self) -> None:
-        outputs = self.meter.measure(next(self._watch))
+        outputs = self.meter.measure_once(next(self._watch))
         energy = float(power(outputs).sum())
         self.snr = energy - len(outputs)
         self._looks += 1
         if energy > detection_threshold(len(outputs), 1, _FALSE_ALARM):
+            self._allow_for_bursts()
             self._lock_on(self._search(self.meter, near=self._state[0]))
         elif self._looks % _LOOKS_BETWEEN_RETUNES == 0:
             # The source may have drifted out of the filter while it could not be heard.
             self.meter.relock()
+
+    def _allow_for_bursts(self) -> None:
+        self._short_losses += self._looks <= _SHORT_LOOKS
+        signal = self.meter.signal
+        if self._short_losses >= _SHORT_LOSSES and self._level > _STRONG_SNR:
+            self._short_losses = 0
+            try:
+                self.meter.require_no_bursts()
+            except IntermittentError:
+                signal.is_intermittent = True
+                self.meter.relock()

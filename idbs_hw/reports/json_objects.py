@@ -81,6 +81,7 @@ def of_comparison(found: "Comparison", evidence: str) -> Report:
 def path_rows(found: "Scan") -> list[Report]:
     return [
         {"emitter": number, "frequency_hz": each.frequency_hz, "snr_db": each.snr_db, **vars(path)}
+        | {"bandwidth_hz": each.bandwidth_hz, "duty": each.duty}
         for number, each in enumerate(found.emitters, 1)
         for path in each.paths
     ]

@@ -27,6 +27,10 @@ from idbs_hw.web.state import State
 from idbs_hw.web.tap import Tap
 
 _MOST_STEPS = 160
+_SHOWN = (
+    *("angle_deg", "interval_deg", "snr_db", "frequency_hz", "bandwidth_hz", "duty"),
+    *("captures", "elapsed_s", "nulls"),
+)
 _STRIP_POINTS, _STRIP_STEP_S = 600, 0.05
 
 
@@ -99,6 +103,8 @@ class Actions:
         )
         if self.bench.frequency_hz:
             words += ["--frequency", f"{self.bench.frequency_hz / 1e9:.10g}GHz"]
+        if self.bench.bandwidth_hz:
+            words += ["--bandwidth", f"{self.bench.bandwidth_hz / 1e6:.10g}MHz"]
         return f"idbs-hw {words[0]} {self._arguments} {shlex.join(words[1:])}".strip()
 
     def choose_frequency(self, text: str) -> None:
@@ -145,16 +151,7 @@ class Actions:
             lambda: {"run": run, "algorithm": found.algorithm, "steps": [step() for step in steps]},
         )
         report = found.model_dump(mode="json")
-        shown = (
-            "angle_deg",
-            "interval_deg",
-            "snr_db",
-            "frequency_hz",
-            "captures",
-            "elapsed_s",
-            "nulls",
-        )
-        self._state.put("reading", {"state": "aligned"} | {key: report.get(key) for key in shown})
+        self._state.put("reading", {"state": "aligned"} | {key: report.get(key) for key in _SHOWN})
         self._publish(request, report, json_objects.latched_rows(found.phases_deg, found.gains_db))
 
     null = align

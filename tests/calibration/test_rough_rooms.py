@@ -102,7 +102,7 @@ def test_an_early_jump_is_not_taken_for_a_rough_bench(array, unit, moment):
 def test_starting_over_does_not_hide_a_move_behind_a_blockage(array):
     keys = f"{array},block_at=8,block_for=2"
     still, moved = (calibrate_with_a_jump(1, keys, moment) for moment in (None, 8))
-    assert "started over" in still.warnings[0] and not still.problems
+    assert still.captures > 24 and not still.problems
     assert "something moved" in moved.problems[0]
 
 

@@ -9,7 +9,8 @@ from idbs_hw.arrays.wide_beams import listening_beams
 from idbs_hw.errors import Check, DeviceError
 from idbs_hw.finding.advice import silent_receiver
 from idbs_hw.measuring.meter import Meter
-from idbs_hw.numeric import Bools, Complexes, Floats, power, to_db, wrap_deg
+from idbs_hw.numeric import Bools, Complexes, Floats, power, power_of_two, to_db, wrap_deg
+from idbs_hw.wording import describe_signal
 
 _WANTED_SNR, _LEAST_SNR = 3000, 300
 _LOW_SNR_DB = 5
@@ -31,8 +32,10 @@ class ArrayChecks:
 
     def source_level(self) -> Check:
         """For a typical element, as `snr` is defined."""
-        snr_db = to_db(self._typical * self._per_receiver / self._length)
-        detail = f"{self._meter.frequency_hz / 1e9:.6f} GHz, {snr_db:z.0f} dB per element"
+        meter, own = self._meter, self._meter.lock.filter
+        snr_db = to_db(meter.stated_snr(self._typical * self._per_receiver / self._length))
+        source = describe_signal(meter.frequency_hz, own.bandwidth_hz, own.duty)
+        detail = f"{source}, {snr_db:z.0f} dB per element"
         passed = bool(snr_db > _LOW_SNR_DB)
         return verdict("source level", passed, detail, "Move the source closer.", "warn")
 
@@ -96,7 +99,7 @@ class ArrayChecks:
         shifts_deg = {"next capture": _turn_deg(before, self._measure(pair))}
         receiver.set_gain(max(gain_db - 6, receiver.gain_table.state_of(gain_db)[0]))
         try:
-            iq = receiver.capture(pair, round(self._length * self._meter.samples))
+            iq = receiver.capture(pair, self._meter.samples_for(self._length))
         finally:
             receiver.set_gain(gain_db)
         shifts_deg["gain step"] = _turn_deg(before, self._meter.filter(iq))
@@ -145,7 +148,7 @@ class ArrayChecks:
     def _length(self) -> float:
         """Long enough to hear one element well."""
         heard = self._wide_powers.mean(axis=1).max()
-        lengthening = 2 ** np.ceil(np.log2(max(1, _WANTED_SNR * self._per_receiver / heard)))
+        lengthening = power_of_two(_WANTED_SNR * self._per_receiver / heard)
         return float(min(lengthening, self._meter.longest))
 
     def _measure(self, weights: Complexes) -> Complexes:

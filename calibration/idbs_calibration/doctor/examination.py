@@ -13,7 +13,7 @@ from idbs_hw.bench.settings import BenchSettings
 from idbs_hw.calibration import Calibration
 from idbs_hw.device import Device
 from idbs_hw.errors import Check, DeviceError, InputError, NoSignalError
-from idbs_hw.measuring.floor_guard import DisturbedError
+from idbs_hw.measuring.floor_guard import DisturbedError, IntermittentError
 from idbs_hw.measuring.meter import Meter
 from idbs_hw.procedures.runner import Runner
 from idbs_hw.recording.outcomes import kept_each
@@ -72,10 +72,14 @@ def _checks(device: Device, bench: BenchSettings, observer: Observer | None) -> 
             Check("clipping", "fail", "clipping at the lowest gain", str(error))
         )
     else:
-        for name, check in zip(
-            _NEED_A_SOURCE, _with_source(runner, meter, known, observer), strict=True
-        ):
-            yield from filter(None, [_patiently(name, check, meter)])
+        checkers = _with_source(runner, meter, known, observer)
+        for index, name in enumerate(_NEED_A_SOURCE):
+            check = _patiently(name, checkers[index], meter)
+            if check and check.status == "fail" and _has_unseen_bursts(meter):
+                meter.relock()
+                checkers = _with_source(runner, meter, known, observer)
+                check = _patiently(name, checkers[index], meter)
+            yield from filter(None, [check])
     yield radio_checks.switch_time(receiver)
     yield radio_checks.capture_time(receiver, samples)
 
@@ -103,6 +107,17 @@ def _patiently(name: str, check: Checker, meter: Meter) -> Check | None:
         return Check(name, "fail", "conditions changed while it was measured", str(error))
 
 
+def _has_unseen_bursts(meter: Meter) -> bool:
+    """A gap in the source would pass for a fault in the array, so it is ruled out before one."""
+    if not meter.signal.is_intermittent:
+        try:
+            meter.require_no_bursts()
+        except IntermittentError:
+            meter.signal.is_intermittent = True
+            return True
+    return False
+
+
 def _with_source(
     runner: Runner, meter: Meter, known: _Known, observer: Observer | None
 ) -> list[Checker]:
@@ -120,7 +135,7 @@ def _with_source(
             return Check("calibration", "fail", known.calibration_fault, remedy)
         return check_calibration(runner, meter, known.calibration, observer)
 
-    following = "the tone follows the LO, the right way and by the right amount"
+    following = "the source follows the LO, the right way and by the right amount"
     return [
         array.source_level,
         lambda: _other_sources(meter),

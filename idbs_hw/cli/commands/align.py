@@ -25,7 +25,7 @@ from idbs_hw.cli.options import (
 from idbs_hw.cli.saving import save_file, save_plot, save_rows
 from idbs_hw.errors import InputError
 from idbs_hw.reports import json_objects
-from idbs_hw.wording import plural
+from idbs_hw.wording import describe_signal, plural
 
 if TYPE_CHECKING:
     from idbs_hw.beamforming.nulling import Null
@@ -45,10 +45,10 @@ def describe(result: "Alignment") -> str:
     interval = ""
     if result.interval_deg:
         interval = " (95% interval {:+z.2f}° to {:+z.2f}°)".format(*result.interval_deg)
+    source = describe_signal(result.frequency_hz, result.bandwidth_hz, result.duty)
     lines = [
         f"Aligned at {result.angle_deg:+z.1f}°{interval}, {output.evidence(result.evidence)}.",
-        f"  Source     {result.frequency_hz / 1e9:.6f} GHz, "
-        f"SNR {result.snr_db:z.1f} dB after beamforming",
+        f"  Source     {source}, SNR {result.snr_db:z.1f} dB after beamforming",
         f"  Cost       {result.captures} captures ({result.search_captures} in the search), "
         f"{result.elapsed_s:.2f} s",
         f"  Search     {result.algorithm}, which {_STOP_WORDS.get(result.stop_reason, 'stopped')}",

@@ -42,6 +42,8 @@ def scan(
     columns = (
         ("emitter", "Emitter", "d"),
         ("ghz", "Frequency (GHz)", ".6f"),
+        *[("mhz", "Width (MHz)", ".2f")] * any(each.bandwidth_hz for each in found.emitters),
+        *[("duty", "Duty", ".0%")] * any(each.duty < 1 for each in found.emitters),
         ("snr_db", "SNR (dB)", ".1f"),
         ("angle_deg", "Angle (°)", "+.1f"),
         ("deviation_deg", "± (°)", ".1f"),
@@ -49,7 +51,10 @@ def scan(
     )
     title = f"{plural(len(found.emitters), 'emitter')} in {found.captures} captures"
     title += f", {output.evidence(found.evidence)}"
-    table = output.table([row | {"ghz": row["frequency_hz"] / 1e9} for row in rows], columns)
+    scaled = [
+        row | {"ghz": row["frequency_hz"] / 1e9, "mhz": row["bandwidth_hz"] / 1e6} for row in rows
+    ]
+    table = output.table(scaled, columns)
     output.emit({"status": "scanned", **json_objects.plain_data(found)}, f"{title}\n{table}")
     save_rows(rows, csv)
     save_plot(plot, lambda figures: figures.scan(found, title))

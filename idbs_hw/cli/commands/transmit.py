@@ -93,6 +93,8 @@ def link(
 
     if not may_transmit:
         raise InputError("Each end of a link transmits in turn. Pass --transmit to allow that.")
+    if bench.source:
+        raise InputError("In a link, the other end is the source. Leave out --source.")
     secret = os.environ.get("IDBS_LINK_SECRET", "")
     if secret_file and not (secret := read_text(secret_file, _LONGEST_SECRET_BYTES)).strip():
         raise InputError(f"{secret_file} is empty. Put the same secret in it at both ends.")

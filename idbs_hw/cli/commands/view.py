@@ -27,8 +27,8 @@ def view(
 ) -> None:
     """Watch the array find, follow and null, in a browser.
 
-    Nothing on the page transmits. A token is made up where one is needed; to keep the same one
-    across restarts, set IDBS_VIEW_TOKEN.
+    Nothing transmits unless --source is given. A token is made up where one is needed; to keep
+    the same one across restarts, set IDBS_VIEW_TOKEN.
 
     \b
     idbs-hw view --device sim:angle=20
@@ -48,7 +48,7 @@ def view(
             threading.Thread(target=webbrowser.open, args=(url,), daemon=True).start()
 
     access = Access.listening_on(host, os.environ.get("IDBS_VIEW_TOKEN"))
-    with Worker(
-        lambda: where.open(bench), where.settings(bench, beam), interval, where.arguments
-    ) as worker:
+    arguments = where.arguments + f" --source {bench.source}" * bool(bench.source)
+    settings = where.settings(bench, beam)
+    with Worker(lambda: where.open(bench), settings, interval, arguments) as worker:
         serve(worker, access, port, duration, announce)

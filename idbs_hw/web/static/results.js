@@ -1,6 +1,7 @@
 // The latest action's result, with the command that does the same.
 
 import { drawPattern } from "./charts.js";
+import { widthAndDuty } from "./status.js";
 import {
   byId,
   commandWords,
@@ -91,11 +92,12 @@ function align(report) {
 }
 
 function scan({ emitters }, pick) {
-  const rows = emitters.flatMap(({ frequency_hz: hertz, snr_db: snrDb, paths }, number) => {
+  const rows = emitters.flatMap((emitter, number) => {
+    const { frequency_hz: hertz, snr_db: snrDb, paths } = emitter;
     const button = html(
       "button",
       { type: "button", class: "quiet", title: "Make it the source" },
-      `#${number + 1} ${gigahertz(hertz)}`,
+      `#${number + 1} ${gigahertz(hertz)} ${widthAndDuty(emitter)}`.trim(),
     );
     button.onclick = () => pick(hertz);
     return paths.map((path, index) => [

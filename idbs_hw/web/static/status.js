@@ -28,6 +28,12 @@ export function drawHeader({ device, link, activity, progress }, serverIsUp) {
   document.body.classList.toggle("adrift", !isUp);
 }
 
+export function widthAndDuty({ bandwidth_hz: widthHz, duty }) {
+  const width = widthHz ? `${Number((widthHz / 1e6).toPrecision(3))} MHz wide` : "";
+  const share = duty < 1 && duty > 0 ? `on ${Math.round(100 * duty)}% of the time` : "";
+  return [width, share].filter(Boolean).join(", ");
+}
+
 export function drawReadouts(reading) {
   const shown = (value, format) => (value === undefined || value === null ? "–" : format(value));
   const interval = reading?.interval_deg?.map((each) => degrees(each)).join(" to ");
@@ -44,6 +50,7 @@ export function drawReadouts(reading) {
     ),
   );
   setText("frequency", shown(reading?.frequency_hz, gigahertz));
+  setText("frequency-note", widthAndDuty(reading ?? {}));
   setText(
     "cost",
     shown(reading?.captures, (count) => `${count} captures`),

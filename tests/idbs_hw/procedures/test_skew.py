@@ -109,6 +109,8 @@ def test_a_search_on_the_wrong_lobe_is_not_blamed_on_a_turn():
         for angle_deg in np.arange(-55, 56, 2.5):
             device.scene.move_to(angle_deg)
             for warning in idbs_hw.align(device, bench, SearchSettings("hierarchical")).warnings:
+                if warning.startswith("The chosen beam hears less"):
+                    continue
                 fitted_deg = float(warning.split("a source at ")[1].split("°")[0])
                 assert fitted_deg == pytest.approx(angle_deg, abs=3)
                 named += 1

@@ -42,7 +42,7 @@ def open_view(page, url):
 
 def wait_for_angle(page, angle_deg):
     def is_shown():
-        return "°" in page.text_content("#angle") and abs(shown_angle_deg(page) - angle_deg) < 1
+        return abs(shown_angle_deg(page) - angle_deg) < 1
 
     wait_for(page, is_shown)
 

@@ -1,0 +1,48 @@
+"""Which captures may have missed the source altogether, and so passed for weak beams.
+
+One path is fitted to the levels in every direction. A silent capture may be put down to the source
+being absent, at a price. Only levels count, so no calibration is needed.
+"""
+
+import numpy as np
+
+from idbs_hw.arrays.aperture import Aperture
+from idbs_hw.numeric import Bools, Floats, Ints, power
+from idbs_hw.search.base import Captures
+
+# A capture is silent at the noise floor, or this far under the loudest.
+_SILENT_SNR, _SILENT_SHARE = 9.0, 0.002
+# With less than this in the loudest, silence is what noise would give anyway.
+LEAST_TELLING_SNR = 100
+# How far an amplitude may be from one path's, as shares of itself and of the loudest.
+_OWN_MISFIT, _COMMON_MISFIT = 0.15, 0.08
+# In log-odds: the price of an absence, and how near to the best a fit must come to count.
+_ABSENCE, _CLOSE = 3.0, 1.0
+_DIRECTIONS_PER_BEAM, _MOST_CAPTURES = 4, 160
+
+
+def is_silent(snr: Floats | float, loudest_snr: float) -> Bools:
+    return np.asarray(snr < max(_SILENT_SNR, _SILENT_SHARE * loudest_snr))
+
+
+def maybe_missed(aperture: Aperture, captures: Captures) -> Ints:
+    """The indices of the silent captures that some good fit cannot explain."""
+    skipped = max(len(captures.lengths) - _MOST_CAPTURES, 0)
+    captures = captures.latest(_MOST_CAPTURES)
+    snrs = power(captures.outputs).sum(axis=1)
+    loudest_snr = float((snrs / captures.lengths).max())
+    silent = is_silent(snrs, loudest_snr)
+    if loudest_snr < LEAST_TELLING_SNR or not silent.any():
+        return np.zeros(0, int)
+    heard = np.sqrt(np.maximum(snrs - aperture.receivers, 0))[:, None]
+    common = _COMMON_MISFIT**2 * loudest_snr * captures.lengths[:, None]
+    weights = 1 / (0.5 + (_OWN_MISFIT * heard) ** 2 + common)
+    # [capture, direction]
+    grid = aperture.grid(_DIRECTIONS_PER_BEAM * len(aperture.codebook))
+    shapes = np.sqrt(power(captures.shapes(aperture, grid)).sum(axis=2))
+    trusted = weights * shapes * ~silent[:, None]
+    gains = (trusted * heard).sum(axis=0) / np.maximum((trusted * shapes).sum(axis=0), 1e-30)
+    misfits = weights * (heard - gains * shapes) ** 2 / 2
+    absent = silent[:, None] & (misfits > _ABSENCE)
+    costs = np.where(absent, _ABSENCE, misfits).sum(axis=0)
+    return skipped + np.flatnonzero(absent[:, costs < costs.min() + _CLOSE].any(axis=1))
