@@ -6,8 +6,7 @@ from idbs_hw.arrays.aperture import Aperture
 from idbs_hw.arrays.directions import Direction
 from idbs_hw.arrays.positions import Position, Positions
 from idbs_hw.bench.progress import Probe
-from idbs_hw.measuring.floor_guard import DisturbedError
-from idbs_hw.measuring.meter import CLEARLY_HEARD_SNR, Meter
+from idbs_hw.measuring.meter import CLEARLY_HEARD_SNR, Meter, went_away
 from idbs_hw.numeric import Complexes, Floats, power
 from idbs_hw.search.base import Captures, Decisions, Probes, Search, run_one
 from idbs_hw.search.posterior.hypotheses import Fields
@@ -72,4 +71,4 @@ def _refresh_frequency(meter: Meter, loaded: Complexes, probes: list[Probe]) -> 
     weights = loaded[recent][(likeness @ (snrs - 1)).argmax()]
     outputs = meter.refresh_frequency(weights)
     if power(outputs).sum() < CLEARLY_HEARD_SNR < snrs.max() / 4:
-        raise DisturbedError("The source went away. Keep it unblocked and steady.")
+        raise went_away()

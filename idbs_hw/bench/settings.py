@@ -22,6 +22,7 @@ class BenchSettings:
     `if_hz` fixes the IF, which is otherwise the calibration's, or chosen by what is heard.
     `nulls` are angles to reject, or "auto" for the other emitters in the capture band. On a
     panel each may be an (angle, elevation), and `elevation_sector_deg` bounds the search too.
+    `bandwidth_hz` is the source's width, in place of the one that is found.
     """
 
     frequency_hz: float | None = None
@@ -36,6 +37,7 @@ class BenchSettings:
     beam_memory: bool = False
     if_hz: float | None = None
     nulls: tuple[Bearing, ...] | Literal["auto"] = ()
+    bandwidth_hz: float | None = None
     elevation_sector_deg: tuple[float, float] | None = None
 
     def __post_init__(self) -> None:
@@ -48,6 +50,10 @@ class BenchSettings:
                     f"A frequency of {hertz:g} Hz is out of range. "
                     "Give the unit too, as in 10.4GHz."
                 )
+        if self.bandwidth_hz is not None:
+            limits.require_range("The bandwidth in Hz", self.bandwidth_hz, 100, 1e10)
+            if self.pilot:
+                raise InputError("The pilot has a width of its own. Leave out --bandwidth.")
         if self.pilot and (self.samples % PERIOD or self.samples < 4 * PERIOD):
             raise InputError(
                 f"The pilot repeats every {PERIOD} samples. "

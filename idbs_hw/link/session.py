@@ -111,7 +111,7 @@ class _LocalEnd:
         found = self.found if steerable else None
         angle_deg, elevation_deg = (found.angle_deg, found.elevation_deg) if found else (None, None)
         self.on_air.enter_context(
-            transmit(self.device, self.bench, angle_deg, self.gain_db, elevation_deg)
+            transmit(self.device, self.bench, angle_deg, self.gain_db, None, elevation_deg)
         )
         self.channel.finish_step()
 

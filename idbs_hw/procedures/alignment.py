@@ -18,7 +18,15 @@ from idbs_hw.notices import Notice, notices_for
 from idbs_hw.numeric import Complexes, Floats, power, to_db
 
 FORMAT, VERSION = "idbs-alignment", 2
-_OPTIONAL = ("if_hz", "gains_db", "nulls", "elevation_interval_deg", "sky_db")
+_OPTIONAL = (
+    "if_hz",
+    "gains_db",
+    "nulls",
+    "bandwidth_hz",
+    "duty",
+    "elevation_interval_deg",
+    "sky_db",
+)
 _PATTERN_POINTS = 181
 _SKY_POINTS = 91
 
@@ -72,6 +80,8 @@ class Alignment(BaseModel, frozen=True, allow_inf_nan=False):
     if_hz: float | None = None
     gains_db: tuple[float, ...] | None = None
     nulls: tuple[Null, ...] | None = None
+    bandwidth_hz: float | None = None
+    duty: float | None = None
     notices: tuple[Notice, ...] = ()
 
     @model_validator(mode="wrap")

@@ -87,6 +87,7 @@ def path_rows(found: "Scan") -> list[Report]:
     return [
         {"emitter": number, "frequency_hz": each.frequency_hz, "snr_db": each.snr_db}
         | _stated(vars(path))
+        | {"bandwidth_hz": each.bandwidth_hz, "duty": each.duty}
         for number, each in enumerate(found.emitters, 1)
         for path in each.paths
     ]

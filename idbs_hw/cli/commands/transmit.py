@@ -50,7 +50,7 @@ def transmit(
     settings = where.settings(beam, pilot=pilot)
     with (
         where.open() as device,
-        transmit(device, settings, angle, gain_db, elevation) as frequency_hz,
+        transmit(device, settings, angle, gain_db, elevation_deg=elevation) as frequency_hz,
     ):
         what = f"{'the pilot' if pilot else 'a tone'} at {frequency_hz / 1e9:.6f} GHz"
         output.note(f"Transmitting {what}, with a gain of {gain_db:g} dB. Ctrl-C stops it.")
@@ -99,6 +99,8 @@ def link(
 
     if not may_transmit:
         raise InputError("Each end of a link transmits in turn. Pass --transmit to allow that.")
+    if bench.source:
+        raise InputError("In a link, the other end is the source. Leave out --source.")
     secret = os.environ.get("IDBS_LINK_SECRET", "")
     if secret_file and not (secret := read_text(secret_file, _LONGEST_SECRET_BYTES)).strip():
         raise InputError(f"{secret_file} is empty. Put the same secret in it at both ends.")
