@@ -83,7 +83,9 @@ def spread_power(
 def _is_crowded(peak: Peak, peaks: list[Peak], tolerances: Tolerances) -> bool:
     """A modulated signal shows as many peaks of much the same size."""
     return any(
-        0 < abs(other.offset_hz - peak.offset_hz) < 2 * tolerances.same_source_hz
+        tolerances.line_hz / 3
+        < abs(other.offset_hz - peak.offset_hz)
+        < 2 * tolerances.same_source_hz
         and 1 / 8 < other.power / peak.power < 8
         for other in peaks
     )
@@ -101,8 +103,8 @@ def _bump(levels: Floats, skirts: Floats, receivers: int) -> tuple[int, float]:
         if width < 4:
             break
         sums = totals[width:] - totals[:-width]
-        # The floor's own estimate is uncertain too.
+        # The floor's own estimate is uncertain too, and a sum of few bins has a long tail.
         by_chance = np.sqrt(2 * width / receivers * (1 + 16 * width / len(levels)))
-        clear = (sums.max() - _RIPPLE * width) / (by_chance + 1)
+        clear = (sums.max() - _RIPPLE * width) / (by_chance + 3)
         best = max(best, (clear, int(sums.argmax()) + width // 2, sums.max() * floor))
     return best[1:] if best[0] > _DEVIATIONS else (0, 0.0)

@@ -114,7 +114,9 @@ class AnySignal(Signal):
             leads += attempt.vanished
         else:
             line = self._as_candidate(attempt.looks[-1], self._line_of(lock))
-            leads = [each for each in leads if each.level > _HARMLESS_SHARE * line.level]
+            # What only one of several looks showed may be noise, unless it is strong.
+            share = _HARMLESS_SHARE if len(leads) >= min(2, len(attempt.looks)) else 1
+            leads = [each for each in leads if each.level > share * line.level]
             leads += [] if self._is_steady(attempt) else [line]
         return sorted(leads, key=lambda each: -each.level)
 
