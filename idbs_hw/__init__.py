@@ -10,10 +10,17 @@ from typing import TYPE_CHECKING, Any
 from idbs_hw.errors import DeviceError, IdbsError, InputError, NoSignalError
 
 if TYPE_CHECKING:
+    from idbs_hw.arrays.spec import ArraySpec as ArraySpec
+    from idbs_hw.backends import DeviceRequest as DeviceRequest
     from idbs_hw.backends import open_device as open_device
     from idbs_hw.bench.settings import BenchSettings as BenchSettings
     from idbs_hw.calibration import Calibration as Calibration
+    from idbs_hw.custom.custom_device import custom_device as custom_device
+    from idbs_hw.device import Array as Array
     from idbs_hw.device import Device as Device
+    from idbs_hw.device import Radio as Radio
+    from idbs_hw.device import Traits as Traits
+    from idbs_hw.memory import Memory as Memory
     from idbs_hw.notices import Notice as Notice
     from idbs_hw.procedures.align import align as align
     from idbs_hw.procedures.alignment import Alignment as Alignment
@@ -30,12 +37,19 @@ __version__ = "0.2.0"
 
 _MODULE_OF = {
     "Alignment": "procedures.alignment",
+    "Array": "device",
+    "ArraySpec": "arrays.spec",
     "BenchSettings": "bench.settings",
     "Calibration": "calibration",
     "Device": "device",
+    "DeviceRequest": "backends",
+    "Memory": "memory",
     "Notice": "notices",
+    "Radio": "device",
     "SearchSettings": "search.base",
+    "Traits": "device",
     "align": "procedures.align",
+    "custom_device": "custom.custom_device",
     "open_device": "backends",
     "record": "recording.writer",
     "register_search": "search.registry",

@@ -52,7 +52,7 @@ def open_device(
     pilot: bool = False,
     own_output: str | None = None,
 ) -> Device:
-    """Open `ip:HOST[:PORT]`, `sim:…`, `twin:…` or `replay:FILE`.
+    """Open `ip:HOST[:PORT]`, `sim:…`, `twin:…`, `replay:FILE` or `py:FILE`.
 
     `sdr` is the radio's URI, and `board` a preset's name or a board file. A simulated source
     with no `freq` or `source` of its own sits near `frequency_hz` and sends a pilot if `pilot`.

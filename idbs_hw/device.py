@@ -17,13 +17,20 @@ from idbs_hw.numeric import Complexes
 
 Settings = TypeVar("Settings")
 
+# Of the sample rate: what a radio's filters leave flat, where nothing more is known of them.
+USABLE_SHARE = 0.8
+
 
 class Array(Protocol):
     @property
     def spec(self) -> ArraySpec: ...
 
     def load(self, weights: Complexes) -> None:
-        """Take up `spec.realise(weights)`, for every capture that starts after this returns."""
+        """Take up `spec.realise(weights)`, for every capture that starts after this returns.
+
+        The output is sum(weight * signal), with no conjugate. A beam at a positive angle has
+        phases that rise with x, and one at a positive elevation has phases that rise with y.
+        """
 
 
 class Radio(Protocol):
@@ -80,6 +87,34 @@ class CaptureBuffer(Protocol):
         """Take the next capture into a buffer that is made anew."""
 
 
+class Stream(Protocol):
+    """Of a radio that is late by an unknown time. Its captures wait out what was last measured.
+
+    `delay_s` is None until a switch of the beam has shown, within `timeout_s`.
+    """
+
+    delay_s: float | None
+    timeout_s: float
+
+    def measure_delay(self) -> bool:
+        """Switch the beam and back. Return whether captures have been waiting long enough."""
+
+
+@dataclass(frozen=True)
+class Traits:
+    """How a device falls short of the usual one.
+
+    A radio that is not tunable stays on the carrier. Without a full scale, samples may have any
+    size. One that reads levels gives every sample of a capture the amplitude of one reading.
+    """
+
+    is_tunable: bool = True
+    has_full_scale: bool = True
+    reads_levels: bool = False
+    is_stream: bool = False
+    is_users_code: bool = False
+
+
 class Positioner(Protocol):
     """Whatever sets the direction from which the array sees the source."""
 
@@ -130,7 +165,8 @@ class Journal:
 class Device:
     """An open array and radio. Leaving its `with` block mutes and disconnects it.
 
-    `evidence` says what results from it are worth: `simulated`, `twin`, `board` or `replay`.
+    `evidence` says what results from it are worth: `simulated`, `twin`, `board`, `replay`, or
+    `custom` for whatever is behind a user's own code.
     `arguments` are the command-line options that open it, for messages that suggest a command.
     `mixer` is given where the IF can be chosen, and the radio's `tune` must then follow it.
     `gain_tables` are given where the radio's range of gain, or its phase, depends on a band.
@@ -158,6 +194,8 @@ class Device:
     gain_tables: GainTables | None = None
     needs_calibration: bool = True
     chips: tuple[Chip, ...] = ()
+    traits: Traits = field(default_factory=Traits)
+    stream: Stream | None = None
 
     @property
     def how_to_calibrate(self) -> str:

@@ -38,6 +38,10 @@ class DeviceError(IdbsError):
         self.checks = tuple(checks)
 
 
+class CallbackError(DeviceError):
+    """A user's own code raised an exception, which is this one's `__cause__`."""
+
+
 class NoSignalError(IdbsError):
     """Nothing on the air to point at."""
 

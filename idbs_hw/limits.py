@@ -5,6 +5,7 @@ from pathlib import Path
 from idbs_hw.errors import InputError
 
 MAX_ELEMENTS = 256
+MAX_RECEIVERS = 8
 MIN_SAMPLES = 256
 MAX_SAMPLES = 1 << 20
 MAX_BUDGET = 100_000

@@ -27,6 +27,7 @@ SCRIPTS = sorted(
     [
         *ROOT.glob("examples/*.py"),
         *ROOT.glob("examples/select/by_*.py"),
+        *(ROOT / "examples/own" / f"{name}.py" for name in ("tmytek_usrp", "analyser", "elements")),
         *ROOT.glob("calibration/scripts/*.py"),
     ]
 )

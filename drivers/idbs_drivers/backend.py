@@ -4,21 +4,23 @@ from contextlib import ExitStack
 from functools import partial
 
 from idbs_drivers import health, libiio
-from idbs_drivers.addresses import IIOD_PORT, default_radio, parse_address
+from idbs_drivers.addresses import IIOD_PORT, Address, default_radio, parse_address
 from idbs_drivers.array import BoardArray
 from idbs_drivers.connection import Connection
 from idbs_drivers.radio import BoardRadio
 from idbs_drivers.transmitter import BoardTransmitter
 from idbs_hw.backends import DeviceRequest
-from idbs_hw.board import preset
-from idbs_hw.device import Device
-from idbs_hw.errors import Check, DeviceError
+from idbs_hw.board import Board, preset
+from idbs_hw.device import Device, Radio, Traits
+from idbs_hw.errors import Check, DeviceError, InputError
 from idbs_hw.memory import Memory
 
 
 def open_board(request: DeviceRequest) -> Device:
     board = request.board or preset("phaser")
     array_address = parse_address(request.uri)
+    if request.sdr and request.sdr.strip().lower().startswith("zmq:"):
+        return _open_with_stream(request, board, array_address)
     radio_address = (
         default_radio(array_address) if request.sdr is None else parse_address(request.sdr)
     )
@@ -33,27 +35,58 @@ def open_board(request: DeviceRequest) -> Device:
         if board.transmit:
             transmitter = BoardTransmitter(board.transmit, array, radio)
             cleanup.callback(transmitter.mute)
-        is_twin = array.connection.attributes.get("hw_carrier") == "idbs-hw twin"
-        port = "" if array_address.port in (None, IIOD_PORT) else f"-{array_address.port}"
-        return Device(
-            arguments=request.arguments,
-            board=board.name,
-            evidence="twin" if is_twin else "board",
-            array=array,
-            radio=radio,
-            carrier_hz=board.carrier_hz,
-            band_hz=board.band_hz,
-            memory=Memory(f"{board.name}-{array_address.host or 'localhost'}{port}"),
+        return _device(request, board, array, radio).with_parts(
             transmitter=transmitter,
-            beam_memory=array,
             inspect=partial(health.inspect, board, array, radio),
             requests=lambda: array.requests + radio.connection.requests,
             cleanup=cleanup.pop_all(),
             mixer=radio.mixer if board.frequency_plan.pll else None,
             buffer=radio,
             gain_tables=radio.gain_tables,
-            chips=board.chips,
         )
+
+
+def _open_with_stream(request: DeviceRequest, board: Board, address: Address) -> Device:
+    """The flowgraph is taken to be tuned to the IF of the board's carrier."""
+    from idbs_hw.streams.late_radio import LateRadio
+
+    plan = board.frequency_plan
+    if plan.pll:
+        raise InputError(
+            f"A stream needs a board with a fixed LO, and {board.name} has a PLL. Give a --board "
+            "with lo_hz, or an IIO radio as --sdr."
+        )
+    array = BoardArray(board, address, request.timeout_s)
+    radio = LateRadio(array, str(request.sdr), None, request.timeout_s, plan.lo_side == "high")
+    with ExitStack() as cleanup:
+        cleanup.callback(array.connection.close)
+        array.connection.call(lambda: None)
+        return _device(request, board, array, radio).with_parts(
+            array=radio,
+            stream=radio,
+            traits=Traits(is_tunable=False, has_full_scale=False, is_stream=True),
+            requests=lambda: array.requests,
+            cleanup=cleanup.pop_all(),
+        )
+
+
+def _device(request: DeviceRequest, board: Board, array: BoardArray, radio: Radio) -> Device:
+    """What does not depend on the kind of radio."""
+    address = array.connection.address
+    is_twin = array.connection.attributes.get("hw_carrier") == "idbs-hw twin"
+    port = "" if address.port in (None, IIOD_PORT) else f"-{address.port}"
+    return Device(
+        arguments=request.arguments,
+        board=board.name,
+        evidence="twin" if is_twin else "board",
+        array=array,
+        radio=radio,
+        carrier_hz=board.carrier_hz,
+        band_hz=board.band_hz,
+        memory=Memory(f"{board.name}-{address.host or 'localhost'}{port}"),
+        beam_memory=array,
+        chips=board.chips,
+    )
 
 
 def _connect(array: Connection, radio: Connection, try_all: bool) -> None:

@@ -46,6 +46,7 @@ ADAR1000_GAIN_CURVE = GainCurve(
     off_db=-34.0,
 )
 ADAR1000_PHASE_STEP_DEG = 2.8125
+NO_GAIN_CONTROL = GainCurve(codes=(0,), levels_db=(0.0,), off_db=0.0)
 
 
 @dataclass(frozen=True)
@@ -121,6 +122,11 @@ class ArraySpec:
     @property
     def receivers(self) -> int:
         return max(self.receiver_of_element) + 1
+
+    @property
+    def has_gain_control(self) -> bool:
+        """Without it no element can be turned down, or switched off."""
+        return self.gain_curve != NO_GAIN_CONTROL
 
     @cached_property
     def feeds(self) -> Floats:

@@ -32,6 +32,8 @@ class BeamShaper:
             raise InputError(f"Switch off only some of the elements 1 to {elements}.")
         self._amplitudes = taper_over(rig.spec, taper_name)
         self.is_plain = bool(np.all(self._amplitudes == 1)) and not self.nulls
+        if off or not self.is_plain:
+            rig.require_gain_control("A taper and --off need")
         dead = rig.calibration.dead_elements if rig.calibration and not self.is_plain else ()
         self._on = ~np.isin(np.arange(1, elements + 1), [*off, *dead])
         self.gains = rig.corrector.gains

@@ -135,6 +135,8 @@ class Pointer:
 
     def _refuse_a_leak(self, meter: Meter, aperture: Aperture, snr: float) -> None:
         """No beam stood out, which is also what a tone that bypasses the antennas would give."""
+        if not meter.spec.has_gain_control:
+            return
         length = 1 if snr > CLEARLY_HEARD_SNR else meter.longest
         outputs = meter.measure(np.zeros(aperture.model.elements, complex), length)
         if (power(aperture.combine(outputs)) - 1) / length > snr / 2:

@@ -7,11 +7,12 @@ import numpy as np
 
 from idbs_hw.bench.corrector import Corrector
 from idbs_hw.bench.stale_buffers import StaleBufferGuard
-from idbs_hw.device import Device
+from idbs_hw.device import Device, Traits
+from idbs_hw.dsp.full_scale import piles_up
 from idbs_hw.dsp.spectrum import median_noise, periodogram
 from idbs_hw.errors import DeviceError
 from idbs_hw.gain_tables import GainTable
-from idbs_hw.numeric import Complexes, amplitude_from_db, power, to_db
+from idbs_hw.numeric import Complexes, amplitude_from_db, carrier, power, to_db
 
 START_GAIN_DB = 20.0
 # Samples cost far less than requests, up to about this many.
@@ -23,6 +24,8 @@ _HIGHEST_PEAK, _TARGET_PEAK = 0.7, 0.35
 _DROWNED_RMS, _LOWEST_RMS, _TARGET_RMS = 2 * COUNT, 6 * COUNT, 12 * COUNT
 _LOWEST_KEPT_RMS = 3 * COUNT
 _CLIP_STEP_DB = 18
+# As a share of the sample rate.
+_ASIDE = 1 / 32
 
 
 class OverloadError(DeviceError):
@@ -33,8 +36,8 @@ def peak(iq: Complexes) -> float:
     return float(np.abs(np.ascontiguousarray(iq).view(iq.real.dtype)).max())
 
 
-def clipped(iq: Complexes) -> bool:
-    return peak(iq) >= _CLIPPED
+def clipped(iq: Complexes, traits: Traits) -> bool:
+    return peak(iq) >= _CLIPPED if traits.has_full_scale else piles_up(iq)
 
 
 class Tuning(NamedTuple):
@@ -49,6 +52,8 @@ class Receiver:
     """`weight_power` is the mean power of the weights that were last loaded.
 
     `calibrated_gain_db` is a gain whose LNA state to keep to, where the level allows.
+    A radio that cannot be tuned has two `fixed_centres_hz`: its own, and one that is reached by
+    shifting its samples, so that what lies at its own can be heard. It ignores any other tuning.
     """
 
     def __init__(
@@ -66,6 +71,11 @@ class Receiver:
         self._gain_tables = device.gain_tables
         self._clips_above_db = np.inf
         self.calibrated_gain_db: float | None = None
+        self.traits, self._radio_clipped = device.traits, False
+        aside_hz = device.carrier_hz - _ASIDE * self.radio.sample_rate_hz
+        self.fixed_centres_hz: tuple[float, ...] = ()
+        if not self.traits.is_tunable:
+            self.fixed_centres_hz = device.carrier_hz, aside_hz
 
     @property
     def tuning(self) -> Tuning:
@@ -97,6 +107,10 @@ class Receiver:
             self._mixer.wanted_hz = if_hz
 
     def tune(self, centre_hz: float) -> None:
+        if fixed_hz := self.fixed_centres_hz:
+            self.centre_hz = centre_hz if centre_hz in fixed_hz else self.centre_hz
+            self.radio.tune(fixed_hz[0])
+            return
         # Whole kilohertz are exact on any synthesiser, and keep a replay's requests the same.
         self.centre_hz = round(centre_hz, -3)
         self.radio.tune(self.centre_hz)
@@ -112,9 +126,11 @@ class Receiver:
         self.radio.set_gain(self.gain_db)
 
     def load(self, weights: Complexes) -> None:
-        command = self._corrector.command(weights)
-        self._array.load(command)
-        self.weight_power = float(power(self.spec.realise(command)).mean())
+        self._array.load(self._corrector.command(weights))
+        self.weight_power = self.power_of(weights)
+
+    def power_of(self, weights: Complexes) -> float:
+        return float(power(self.spec.realise(self._corrector.command(weights))).mean())
 
     def capture(self, weights: Complexes, samples: int) -> Complexes:
         self.load(weights)
@@ -134,16 +150,26 @@ class Receiver:
             self.radio.set_gain(self.gain_db)
         self.captures += 1
         self._on_capture()
+        if fixed_hz := self.fixed_centres_hz:
+            self._radio_clipped = clipped(iq, self.traits)
+            if shift_hz := fixed_hz[0] - self.centre_hz:
+                return iq * carrier(shift_hz / self.radio.sample_rate_hz, samples)
         return iq
+
+    def clipped(self, iq: Complexes) -> bool:
+        """For the latest capture. A shift would have hidden it."""
+        return self._radio_clipped if self.fixed_centres_hz else clipped(iq, self.traits)
 
     def capture_in_range(self, weights: Complexes, samples: int) -> Complexes:
         """Capture again at another gain until the samples are neither clipped nor drowned."""
         while True:
             iq = self.capture(weights, samples)
             highest_db = min(self._clips_above_db, self.gain_table.range_db[1])
-            if clipped(iq):
+            if self.clipped(iq):
                 self.back_off(weights, samples)
-            elif _rms(iq) < _DROWNED_RMS and self.gain_db < highest_db:
+            elif (
+                self.traits.has_full_scale and _rms(iq) < _DROWNED_RMS and self.gain_db < highest_db
+            ):
                 self.set_gain(self.gain_db + 20)
             else:
                 return iq
@@ -152,11 +178,16 @@ class Receiver:
         """Lower the gain after clipping, and never raise it that far again."""
         if self.gain_db <= self.gain_table.range_db[0]:
             self.radio.restore()
-            if not clipped(self.capture(weights, samples)):
+            if not self.clipped(self.capture(weights, samples)):
                 return
+            is_fixed = not np.ptp(self.gain_table.range_db)
+            how = (
+                ". Lower the radio's gain, or move"
+                if is_fixed
+                else " even at its lowest gain. Move"
+            )
             raise OverloadError(
-                "The receiver is clipping even at its lowest gain. "
-                "Move the source further away, or turn it down."
+                f"The receiver is clipping{how} the source further away, or turn it down."
             )
         # A stale capture would clip again, and send the gain down for nothing.
         self.stale_buffers.doubt()
@@ -168,6 +199,8 @@ class Receiver:
 
         It stays as it is where it can, since a change may shift the phase between receivers.
         """
+        if not self.traits.has_full_scale:
+            return self.gain_db
         total = float(power(iq - iq.mean(axis=-1, keepdims=True)).mean(axis=-1).sum())
         noise = median_noise(periodogram(iq[:, :1024]))
         signal = max(total - 1.3 * float(noise.sum()), 0)

@@ -40,6 +40,10 @@ class Rig:
         )
         self.phase_sign: int | None = self.calibration.phase_sign if self.calibration else None
         self.corrector = Corrector(self.spec, self.calibration, settings.equalise)
+        if settings.pilot or settings.bandwidth_hz or settings.nulls == "auto":
+            self.require_samples("--pilot, --bandwidth and --null auto need")
+        if settings.equalise or settings.nulls:
+            self.require_gain_control("--equalise and --null need")
         mixer = device.mixer
         if settings.if_hz:
             require_if(device, settings.if_hz, settings.frequency_hz)
@@ -49,6 +53,20 @@ class Rig:
         self._table = measured_model(self.spec, settings.response)
         self.reporter = Reporter(observer, warnings)
         self.receiver = Receiver(device, self.corrector, self.reporter.count_capture)
+
+    def require_samples(self, what_needs: str) -> None:
+        if self.device.traits.reads_levels:
+            raise InputError(
+                f"{what_needs} IQ samples, to tell signals apart, and this device reads only a "
+                "level. Give it a capture function or a stream."
+            )
+
+    def require_gain_control(self, what_needs: str) -> None:
+        if not self.spec.has_gain_control:
+            raise InputError(
+                f"{what_needs} control of each element's gain, and this array sets only phases. "
+                "Leave that out."
+            )
 
     @property
     def element_error_rad(self) -> Floats:

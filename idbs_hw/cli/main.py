@@ -3,6 +3,7 @@
 import gc
 import os
 import sys
+import traceback
 from collections.abc import Sequence
 from typing import Annotated, Any
 
@@ -24,7 +25,7 @@ from idbs_hw.cli.commands import (
 )
 from idbs_hw.cli.help_page import GroupedHelp
 from idbs_hw.cli.option_groups import with_groups
-from idbs_hw.errors import IdbsError, InputError
+from idbs_hw.errors import CallbackError, IdbsError, InputError
 from idbs_hw.interrupts import termination_as_interrupt
 
 INTERRUPTED = 130
@@ -120,6 +121,8 @@ def _fail(error: IdbsError) -> int:
     details: dict[str, Any] = {"status": error.status, "message": str(error)}
     if hasattr(error, "captures"):
         details["captures"] = error.captures
+    if isinstance(error, CallbackError):
+        output.note("".join(traceback.format_exception(error.__cause__)).rstrip())
     output.fail(details)
     return error.exit_status
 

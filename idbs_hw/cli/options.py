@@ -111,10 +111,11 @@ def wait_for(duration_s: float | None) -> None:
 class DeviceOptions:
     device: Annotated[
         str | None,
-        Option(metavar="URI", help="ip:HOST[:PORT], sim:angle=20, twin:angle=20 or replay:FILE."),
+        Option(metavar="URI", help="ip:HOST, sim:angle=20, twin:angle=20, replay:FILE or py:FILE."),
     ] = None
     sdr: Annotated[
-        str | None, Option(metavar="URI", help="The radio. By default, the Phaser's own Pluto.")
+        str | None,
+        Option(metavar="URI", help="The radio, or a zmq: stream. By default, the Phaser's Pluto."),
     ] = None
     board: BoardName = None
     frequency: Annotated[

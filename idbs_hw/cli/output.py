@@ -13,6 +13,7 @@ _EVIDENCE = {
     "twin": "on the twin",
     "board": "on the board",
     "replay": "replayed",
+    "custom": "on a custom device",
 }
 
 

@@ -19,6 +19,8 @@ _CLEAR_LOG_ODDS = 8.0
 _TAPERED_SHARE = 0.1
 # Below this SNR a line's width is lost in the noise.
 _BROAD_LINE_SNR = 30
+# A line that is closer than this share of the sample rate shows in the envelope.
+_BEATING_SHARE = 0.025
 
 
 class ToneFilter(MatchedFilter):
@@ -38,6 +40,7 @@ class ToneFilter(MatchedFilter):
         self._variance_hz2 = (4 * tolerances.wander_hz) ** 2
         self._drift_hz = 0.0
         self._reach_hz, self._tapered = tolerances.follow_hz, False
+        self._fence_hz = -np.inf, np.inf
 
     def keep_clear_of(self, others: Sequence[Peak], samples: int) -> None:
         """Never follow one of these tones, and taper captures if one would leak in."""
@@ -46,6 +49,15 @@ class ToneFilter(MatchedFilter):
             self._reach_hz = min(self._reach_hz, apart_hz / 2)
             sidelobe = (self._sample_rate_hz / (np.pi * apart_hz * samples)) ** 2
             self._tapered |= bool(other.power * samples * sidelobe > self.noise.sum() / 4)
+
+    def fence_off(self, others: Sequence[Peak]) -> None:
+        """On a radio that stays tuned as it is, never drift towards these lines by small steps."""
+        apart_hz = np.array([other.offset_hz - self.offset_hz for other in others])
+        below_hz, above_hz = (
+            np.min(side[side > 0], initial=np.inf) for side in (-apart_hz, apart_hz)
+        )
+        self._fence_hz = self.offset_hz - below_hz / 4, self.offset_hz + above_hz / 4
+        self._tapered |= bool(min(below_hz, above_hz) < _BEATING_SHARE * self._sample_rate_hz)
 
     def floor(self, iq: Complexes) -> float:
         return float(median_noise(periodogram(iq)).sum())
@@ -105,7 +117,7 @@ class ToneFilter(MatchedFilter):
         index = float(peak_index(log_likelihood + log_prior))
         surprise_hz = (index - reach) * step_hz
 
-        self.offset_hz = predicted_hz + surprise_hz
+        self.offset_hz = min(max(predicted_hz + surprise_hz, self._fence_hz[0]), self._fence_hz[1])
         information = 2 * np.pi**2 / 3 * log_likelihood[round(index)] / bin_hz**2
         self._variance_hz2 = 1 / (1 / self._variance_hz2 + information)
         self.blind_captures += 1

@@ -78,6 +78,8 @@ def other_sources(lock: Lock, others_hz: Sequence[float]) -> Notice:
 
 
 def no_signal_message(rig: Rig, signal: Signal) -> str:
+    if not rig.device.traits.is_tunable:
+        return f"{_nothing_changed(rig, signal)} {rig.device.how_to_examine}"
     low, high = (edge / 1e9 for edge in rig.device.band_hz)
     where = f"from {low:g} to {high:g} GHz"
     if signal.given_hz:
@@ -98,6 +100,19 @@ def no_signal_message(rig: Rig, signal: Signal) -> str:
     if signal.saw_mirrored:
         message += " A tone moved the wrong way on retuning: check lo_side in the board file."
     return f"{message} {rig.device.how_to_examine}"
+
+
+def _nothing_changed(rig: Rig, signal: Signal) -> str:
+    device, where = rig.device, ""
+    if not device.traits.reads_levels:
+        reach_mhz = device.radio.bandwidth_hz / 2e6
+        where = f", that it is within {reach_mhz:g} MHz of {device.carrier_hz / 1e9:g} GHz"
+        where += " but clear of the radio's DC offset and spurs"
+        where += " and near --frequency" * bool(rig.settings.frequency_hz)
+    return (
+        f"No {signal.noun} was found, since nothing that is heard changes with the beam. Check "
+        f"that it is on{where}, and that the weights reach the array."
+    )
 
 
 def silent_receiver(spec: ArraySpec, alive: Bools) -> tuple[str, str] | None:

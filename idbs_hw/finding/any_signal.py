@@ -10,7 +10,7 @@ from idbs_hw.dsp.steadiness import spread_power
 from idbs_hw.finding.candidates import Candidate, candidates_of, in_order
 from idbs_hw.finding.lock import Lock, Look
 from idbs_hw.finding.signal import Signal
-from idbs_hw.finding.survey import BandFinder, Plan
+from idbs_hw.finding.survey import PATIENT, BandFinder, Plan
 from idbs_hw.finding.tone import Attempt, ToneFinder
 from idbs_hw.numeric import Complexes, power
 
@@ -18,7 +18,6 @@ from idbs_hw.numeric import Complexes, power
 _HARMLESS_SHARE = 0.1
 _SHOWS_FREQUENCY_SNR = 100
 _MOST_LEADS = 2
-_PATIENT = Plan(for_bursts=True, beams=9)
 
 
 class AnySignal(Signal):
@@ -39,7 +38,7 @@ class AnySignal(Signal):
 
     def near(self, frequency_hz: float, thorough: bool) -> Lock | None:
         reach_hz, surveys = self.tolerances.stated_hz, 0
-        plan = _PATIENT if self.is_intermittent else Plan()
+        plan = PATIENT if self.is_intermittent else Plan()
         if self.is_intermittent or self._has_width:
             lock = self._bands.near(frequency_hz, reach_hz, plan)
             if lock or self._has_width:
@@ -86,9 +85,6 @@ class AnySignal(Signal):
     def again(self, lock: Lock, iq: Complexes) -> Lock | None:
         was_surveyed = lock.companions is not None
         return (self._bands.locker if was_surveyed else self._tones).again(lock, iq)
-
-    def owns(self, line: Candidate, lock: Lock, source_hz: float) -> bool:
-        return abs(line.frequency_hz - source_hz) <= self.tolerances.same_source_hz
 
     def among_wide_neighbours(self, looks: list[Look], source_hz: float) -> Lock | None:
         if sum(self._spread(look) is not None for look in looks) < 2:

@@ -96,7 +96,8 @@ class BandLocker:
     ) -> tuple[list[float], Floats]:
         """A wide signal hides both, so then the array is switched off to show them."""
         receiver, spec, off = self._receiver, self._receiver.spec, None
-        if band.width_hz > self._usable_hz / 20:
+        may_hold_spurs = band.width_hz > self._usable_hz / 20 or not receiver.traits.is_tunable
+        if may_hold_spurs and spec.has_gain_control:
             off = receiver.capture(np.zeros(spec.elements, complex), self._longest)
             source.spurs = [0.0, *self._spurs_hz(off, looks)]
         beside = [source.noise_beside(look.iq) for look in looks]

@@ -44,6 +44,7 @@ class Lock:
 
     `outputs` are the filter's for that capture, and `weight_power` is the mean power of its
     weights as loaded. `first_look` is an earlier capture, where that tells more of the angle.
+    So are any `other_looks`.
     `companions` are the other emitters in the capture band, where finding it showed them.
     """
 
@@ -57,6 +58,7 @@ class Lock:
     others: tuple[Heard, ...] = ()
     first_look: Look | None = None
     companions: tuple[Companion, ...] | None = None
+    other_looks: tuple[Look, ...] = ()
 
     @property
     def level_db(self) -> float:
@@ -66,9 +68,9 @@ class Lock:
 
 
 def lock_on(receiver: Receiver, matched: MatchedFilter, beam: Complexes, iq: Complexes) -> Lock:
-    """From the receiver's latest capture."""
+    """From a capture at the receiver's present tuning."""
     frequency_hz, outputs = receiver.centre_hz + matched.offset_hz, copy(matched).apply(iq)
-    return Lock(matched, frequency_hz, receiver.tuning, beam, receiver.weight_power, iq, outputs)
+    return Lock(matched, frequency_hz, receiver.tuning, beam, receiver.power_of(beam), iq, outputs)
 
 
 def listening_plan(

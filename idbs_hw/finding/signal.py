@@ -42,13 +42,13 @@ class Signal(ABC):
     def near(self, frequency_hz: float, thorough: bool) -> Lock | None:
         """Lock on the source nearest a frequency, listening longer and more sharply as needed."""
 
-    @abstractmethod
     def again(self, lock: Lock, iq: Complexes) -> Lock | None:
         """A lock on the same source from another capture, at the same tuning and beam."""
+        return None
 
-    @abstractmethod
     def owns(self, line: Candidate, lock: Lock, source_hz: float) -> bool:
         """Whether a line in the spectrum is part of the source, which is now at `source_hz`."""
+        return abs(line.frequency_hz - source_hz) <= self.tolerances.same_source_hz
 
     def last_resort(self, frequency_hz: float) -> Lock | None:
         """A slower look than any of `near`."""

@@ -26,15 +26,23 @@ _CLEAR_CHANGE = 0.3
 
 
 class Plan(NamedTuple):
-    """`is_wide` is a guess, which saves a retuning if it is right. `beams` is the most to try."""
+    """`is_wide` is a guess, which saves a retuning if it is right. `beams` is the most to try.
+
+    They are wide ones, unless others are given to look `through`.
+    """
 
     is_wide: bool = False
     for_bursts: bool = False
     beams: int = 3
+    through: tuple[Complexes, ...] = ()
+
+
+PATIENT = Plan(for_bursts=True, beams=9)
 
 
 class BandFinder:
-    """`bandwidth_hz` is the source's width, where the user gives it."""
+    """`bandwidth_hz` is the source's width, where the user gives it. `looks` are those of the
+    latest survey."""
 
     def __init__(
         self, receiver: Receiver, samples: int, tolerances: Tolerances, bandwidth_hz: float | None
@@ -44,17 +52,21 @@ class BandFinder:
         usual = min(power_of_two(_LONGEST_S * self._rate_hz), LONG_SAMPLES)
         self._usual_samples = max(usual, _LEAST_SAMPLES, samples)
         self.burst_samples = max(samples_to_see_bursts(self._rate_hz), self._usual_samples)
+        self.looks: list[Look] = []
         self.locker = BandLocker(receiver, tolerances, self._usual_samples, self.burst_samples)
 
     def near(self, frequency_hz: float, reach_hz: float, plan: Plan) -> Lock | None:
-        """Lock on the emitter that is nearest, if it or its centre is within reach."""
+        """Lock on the emitter that is nearest, if it or its centre is within reach.
+
+        With an infinite reach, the strongest is taken.
+        """
         receiver = self._receiver
         is_wide = plan.is_wide or (self._bandwidth_hz or 0) > self._usable_hz / 3
         receiver.tune(frequency_hz - (_OFF_DC if is_wide else RESTING_PLACES[0]) * self._usable_hz)
         samples = self.burst_samples if plan.for_bursts else self._usual_samples
         for left in reversed(range(_MOST_SURVEYS)):
             with receiver.stale_buffers.at_one_gain():
-                looks, bands = self._survey(samples, frequency_hz, reach_hz, plan.beams)
+                looks, bands = self._survey(samples, frequency_hz, reach_hz, plan)
                 if not bands:
                     if samples == self.burst_samples or left == _MOST_SURVEYS - 1:
                         return None
@@ -76,22 +88,24 @@ class BandFinder:
         if bands[0].width_hz < _FILLING_SHARE * self._usable_hz:
             return lock
         # Its edges are out of sight, so its centre is taken to be where it was looked for.
-        lock.filter.offset_hz = _OFF_DC * self._usable_hz
+        lock.filter.offset_hz = _OFF_DC * self._usable_hz * receiver.traits.is_tunable
         return replace(lock, frequency_hz=receiver.centre_hz + lock.filter.offset_hz)
 
     def _survey(
-        self, samples: int, frequency_hz: float, reach_hz: float, most_beams: int
+        self, samples: int, frequency_hz: float, reach_hz: float, plan: Plan
     ) -> tuple[list[Look], list[Band]]:
         """The two looks that differ, and the emitters in them with the source first."""
         receiver = self._receiver
         looks: list[Look] = []
+        self.looks = []
         best: tuple[list[Look], list[Band]] = looks, []
-        for beam in _survey_beams(receiver)[:most_beams]:
+        for beam in (plan.through or _survey_beams(receiver))[: plan.beams]:
             iq = receiver.capture_in_range(beam, samples)
             looks = [*looks[-1:], Look(receiver.tuning, beam, iq)]
+            self.looks.append(looks[-1])
             if looks[0].tuning != receiver.tuning:
                 # It clipped, and the gain has come down.
-                return self._survey(samples, frequency_hz, reach_hz, most_beams)
+                return self._survey(samples, frequency_hz, reach_hz, plan)
             if len(looks) == 2:
                 contrast = Contrast(looks[0].iq, iq, self._rate_hz, self._usable_hz)
                 bands = self._source_first(contrast, frequency_hz - receiver.centre_hz, reach_hz)
@@ -114,6 +128,7 @@ class BandFinder:
         if not near:
             return []
         source = min(near, key=lambda each: abs(each.centre_hz - offset_hz))
+        source = bands[0] if np.isinf(reach_hz) else source
         # Among echoes a signal's direction changes across its band, and it is found in pieces.
         # They are one if the frequency that was given is their middle, and not that of one.
         pieces = [

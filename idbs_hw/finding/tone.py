@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from copy import copy
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -29,13 +30,18 @@ from idbs_hw.finding.lock import (
     listening_plan,
     lock_on,
 )
-from idbs_hw.numeric import Complexes, to_db
+from idbs_hw.numeric import Complexes, power, power_of_two, to_db
 
 SCAN_PASSES = 3
 _SCAN_SAMPLES = (4096, 16384, LONG_SAMPLES)
 _LEAST_CONFIRMING_SNR, _MARGINAL_SNR = 18, 45
 _CANDIDATES, _MOST_STEPS = 6, 1000
 _CONFIRMATIONS_PER_PASS = 3
+_WANTED_SNR = 100
+# How far a tone should be from any other line, and how far it must be.
+_CLEAR_BINS, _LEAST_BINS = 32, 8
+# How far a tone's amplitude must fall between beams: in units of noise, and as a share of itself.
+_CLEAR_FALL, _LEAST_FALL_SHARE = 5.0, 0.15
 # Where the tone may rest, as fractions of the usable band: clear of DC and of the filter's edge.
 RESTING_PLACES = (0.147, 0.109, 0.187, 0.223, 0.077, 0.263)
 
@@ -121,6 +127,59 @@ class ToneFinder:
         peaks = self._peaks(iq, 2 * self.tolerances.drift_hz)
         peak = self._peak_at(lock.filter.offset_hz, _LEAST_CONFIRMING_SNR, peaks, iq.shape[-1])
         return peak and replace(self._lock_on(peak, peaks, lock.beam, iq), others=lock.others)
+
+    def changing(self, looks: list[Look], wanted_hz: float, reach_hz: float) -> Lock | None:
+        """A lock on a steady tone whose level differs between these looks, all at one tuning.
+
+        It is the nearest within reach, or with an infinite reach the strongest. It cannot be tuned
+        clear of DC and of other lines, so its captures are made long enough to keep them out.
+        """
+        rate_hz, found = self._radio.sample_rate_hz, {}
+        spectra = np.array([spectrum.periodogram(look.iq).sum(axis=0) for look in looks])
+        samples = spectra.shape[1]
+        for look in looks:
+            peaks = self._peaks(look.iq, self._radio.bandwidth_hz)
+            for peak in peaks:
+                # Another look may hold it a little to one side.
+                bins = round(peak.offset_hz / rate_hz * samples) + np.arange(-4, 5)
+                levels = spectra.take(bins, axis=1, mode="wrap").sum(axis=1) / samples
+                fall = np.sqrt(peak.snr) * (1 - np.sqrt(levels.min() / peak.power))
+                if fall > max(_CLEAR_FALL, _LEAST_FALL_SHARE * np.sqrt(peak.snr)):
+                    found[peak] = look, peaks
+        seen = candidates_of(
+            list(found), looks[0].tuning, self._radio.bandwidth_hz, self.tolerances, 0
+        )
+        near = [each for each in seen if abs(each.frequency_hz - wanted_hz) <= reach_hz]
+        if not near:
+            return None
+        chosen = in_order(near, wanted_hz, reach_hz if np.isfinite(reach_hz) else 0)[0]
+        # In the look that heard it best.
+        same = (
+            each
+            for each in found
+            if abs(each.offset_hz - chosen.peak.offset_hz) < 4 * rate_hz / samples
+        )
+        peak = max(same, key=lambda each: each.power)
+        look, peaks = found[peak]
+        return self._steady_lock(peak, peaks, look)
+
+    def _steady_lock(
+        self, peak: spectrum.Peak, peaks: list[spectrum.Peak], look: Look
+    ) -> Lock | None:
+        iq, rate_hz = look.iq, self._radio.sample_rate_hz
+        peaks.append(spectrum.Peak(0, np.inf, float(power(iq.mean(axis=1)).sum())))
+        rivals = _rivals(peak, peaks)
+        apart_hz = min([rate_hz, *(abs(each.offset_hz - peak.offset_hz) for each in rivals)])
+        if apart_hz < _LEAST_BINS * rate_hz / LONG_SAMPLES:
+            return None
+        needed = max(_WANTED_SNR / peak.snr * iq.shape[-1], _CLEAR_BINS * rate_hz / apart_hz)
+        samples = max(self._samples, min(power_of_two(needed), LONG_SAMPLES))
+        lock = self._lock_on(peak, peaks, look.beam, iq, samples)
+        assert isinstance(lock.filter, ToneFilter)
+        lock.filter.fence_off(rivals)
+        lock.filter.least_samples, trial = samples, copy(lock.filter)
+        trial.apply(iq)
+        return lock if trial.was_steady else None
 
     def _look(
         self,
@@ -242,17 +301,25 @@ class ToneFinder:
         return next((peak for peak in near if peak.snr > least_snr), None)
 
     def _lock_on(
-        self, peak: spectrum.Peak, peaks: list[spectrum.Peak], beam: Complexes, iq: Complexes
+        self,
+        peak: spectrum.Peak,
+        peaks: list[spectrum.Peak],
+        beam: Complexes,
+        iq: Complexes,
+        samples: int = 0,
     ) -> Lock:
         rate_hz = self._radio.sample_rate_hz
         offset_hz = spectrum.refine_offset_hz(iq, rate_hz, peak.offset_hz)
         noise = spectrum.pooled(
             spectrum.added_noise(iq, rate_hz, offset_hz, self.tolerances.line_hz)
         )
-        rivals = [other for other in peaks if other is not peak and other.power > peak.power / 100]
         tone = ToneFilter(rate_hz, offset_hz, noise, self.tolerances)
-        tone.keep_clear_of(rivals, self._samples)
+        tone.keep_clear_of(_rivals(peak, peaks), samples or self._samples)
         return lock_on(self._receiver, tone, beam, iq)
+
+
+def _rivals(peak: spectrum.Peak, peaks: list[spectrum.Peak]) -> list[spectrum.Peak]:
+    return [other for other in peaks if other is not peak and other.power > peak.power / 100]
 
 
 def _foremost(group: list[Candidate]) -> list[Candidate]:

@@ -18,6 +18,14 @@ class IntermittentError(DisturbedError):
     """The source came and went, or is not the steady tone that it seemed."""
 
 
+class LateError(DisturbedError):
+    def __init__(self) -> None:
+        super().__init__(
+            "The stream's delay grew, or could not be measured again. Keep the source on, and "
+            "lower the sample rate until the flowgraph keeps up."
+        )
+
+
 class FloorGuard:
     """A floor that moves means another gain, interference or a loose cable, with two exceptions.
 

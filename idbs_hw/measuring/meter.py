@@ -5,18 +5,21 @@ from copy import copy
 import numpy as np
 
 from idbs_hw.arrays.aperture import Aperture
-from idbs_hw.bench.receiver import LONG_SAMPLES, clipped
+from idbs_hw.bench.lateness import was_late
+from idbs_hw.bench.receiver import LONG_SAMPLES
 from idbs_hw.dsp.bursts import samples_to_see_bursts
 from idbs_hw.dsp.matched_filter import MatchedFilter
 from idbs_hw.finding.lock import Lock
 from idbs_hw.finding.source_finder import SourceFinder
 from idbs_hw.fitting.missed import LEAST_TELLING_SNR, is_silent
-from idbs_hw.measuring.floor_guard import DisturbedError, FloorGuard, IntermittentError
+from idbs_hw.measuring.floor_guard import DisturbedError, FloorGuard, IntermittentError, LateError
 from idbs_hw.numeric import Complexes, Floats, Ints, power
 from idbs_hw.search.base import Captures
 
 CLEARLY_HEARD_SNR = 16.0
 _ATTEMPTS = 3
+# A long measurement on a stream checks its delay after so many captures.
+_CAPTURES_ON_TRUST = 48
 # A beam is silent once the source has twice been heard right after it. So many tries at the most.
 _WITNESSES, _MOST_ROUNDS, _LONGEST_ABSENCE = 2, 6, 24
 
@@ -36,7 +39,7 @@ class Meter:
         self.samples: int
         self.companions: list[MatchedFilter] = []
         self.companion_snrs: list[float] = []
-        self._centre_hz = lock.tuning.centre_hz
+        self._centre_hz, self._on_trust = lock.tuning.centre_hz, 0
         self._adopt(lock)
 
     def relock(self) -> None:
@@ -117,7 +120,7 @@ class Meter:
         """The captures that gave the lock, which also carry the angle. Later calls get none."""
         lock, was_unspent, self._lock_is_unspent = self.lock, self._lock_is_unspent, False
         heard = [(lock.beam, lock.outputs, self.length_of(lock.iq.shape[-1]))]
-        if was_unspent and (look := lock.first_look):
+        for look in filter(None, (lock.first_look, *lock.other_looks) if was_unspent else ()):
             matched = copy(lock.filter)
             matched.offset_hz = lock.frequency_hz - look.tuning.centre_hz
             heard.insert(0, (look.beam, matched.apply(look.iq), self.length_of(look.iq.shape[-1])))
@@ -174,6 +177,12 @@ class Meter:
         if not matched.was_steady:
             raise went_away()
 
+    def require_on_time(self) -> None:
+        """Raise LateError unless a stream's captures were of the beams that they were meant for."""
+        self._on_trust = 0
+        if was_late(self.rig.device):
+            raise LateError
+
     def is_silent(self, outputs: Complexes) -> bool:
         loudest_snr = 8 * self.listening_snr
         return loudest_snr > LEAST_TELLING_SNR and bool(
@@ -198,16 +207,19 @@ class Meter:
 
     def _capture(self, weights: Complexes, length: float) -> Complexes:
         """One that clips, or whose noise floor has moved, is thrown away and taken again."""
-        samples = self.samples_for(length)
+        samples, self._on_trust = self.samples_for(length), self._on_trust + 1
+        if self._on_trust > _CAPTURES_ON_TRUST:
+            self.require_on_time()
         for attempt in range(_ATTEMPTS):
             if attempt:
                 self._receiver.radio.restore()
             iq = self._receiver.capture(weights, samples)
+            is_clipped = self._receiver.clipped(iq)
             if not (
-                clipped(iq) or (self._guard and self._guard.moved(iq, self._receiver.weight_power))
+                is_clipped or (self._guard and self._guard.moved(iq, self._receiver.weight_power))
             ):
                 return iq
-        if clipped(iq):
+        if is_clipped:
             self._receiver.back_off(weights, samples)
             raise DisturbedError("The receiver clipped. Keep the source's level steady.")
         raise DisturbedError("The noise floor moved. Look for interference or a loose cable.")

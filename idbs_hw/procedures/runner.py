@@ -3,12 +3,14 @@
 from collections.abc import Callable
 from typing import TypeVar
 
+from idbs_hw.bench.lateness import require_known_delay, was_late
 from idbs_hw.bench.progress import Observer
 from idbs_hw.bench.rig import Rig
 from idbs_hw.bench.settings import BenchSettings
 from idbs_hw.device import Device
+from idbs_hw.errors import NoSignalError
 from idbs_hw.finding.source_finder import SourceFinder
-from idbs_hw.measuring.floor_guard import DisturbedError, IntermittentError
+from idbs_hw.measuring.floor_guard import DisturbedError, IntermittentError, LateError
 from idbs_hw.measuring.meter import Meter
 from idbs_hw.notices import Notice
 
@@ -32,7 +34,15 @@ class Runner:
 
     def acquire(self, checks_floor: bool = True) -> Meter:
         """Find the source, or raise NoSignalError."""
-        lock = self.finder.find(self._meter.frequency_hz if self._meter else None)
+        known_hz, device = self._meter.frequency_hz if self._meter else None, self.rig.device
+        require_known_delay(device)
+        try:
+            lock = self.finder.find(known_hz)
+        except NoSignalError:
+            if not was_late(device):
+                raise
+            require_known_delay(device)
+            lock = self.finder.find(known_hz)
         self._meter = Meter(self.finder, lock, checks_floor)
         return self._meter
 
@@ -40,10 +50,24 @@ class Runner:
         """Call `measure` with the latest meter, and with a new one if the source comes and goes."""
         assert self._meter is not None
         try:
-            return measure(self._meter)
+            return self._on_time(measure, self._meter)
+        except LateError:
+            return self.steadily(measure)[1]
         except IntermittentError:
             self.finder.signal.is_intermittent = True
             return self.steadily(measure)[1]
+
+    @staticmethod
+    def _on_time(measure: Callable[[Meter], Result], meter: Meter) -> Result:
+        """Captures of the wrong beams spoil a result, and are also the true cause of a failure."""
+        try:
+            result = measure(meter)
+        except (DisturbedError, NoSignalError) as error:
+            if not isinstance(error, LateError):
+                meter.require_on_time()
+            raise
+        meter.require_on_time()
+        return result
 
     def steadily(self, measure: Callable[[Meter], Result]) -> tuple[Meter, Result]:
         """Find the source and call `measure`. Start over if conditions change under it.
@@ -56,7 +80,7 @@ class Runner:
                 with self.reporter.attempt():
                     # A floor that moves twice is following the beam, as a noisy emitter's would.
                     meter = self.acquire(checks_floor=attempts < _ATTEMPTS)
-                    return meter, measure(meter)
+                    return meter, self._on_time(measure, meter)
             except DisturbedError as disturbance:
                 if isinstance(disturbance, IntermittentError) and not signal.is_intermittent:
                     signal.is_intermittent = True

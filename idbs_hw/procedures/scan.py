@@ -74,6 +74,7 @@ def scan(
     """Those in the capture band around `bench.frequency_hz`, or else in the board's whole band."""
     runner = Runner(device, bench, observer)
     rig, reporter, signal = runner.rig, runner.reporter, runner.finder.signal
+    rig.require_samples("A scan needs")
 
     def measure(meter: Meter) -> list[ScannedEmitter]:
         meter.add_companions()

@@ -192,6 +192,7 @@ class _Tracker:
                 self._lose()
             return
 
+        self.meter.require_on_time()
         position, deviation = self._estimate(beams, outputs, expected)
         gain = covariance[:, 0] / (covariance[:, 0, 0] + deviation**2)[:, None]
         self._state = state + gain * coordinates(position - expected, axes)[:, None]
@@ -224,7 +225,9 @@ class _Tracker:
         self._looks += 1
         if energy > detection_threshold(len(outputs), 1, _FALSE_ALARM):
             self._allow_for_bursts()
-            self._lock_on(self._search(self.meter, near=self._position))
+            found = self._search(self.meter, near=self._position)
+            self.meter.require_on_time()
+            self._lock_on(found)
         elif self._looks % _LOOKS_BETWEEN_RETUNES == 0:
             # The source may have drifted out of the filter while it could not be heard.
             self.meter.relock()

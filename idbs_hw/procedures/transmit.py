@@ -78,6 +78,8 @@ def transmit(
 
 def require_transmitter(device: Device, bench: BenchSettings, gain_db: float) -> Transmitter:
     require_range("The transmit gain in dB", gain_db, -80, 0)
+    if device.traits.is_users_code or device.traits.is_stream:
+        raise InputError("This device only receives. Transmit with your radio's own software.")
     if device.transmitter is None:
         raise InputError("This device cannot transmit. Its board file needs a `transmit` section.")
     low, high = device.band_hz

@@ -7,11 +7,11 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from idbs_hw.arrays.spec import ArraySpec, GainCurve
 from idbs_hw.board import FrequencyPlan
-from idbs_hw.device import Outcome
+from idbs_hw.device import Outcome, Traits
 from idbs_hw.gain_tables import GainTables
-from idbs_hw.limits import MAX_ELEMENTS, MAX_SAMPLES
+from idbs_hw.limits import MAX_ELEMENTS, MAX_RECEIVERS, MAX_SAMPLES
 
-VERSION = "1.2.0"
+VERSION = "1.3.0"
 EXTENSION = {"name": "idbs", "version": VERSION, "optional": True}
 DATATYPE, NUMPY_DATATYPE = "cf32_le", "<c8"
 
@@ -34,7 +34,8 @@ class Hardware(_Part):
     carrier_hz: Positive
     band_hz: tuple[Positive, Positive]
     receiver_of_element: Annotated[
-        tuple[Annotated[int, Field(ge=0, le=7)], ...], Field(min_length=2, max_length=MAX_ELEMENTS)
+        tuple[Annotated[int, Field(ge=0, lt=MAX_RECEIVERS)], ...],
+        Field(min_length=2, max_length=MAX_ELEMENTS),
     ]
     spacing_m: Positive
     phase_step_deg: Annotated[float, Field(ge=0, le=180)]
@@ -52,6 +53,7 @@ class Hardware(_Part):
     stale_buffer: bool | None = None
     gain_tables: GainTables | None = None
     needs_calibration: bool = True
+    traits: Traits = Traits()
 
     @property
     def spec(self) -> ArraySpec:

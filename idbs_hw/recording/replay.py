@@ -172,4 +172,5 @@ def open_replay(request: DeviceRequest) -> Device:
         buffer=None if hardware.stale_buffer is None else player,
         gain_tables=hardware.gain_tables,
         needs_calibration=hardware.needs_calibration,
+        traits=hardware.traits,
     )

@@ -2,13 +2,21 @@
 
 import math
 from collections.abc import Callable
+from typing import Any
+
+import numpy as np
 
 from idbs_hw.errors import InputError
+from idbs_hw.numeric import Floats, amplitude_from_db
 from idbs_hw.parsing import quoted
 from idbs_hw.tables.cells import SCPI_INFINITY, is_no_reading
 
 Measure = Callable[[int], float | None]
 _HIGHEST_DB = 300
+# Repeats that agree exactly were rounded. This is 0.2 dB, as a share of the amplitude.
+_LEAST_SCATTER = 0.023
+# The test is tried up to so many times, which leaves noise under 1% in all.
+_SIGNIFICANCE, _MOST_TRIES = 0.0005, 12
 
 
 class Readings:
@@ -25,11 +33,10 @@ class Readings:
         self.last_beam: int | None = None
 
     def take(self, beam: int) -> float:
-        level_db = _as_level_db(self._measure(beam), beam)
+        level_db = as_level_db(self._measure(beam), f"Beam {beam}")
         if math.isclose(level_db, SCPI_INFINITY, rel_tol=1e-4):
             self.over_range.add(beam)
-        # Instruments also say "nothing" with -Inf, -999 and the like.
-        if is_no_reading(level_db) or level_db < -_HIGHEST_DB:
+        if is_no_reading(level_db) or level_db == -math.inf:
             level_db = math.nan
         self.of[beam].append(level_db)
         self.probes, self.last_beam = self.probes + 1, beam
@@ -39,6 +46,11 @@ class Readings:
         """A reading may be lost by chance, so silence is believed only the second time."""
         level_db = self.take(beam)
         return self.take(beam) if math.isnan(level_db) else level_db
+
+    def take_fresh(self, beam: int) -> float:
+        """Minus infinity where nothing is heard."""
+        level_db = self.take_insisting(beam)
+        return -math.inf if math.isnan(level_db) else level_db
 
     def sweep(self) -> list[float]:
         """One level for every beam. What has been read already is not read again."""
@@ -50,15 +62,46 @@ class Readings:
     def heard(self, beam: int) -> list[float]:
         return [level_db for level_db in self.of[beam] if not math.isnan(level_db)]
 
+    def scatter(self, beam: int) -> float:
+        """Of its amplitudes so far, as a share of the first."""
+        heard_db = np.array(self.heard(beam))
+        if len(heard_db) < 2:
+            return 1.0
+        return max(float(amplitude_from_db(heard_db - heard_db[0]).std(ddof=1)), _LEAST_SCATTER)
 
-def _as_level_db(value: float | None, beam: int) -> float:
+    def stands_out(self, beam: int, sweep_db: Floats, fresh_db: list[float]) -> bool:
+        """A rank test, which needs no floor or scatter.
+
+        With only noise, fresh readings of the chosen beam rank anywhere among the sweep's, and
+        among fresh ones of the weakest beam. With a source, they rank at the top.
+        """
+        others_db, weakest = list(sweep_db), int(sweep_db.argmin())
+        for _ in range(_MOST_TRIES):
+            if fresh_db and _chance_of_ranks(fresh_db, others_db) < _SIGNIFICANCE:
+                return True
+            others_db.append(self.take_fresh(weakest))
+            fresh_db = [*fresh_db, self.take_fresh(beam)]
+        return _chance_of_ranks(fresh_db, others_db) < _SIGNIFICANCE
+
+
+def _chance_of_ranks(fresh_db: list[float], others_db: list[float]) -> float:
+    """Mann and Whitney's exact test. A tie counts against the fresh reading."""
+    from scipy import stats
+
+    ranks = stats.rankdata([*fresh_db, *others_db], method="ordinal")
+    fresh, others = ranks[: len(fresh_db)], ranks[len(fresh_db) :]
+    return float(stats.mannwhitneyu(fresh, others, alternative="greater", method="exact").pvalue)
+
+
+def as_level_db(value: Any, reader: str) -> float:
     try:
         level_db = math.nan if value is None else float(value)
     except (TypeError, ValueError, OverflowError):
         level_db = math.inf
     if (level_db > _HIGHEST_DB and not is_no_reading(level_db)) or isinstance(value, bool):
         raise InputError(
-            f"Beam {beam} read {quoted(value)}, which is no level. "
+            f"{reader} read {quoted(value)}, which is no level. "
             "Give a number in dB, or NaN where nothing was heard."
         )
-    return level_db
+    # Instruments also say "nothing" with -999 and the like.
+    return -math.inf if level_db < -_HIGHEST_DB else level_db

@@ -55,5 +55,5 @@ class Tap(Relay):
             "centre_hz": centre_hz,
             "span_hz": self.sample_rate_hz,
             "levels_dbfs": np.maximum(levels_dbfs, -140).round().astype(int).tolist(),
-            "clipped": clipped(iq),
+            "clipped": clipped(iq, self.inner.traits),
         }

@@ -20,6 +20,7 @@ _DEAD_DB, _WEAK_DB = -18, -10
 _PHASE_TOLERANCE_DEG = 10.0
 _GAIN_TOLERANCE_DB = 1.5
 _LEVEL_REPEATS = 4
+_OWN_CODE = "Check set_weights, or pass phase_only=True if your array sets no gains."
 
 
 class ArrayChecks:
@@ -29,11 +30,16 @@ class ArrayChecks:
         self._meter, self._spec = meter, meter.spec
         self._alone = np.maximum(np.eye(self._spec.elements), _OFF)
         self._per_receiver = self._spec.elements / self._spec.receivers
+        self._report = _OWN_CODE if meter.rig.device.traits.is_users_code else REPORT
 
     def source_level(self) -> Check:
         """For a typical element, as `snr` is defined."""
         meter, own = self._meter, self._meter.lock.filter
-        snr_db = to_db(meter.stated_snr(self._typical * self._per_receiver / self._length))
+        if self._spec.has_gain_control and not meter.rig.device.traits.reads_levels:
+            snr = self._typical * self._per_receiver / self._length
+        else:
+            snr = float(self._wide_powers.mean())
+        snr_db = to_db(meter.stated_snr(snr))
         source = describe_signal(meter.frequency_hz, own.bandwidth_hz, own.duty)
         detail = f"{source}, {snr_db:z.0f} dB per element"
         passed = bool(snr_db > _LOW_SNR_DB)
@@ -71,7 +77,7 @@ class ArrayChecks:
             return skipped
         off_db = float(self._turned_down_db(_OFF, 1)[0])
         detail = f"switching off gives {off_db:z.0f} dB in the next capture"
-        return verdict("latch", off_db < -15, detail, f"Weights do not take effect. {REPORT}")
+        return verdict("latch", off_db < -15, detail, f"Weights do not take effect. {self._report}")
 
     def gain_curve(self) -> Check:
         if skipped := self._if_too_weak("gain curve"):
@@ -80,7 +86,9 @@ class ArrayChecks:
         # Twice the error of their mean is put down to flicker.
         passed = abs(readings_db.mean() + 6) < _GAIN_TOLERANCE_DB + readings_db.std(ddof=1)
         detail = f"-6.0 dB gives {readings_db.mean():z.1f} dB"
-        return verdict("gain curve", passed, detail, f"Leave out --equalise. {REPORT}", "warn")
+        return verdict(
+            "gain curve", passed, detail, f"Leave out --equalise. {self._report}", "warn"
+        )
 
     def phase_control(self) -> Check | None:
         if self._spec.receivers == 1 or self._pair is None:
@@ -185,7 +193,7 @@ class ArrayChecks:
     def _pair(self) -> Floats | None:
         """One element on at each of two receivers. The phase between those is the gauge."""
         first, second = (int((self._levels * feed).argmax()) for feed in self._spec.feeds[:2])
-        usable = self._typical >= _LEAST_SNR and not self._miswired.any()
+        usable = not self._if_too_weak("") and not self._miswired.any()
         if usable and not silent_receiver(self._spec, self._alive):
             return np.maximum(self._alone[first], self._alone[second])
         return None
@@ -196,6 +204,10 @@ class ArrayChecks:
         return self._if_too_weak(name) or Check(name, "skip", "it needs both receivers in order")
 
     def _if_too_weak(self, name: str) -> Check | None:
+        if not self._spec.has_gain_control:
+            return Check(name, "skip", "this array cannot switch elements off")
+        if self._meter.rig.device.traits.reads_levels:
+            return Check(name, "skip", "levels are too coarse for it; calibrate measures elements")
         if self._typical < _LEAST_SNR:
             return Check(name, "skip", "the source is too weak to hear elements one by one")
         return None

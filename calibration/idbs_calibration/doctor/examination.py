@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from idbs_calibration.doctor import radio_checks
 from idbs_calibration.doctor.array_checks import ArrayChecks
 from idbs_calibration.doctor.calibration_check import check_calibration
+from idbs_calibration.doctor.glue_checks import WeightChecks, check_geometry
 from idbs_hw.bench.progress import Observer
 from idbs_hw.bench.receiver import OverloadError
 from idbs_hw.bench.settings import BenchSettings
@@ -63,7 +64,11 @@ def _checks(device: Device, bench: BenchSettings, observer: Observer | None) -> 
     runner = Runner(device, replace(bench, calibration=None), observer)
     runner.finder.choose_if_afresh()
     receiver, samples = runner.receiver, runner.rig.settings.samples
-    yield radio_checks.stale_buffers(device, receiver, samples)
+    for basic in _before_finding(runner):
+        yield basic
+        if basic.status == "fail" and basic.name != "stale buffers":
+            yield Check("the rest", "skip", "mend that first, and run this again")
+            return
     try:
         meter = runner.acquire()
     except NoSignalError as error:
@@ -82,8 +87,24 @@ def _checks(device: Device, bench: BenchSettings, observer: Observer | None) -> 
                 checkers = _with_source(runner, meter, known, observer)
                 check = _patiently(name, checkers[index], meter)
             yield from filter(None, [check])
+        if device.traits.is_users_code:
+            yield from check_geometry(runner, meter, known.calibration, observer)
     yield radio_checks.switch_time(receiver)
     yield radio_checks.capture_time(receiver, samples)
+
+
+def _before_finding(runner: Runner) -> Iterator[Check]:
+    device, receiver = runner.rig.device, runner.receiver
+    if device.traits.is_stream:
+        yield radio_checks.stream_delay(device)
+    if device.traits.is_users_code:
+        runner.finder.listen_at(runner.finder.likeliest_hz)
+        try:
+            yield from WeightChecks(receiver)
+        except OverloadError as error:
+            yield Check("clipping", "fail", "the radio clips", str(error))
+    elif not device.traits.is_stream:
+        yield radio_checks.stale_buffers(device, receiver, runner.rig.settings.samples)
 
 
 def _look_up(device: Device, bench: BenchSettings) -> _Known:
@@ -141,7 +162,9 @@ def _with_source(
     return [
         array.source_level,
         lambda: _other_sources(meter),
-        lambda: Check("frequency plan", "ok", following),
+        lambda: (
+            Check("frequency plan", "ok", following) if runner.receiver.traits.is_tunable else None
+        ),
         lambda: radio_checks.if_levels(runner, meter),
         lambda: radio_checks.clipping(meter),
         *(array.elements, array.wiring, array.latch, array.gain_curve, array.phase_control),

@@ -43,8 +43,12 @@ class Change(NamedTuple):
     since: str
 
     @classmethod
-    def between(cls, old: Calibration, new: Calibration, rig: Rig) -> "Change":
-        """`new` took its source to be at boresight."""
+    def between(cls, old: Calibration | None, new: Calibration, rig: Rig) -> "Change":
+        """`new` took its source to be at boresight. With no `old`, the array is taken as ideal."""
+        if old is None:
+            zeros = (0.0,) * rig.spec.elements
+            ideal = {"phase_correction_deg": zeros, "gain_db": zeros, "source_deg": None}
+            old = new.model_copy(update=ideal)
         spec, model = rig.spec, rig.model(new.carrier_hz)
         shares = new.amplitudes(spec) ** 2 / (new.amplitudes(spec) ** 2).sum()
         # The old corrections hold the plane wave that the board file predicted, right or wrong.
@@ -109,11 +113,19 @@ class _Layout(NamedTuple):
 
 
 def better_layout(
-    change: Change, spec: ArraySpec, chips: tuple[Chip, ...], limit_deg: float
+    change: Change,
+    spec: ArraySpec,
+    chips: tuple[Chip, ...],
+    limit_deg: float,
+    renumbers: bool = False,
 ) -> Mend | None:
-    """The likeliest layout that brings the misfit under `limit_deg`, by more than luck would."""
+    """The likeliest layout that brings the misfit under `limit_deg`, by more than luck would.
+
+    With `renumbers`, other ways of counting a panel's elements are tried too.
+    """
     wiring = np.array([chip.elements for chip in chips], int).reshape(-1, CHANNELS_PER_CHIP) - 1
     layouts = [*_other_orders(spec, wiring, chips), *_other_shapes(spec, wiring)]
+    layouts += _other_numberings(spec) if renumbers else ()
     if not layouts:
         return None
     misfits_deg = [change.misfit_deg(each.spec.places_m[:, each.numbers]) for each in layouts]
@@ -140,7 +152,7 @@ def better_layout(
         )
     lines = [f"rows: {best.spec.rows}", f"columns: {spec.elements // best.spec.rows}"]
     lines = lines if best.spec.rows != spec.rows else []
-    if np.any(best.numbers != np.arange(spec.elements)):
+    if chips and np.any(best.numbers != np.arange(spec.elements)):
         lines.append("chips:")
         for chip, elements in zip(chips, (best.numbers[wiring] + 1).tolist(), strict=True):
             lines.append(
@@ -171,6 +183,19 @@ def _other_orders(spec: ArraySpec, wiring: Ints, chips: tuple[Chip, ...]) -> Ite
         yield _rewired(finding, spec, wiring, changed)
     for order in _ORDERS[1:] if len(chips) > 1 else ():
         yield _rewired("every chip's channels are in another order", spec, wiring, wiring[:, order])
+
+
+def _other_numberings(spec: ArraySpec) -> Iterator[_Layout]:
+    if spec.rows == 1 or spec.positions_m:
+        return
+    by_rows = np.arange(spec.elements).reshape(spec.rows, -1)
+    yield _Layout("the elements count column by column", spec, by_rows.T.ravel())
+    for noun, lines in (("row", by_rows.copy()), ("column", by_rows.T.copy())):
+        lines[1::2] = lines[1::2, ::-1]
+        yield _Layout(f"every other {noun} counts backwards", spec, lines.ravel())
+    if not (spec.rows % 2 or by_rows.shape[1] % 2):
+        squares = by_rows.reshape(spec.rows // 2, 2, -1, 2).swapaxes(1, 2)
+        yield _Layout("the elements count in squares of four", spec, squares.ravel())
 
 
 def _other_shapes(spec: ArraySpec, wiring: Ints) -> Iterator[_Layout]:

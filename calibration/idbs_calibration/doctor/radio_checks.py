@@ -6,9 +6,10 @@ from collections.abc import Callable
 import numpy as np
 
 from idbs_calibration.doctor.verdicts import verdict
-from idbs_hw.bench.receiver import LONG_SAMPLES, Receiver, clipped, peak
+from idbs_hw.bench.lateness import require_known_delay
+from idbs_hw.bench.receiver import LONG_SAMPLES, Receiver, peak
 from idbs_hw.device import Device
-from idbs_hw.errors import Check
+from idbs_hw.errors import Check, NoSignalError
 from idbs_hw.measuring.meter import Meter
 from idbs_hw.mixer import ADI_IF_HZ
 from idbs_hw.numeric import amplitude_from_db, power, to_db, wrap_deg
@@ -54,6 +55,17 @@ def stale_buffers(device: Device, receiver: Receiver, samples: int) -> Check:
     return Check("stale buffers", "fail", detail, remedy)
 
 
+def stream_delay(device: Device) -> Check:
+    try:
+        require_known_delay(device)
+    except NoSignalError as error:
+        return Check("stream delay", "fail", "no switch of the beam shows", str(error))
+    delay_s = device.stream and device.stream.delay_s
+    return Check(
+        "stream delay", "ok", f"at most {1000 * delay_s:.0f} ms" if delay_s else "replayed"
+    )
+
+
 def if_levels(runner: Runner, meter: Meter) -> Check | None:
     """The source's level at each of the board's IFs, and on a Phaser at that of ADI's scripts."""
     device, lock = runner.rig.device, meter.lock
@@ -90,7 +102,7 @@ def lna_steps(meter: Meter) -> Check | None:
         """With its variance, or None if it clips."""
         receiver.take_up(receiver.tuning._replace(gain_db=gain_db))
         iq = receiver.capture(meter.lock.beam * amplitudes[0], samples)
-        if clipped(iq):
+        if receiver.clipped(iq):
             return None
         outputs = meter.filter(iq / np.float32(amplitude_from_db(gain_db - usual_db)))
         variance_rad2 = float((0.5 / np.maximum(power(outputs), 1e-3)).sum())
@@ -124,9 +136,15 @@ def lna_steps(meter: Meter) -> Check | None:
     return verdict("LNA steps", worst_deg < _HEALTHY_STEP_DEG, ", ".join(words), remedy, "warn")
 
 
-def clipping(meter: Meter) -> Check:
+def clipping(meter: Meter) -> Check | None:
     receiver, aperture = meter.rig.receiver, meter.aperture()
+    if receiver.traits.reads_levels:
+        return None
     beams = aperture.model.steer(aperture.codebook)
+    if not receiver.traits.has_full_scale:
+        clips = any(receiver.clipped(receiver.capture(beam, meter.samples)) for beam in beams)
+        detail = "samples pile up at a limit" if clips else "no samples pile up at a limit"
+        return verdict("clipping", not clips, detail, "Lower the radio's gain.")
     highest = max(peak(receiver.capture(beam, meter.samples)) for beam in beams)
     detail = f"peak {float(to_db(highest**2)):z.0f} dBFS at {receiver.gain_db:g} dB of gain"
     # A run lowers the gain when it must, so only the lowest gain is a limit.

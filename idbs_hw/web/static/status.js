@@ -7,6 +7,7 @@ const EVIDENCE = {
   twin: "On the twin",
   replay: "Replayed",
   board: "On the board",
+  custom: "Custom device",
 };
 const STATES = {
   locked: "tracking",

@@ -1,0 +1,158 @@
+"""The doctor's checks of a user's own code. Those of the weights need no source to be found,
+since the mistakes that they look for would keep one from being found."""
+
+import time
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from idbs_calibration.doctor.layouts import Change, better_layout
+from idbs_calibration.measure import calibrate
+from idbs_hw.arrays.directions import Direction
+from idbs_hw.arrays.wide_beams import contrasting_beams
+from idbs_hw.bench.progress import Observer
+from idbs_hw.bench.receiver import Receiver
+from idbs_hw.calibration import Calibration
+from idbs_hw.dsp.bursts import samples_to_see_bursts
+from idbs_hw.dsp.change import Levels, clearest_change
+from idbs_hw.errors import Check
+from idbs_hw.measuring.meter import Meter
+from idbs_hw.numeric import Complexes, Floats, power
+from idbs_hw.procedures.runner import Runner
+from idbs_hw.wording import direction_text
+
+_SETTLING_S, _SKIPPED, _SETTLED = 0.2, 4, 3
+_GROUPS = 4
+# Uneven, and short of 180°, where conventions for wrapping differ.
+_TURNS_RAD = np.radians([0, 97, 23, 171, 52, 139, 8, 118, 71, 157, 37, 83])
+# Turning some of the elements changes the power by far more than this share.
+_LEAST_DEPTH = 0.1
+_MOST_UNEXPLAINED = 0.25
+_PLANE_DEG = 20.0
+_NOTHING_CHANGES = (
+    "If the source is on, the weights do nothing: check that set_weights reaches the array, "
+    "and latches it. To rule out the source, switch it off and see whether the level falls."
+)
+
+
+class WeightChecks:
+    def __init__(self, receiver: Receiver) -> None:
+        reads_levels = receiver.traits.reads_levels
+        self._receiver, self._spec = receiver, receiver.spec
+        self._levels_of = Levels.of_reading if reads_levels else Levels.of
+        long = max(samples_to_see_bursts(receiver.radio.sample_rate_hz), 16384)
+        self._samples = 256 if reads_levels else long
+
+    def __iter__(self) -> Iterator[Check]:
+        """The phases are tried only once the weights are seen to act in time."""
+        for pair in contrasting_beams(self._spec):
+            firsts, settled = zip(*(self._switch(beam) for beam in (*pair, *pair)), strict=True)
+            if change := clearest_change(settled[0] + settled[2], settled[1] + settled[3]):
+                break
+        else:
+            yield Check("weights", "fail", "switching the beam changes nothing", _NOTHING_CHANGES)
+            return
+        # Switches 1 and 3 go to the second beam, and switch 2 goes back.
+        if sum(change.has_reached(firsts[n]) != n % 2 for n in (1, 2, 3)) > 1:
+            remedy = (
+                "Have set_weights wait until the array has switched. Have capture throw away "
+                "buffered samples, or level wait for a new sweep."
+            )
+            yield Check("weights", "fail", "they act late: a capture shows the last beam", remedy)
+            return
+        yield Check("weights", "ok", "they act on the very next capture")
+        floor = 0.0 if pair[1].any() else float(np.exp(change.after))
+        yield from self._phases(pair[0], change.place, floor)
+
+    def _take(self, beam: Complexes) -> Levels:
+        return self._levels_of(self._receiver.capture_in_range(beam, self._samples))
+
+    def _switch(self, beam: Complexes) -> tuple[Levels, list[Levels]]:
+        """The first capture through this beam, and some from when it has had time to act."""
+        first = self._take(beam)
+        time.sleep(_SETTLING_S)
+        return first, [self._take(beam) for _ in range(_SKIPPED + _SETTLED)][_SKIPPED:]
+
+    def _phases(self, beam: Complexes, place: int, floor: float) -> Iterator[Check]:
+        """Turning some elements against the rest makes the power a sinusoid of the turn."""
+        name, rng = "phase units", np.random.default_rng(0)
+        own = np.flatnonzero(self._spec.feeds[0])
+        if len(own) < 2:
+            return
+        turnable = own[beam[own].real > 0]
+        turns_rad = np.radians(self._spec.phases_deg(np.exp(1j * _TURNS_RAD)))
+        # [group, turn]
+        powers = np.zeros((_GROUPS, len(turns_rad)))
+        for row in powers:
+            group = np.isin(np.arange(len(beam)), rng.permutation(turnable)[: len(own) // 2])
+            beams = beam * np.exp(1j * np.outer(turns_rad, group))
+            row[:] = np.exp([self._take(each).logs[place] for each in beams])
+        depth = float(np.sqrt(powers.var(axis=1).mean()) / max(powers.mean() - floor, 1e-60))
+        as_given, in_degrees = (_unexplained(powers, each * turns_rad) for each in (1, 180 / np.pi))
+        if depth < _LEAST_DEPTH:
+            detail = "phases do next to nothing, as when radians are taken for degrees"
+            yield Check(name, "fail", detail, "If your array takes degrees, give it degrees.")
+        elif as_given < _MOST_UNEXPLAINED:
+            yield Check(name, "ok", "the level follows a turn of phase as it should")
+        elif in_degrees < _MOST_UNEXPLAINED:
+            detail = "phases turn 57 times too far: degrees are taken for radians"
+            yield Check(name, "fail", detail, "Give your array radians, as np.angle does.")
+        else:
+            remedy = (
+                "Check set_weights for degrees and radians, and for its phase step. To rule out "
+                "noise, run this again with a stronger source."
+            )
+            yield Check(name, "warn", "the level does not follow a turn of phase", remedy)
+
+
+def _unexplained(powers: Floats, turns_rad: Floats) -> float:
+    """The share of the variance that a sinusoid for each group leaves."""
+    basis = np.stack([np.ones(len(turns_rad)), np.cos(turns_rad), np.sin(turns_rad)], axis=1)
+    left = powers.T - basis @ np.linalg.lstsq(basis, powers.T, rcond=None)[0]
+    return float(np.mean(left**2) / max(powers.var(axis=1).mean(), 1e-300))
+
+
+def check_geometry(
+    runner: Runner, meter: Meter, old: Calibration | None, observer: Observer | None
+) -> Iterator[Check]:
+    """The order of the elements, and then the sign of phase, as far as one source shows them."""
+    rig, tuning = runner.rig, runner.receiver.tuning
+    try:
+        settings = replace(rig.settings, frequency_hz=meter.frequency_hz)
+        fresh = calibrate(rig.device, settings, observer=observer)
+    finally:
+        runner.receiver.take_up(tuning)
+    if fresh.problems:
+        yield Check("element order", "skip", "the wavefront is unclear", fresh.problems[0])
+        return
+    change = Change.between(old, fresh.calibration, rig)
+    error_deg = change.misfit_deg(rig.spec.places_m)
+    detail = f"the phases are {error_deg:.0f}° rms from a plane wave"
+    if error_deg >= _PLANE_DEG:
+        if found := better_layout(change, rig.spec, (), _PLANE_DEG, renumbers=True):
+            remedy = "Weights come row by row. Correct set_weights, or the rows and columns."
+            yield Check("element order", "fail", f"wrong layout: {found.finding}", remedy)
+            return
+        remedy = "The elements may be in another order, or the array needs a calibration."
+        if old is None:
+            remedy += " To tell which, calibrate, move the source, and run this again."
+        yield Check("element order", "warn", detail, remedy)
+        return
+    yield Check("element order", "ok", detail)
+
+    aperture = meter.aperture()
+    grid, field = aperture.fine_grid(8), fresh.calibration.corrections().conj()
+    field = field * old.corrections() if old else field
+    best = aperture.fold(grid.peak(power(aperture.model.steer(grid.points) @ field)))
+    seen = direction_text(Direction.of(aperture.model, best.item()), 0)
+    remedy = (
+        "Only you can check this: put the source well off boresight, and compare. If every sign "
+        "is opposite, set_weights takes the conjugate, or has the elements in reverse order."
+    )
+    if rig.spec.axes > 1:
+        remedy += (
+            " If one sign is, that axis is reversed. If the angles have changed places, so have "
+            "rows and columns."
+        )
+    yield Check("sign of phase", "skip", f"the source seems to be at {seen}", remedy)

@@ -1,0 +1,1 @@
+"""Radios that send samples without being asked, and so are late."""

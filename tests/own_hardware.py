@@ -1,0 +1,110 @@
+"""A user's array, radio, analyser and flowgraph, with physics that share nothing with ours."""
+
+import threading
+import time
+from collections import deque
+from contextlib import contextmanager
+
+import numpy as np
+import zmq
+
+import idbs_hw
+
+CARRIER_HZ = 28e9
+SPACING_M = 299_792_458 / CARRIER_HZ / 2
+
+
+class Lab:
+    """`snr_db` is per element in 1024 samples. A level's floor is `floor_db` under the best beam."""
+
+    def __init__(
+        self, seed=0, rows=4, columns=4, snr_db=20, signal="tone", rate_hz=10e6, errors_deg=0,
+        scatter_db=0.3, floor_db=30, offset=None, receivers=1,
+    ):  # fmt: skip
+        self.rng = rng = np.random.default_rng(seed)
+        self.rows, self.columns, self.elements = rows, columns, rows * columns
+        self.snr_db, self.signal, self.rate_hz = snr_db, signal, rate_hz
+        self.scatter_db, self.floor_db = scatter_db, floor_db
+        self.errors_deg = rng.normal(0, errors_deg, self.elements)
+        self.offset = rng.uniform(-0.35, 0.35) if offset is None else offset
+        self.scale, self.dc = 10 ** rng.uniform(-7, 4), 1.0
+        self.wiring = np.arange(self.elements) * receivers // self.elements
+        self.weights, self.count = np.zeros(self.elements), 0
+        self.move_to(rng.uniform(-50, 50), rng.uniform(-35, 35) * (rows > 1))
+
+    def move_to(self, angle_deg, elevation_deg=0):
+        self.angle_deg, self.elevation_deg = angle_deg, elevation_deg
+        a, e = np.radians([angle_deg, elevation_deg])
+        row, column = np.divmod(np.arange(self.elements), self.columns)
+        phases = -np.pi * (column * np.sin(a) * np.cos(e) + row * np.sin(e))
+        self.field = np.exp(1j * (phases + np.radians(self.errors_deg)))
+
+    def set_weights(self, weights):
+        assert weights.shape == (self.elements,) and np.abs(weights).max() <= 1
+        self.weights = weights
+
+    @property
+    def loss_db(self):
+        return -20 * np.log10(abs(self.weights @ self.field) / self.elements)
+
+    def level(self):
+        self.count += 1
+        heard = abs(self.weights @ self.field / self.elements) ** 2 + 10 ** (-self.floor_db / 10)
+        return -47 + 10 * np.log10(heard) + self.rng.normal(0, self.scatter_db)
+
+    def capture(self, count, start=None):
+        """With a DC offset, and a spur that is stronger than the source."""
+        self.count += 1
+        rng = self.rng
+        times = (rng.integers(1 << 30) if start is None else start) + np.arange(count)
+        wave = np.exp(2j * np.pi * self.offset * times)
+        if "ofdm" in self.signal:
+            symbols = 1j ** rng.integers(4, size=(count // 256 + 1, 256))
+            used = np.abs(np.fft.fftfreq(256)) < 0.15
+            wave = np.fft.ifft(symbols * used, norm="ortho").ravel()[:count] / 0.3**0.5
+        if "bursts" in self.signal:
+            wave = wave * (times / self.rate_hz / 2e-3 % 1 < 0.3)
+        feeds = self.wiring == np.unique(self.wiring)[:, None]
+        size = 10 ** (self.snr_db / 20) / 32 / np.sqrt(feeds[0].sum())
+        iq = size * (feeds @ (self.weights * self.field))[:, None] * wave
+        iq += rng.standard_normal((len(feeds), 2 * count)).view(complex) * 0.5**0.5
+        return np.squeeze(self.scale * (iq + self.dc + 0.5 * np.exp(2j * np.pi * 0.371 * times)))
+
+    def device(self, way, **options):
+        hearing = {"level": self.level} if way == "level" else {"sample_rate_hz": self.rate_hz}
+        if way == "capture":
+            hearing |= {"capture": self.capture, "receivers": self.wiring}
+        elif way != "level":
+            hearing |= {"radio": way}
+        layout = {"columns": self.columns, "rows": self.rows, "spacing_m": SPACING_M}
+        given = {"set_weights": self.set_weights, "carrier_hz": CARRIER_HZ}
+        return idbs_hw.custom_device(**given | layout | hearing | options)
+
+
+class Flowgraph:
+    """Publishes `samples(count, start)`, after they have queued for `delay_s` of the stream."""
+
+    def __init__(self, samples, rate_hz, delay_s=0.0, message_s=0.01):
+        self._samples, self._count = samples, round(message_s * rate_hz)
+        self.delay_s, self._message_s, self.stopped = delay_s, message_s, threading.Event()
+
+    @contextmanager
+    def running(self):
+        with zmq.Context() as context, context.socket(zmq.PUB) as socket:
+            socket.linger, socket.sndhwm = 0, 50
+            port = socket.bind_to_random_port("tcp://127.0.0.1")
+            thread = threading.Thread(target=self._publish, args=(socket,))
+            thread.start()
+            try:
+                yield f"zmq:tcp://127.0.0.1:{port}"
+            finally:
+                self.stopped.set()
+                thread.join()
+
+    def _publish(self, socket):
+        queue, start, due_s = deque(), 0, time.monotonic()
+        while not self.stopped.wait(due_s - time.monotonic()):
+            queue.append(self._samples(self._count, start).T.astype(np.complex64).tobytes())
+            start, due_s = start + self._count, max(due_s + self._message_s, time.monotonic())
+            while len(queue) > self.delay_s / self._message_s:
+                socket.send(queue.popleft())
