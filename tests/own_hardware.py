@@ -15,7 +15,7 @@ SPACING_M = 299_792_458 / CARRIER_HZ / 2
 
 
 class Lab:
-    """`snr_db` is per element in 1024 samples. A level's floor is `floor_db` under the best beam."""
+    """`snr_db` is per element in 1024 samples. The floor is `floor_db` under the best beam."""
 
     def __init__(
         self, seed=0, rows=4, columns=4, snr_db=20, signal="tone", rate_hz=10e6, errors_deg=0,

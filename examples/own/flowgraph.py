@@ -1,6 +1,6 @@
 """A GNU Radio flowgraph that publishes its radio's samples. Run it with GNU Radio's own Python.
 
-The radio here is a stand-in. Each line of standard input is the array's output, as a complex number.
+The radio here is a stand-in. Each line of standard input is the array's complex output.
 """
 
 import argparse

@@ -97,11 +97,11 @@ class LateRadio:
         hold = self._wait_slots
         for _ in range(_MOST_ROUNDS):
             self._array.load(first)
-            if not ((there := self._switch(second, hold)) and (back := self._switch(first, 0))):
-                # The first beam may only now have shown, and have hidden the second.
-                if there:
-                    continue
+            if (there := self._switch(second, hold)) is None:
                 return None
+            if (back := self._switch(first, 0)) is None:
+                # That was not our edge, or the source has gone.
+                continue
             shorter, longer = sorted((there.slots, back.slots))
             is_in_order = there.is_fall != back.is_fall and (there.is_fall or second.any())
             if is_in_order and longer <= 1.25 * shorter + 2:
@@ -118,7 +118,13 @@ class LateRadio:
         with self._subscribe() as stream:
             while len(since) < self.timeout_s / self._slot_s + _SLOTS:
                 since.append(Levels.of(stream.read(self._slot_samples)))
-                if len(since) >= _SLOTS and (change := clearest_change(before, since[-_SLOTS:])):
+                if len(since) < _SLOTS:
+                    continue
+                change = clearest_change(before, since[-_SLOTS:])
+                # An earlier switch may have shown during `before`, and blurred it.
+                if not change and len(since) > 2 * _SLOTS:
+                    change = clearest_change(since[-2 * _SLOTS - 1 : -_SLOTS - 1], since[-_SLOTS:])
+                if change:
                     # The slot that holds the edge may count as either side of it.
                     slots = len(since)
                     while slots and change.has_reached(since[slots - 1]):

@@ -1,0 +1,115 @@
+"""A custom device whose function returns samples."""
+
+import numpy as np
+import pytest
+
+import idbs_hw
+from idbs_hw import DeviceError, InputError, NoSignalError
+from own_hardware import CARRIER_HZ, SPACING_M, Lab
+from support import POSTERIOR
+
+
+@pytest.mark.parametrize(
+    ("signal", "snr_db", "quick", "full"),
+    [("tone", 10, 3, 200), ("ofdm", 10, 0, 10), ("bursts", 10, 0, 20), ("ofdm", 25, 1, 20),
+     ("bursts", 25, 1, 20)],
+)  # fmt: skip
+def test_an_8x8_with_no_tuning_or_gain(figure, signal, snr_db, quick, full):
+    labs = [Lab(seed, 8, 8, snr_db, signal) for seed in range(figure.size(quick, full))]
+    if not labs:
+        pytest.skip("only with --full")
+    captures = [idbs_hw.align(lab.device("capture"), search=POSTERIOR).captures for lab in labs]
+    worst_db, within_20 = max(lab.loss_db for lab in labs), np.mean(np.array(captures) <= 20)
+    figure(worst_db=worst_db, captures=np.mean(captures), most=max(captures), within_20=within_20)
+    assert worst_db <= 0.2 and (signal != "tone" or within_20 >= 0.95)
+
+
+@pytest.mark.parametrize(
+    ("keys", "dc"), [({"offset": 0}, 0), ({"offset": 3e-4}, 1), ({"offset": 0.3705}, 1),
+                     ({"receivers": 2}, 1), ({"snr_db": 80}, 1)]
+)  # fmt: skip
+def test_on_dc_beside_a_spur_and_on_two_receivers(keys, dc):
+    lab = Lab(2, **keys)
+    lab.dc = dc
+    found = idbs_hw.align(lab.device("capture"), search=POSTERIOR)
+    assert lab.loss_db < 0.2
+    assert found.frequency_hz == pytest.approx(CARRIER_HZ + lab.offset * lab.rate_hz, abs=1e3)
+
+
+def test_a_source_under_the_dc_offset_is_refused():
+    with pytest.raises(NoSignalError, match="DC offset"):
+        idbs_hw.align(Lab(2, 1, offset=0, rate_hz=1e5).device("capture"))
+
+
+def test_a_radio_that_tunes_and_clips_at_its_first_gain():
+    lab, gains_db = Lab(snr_db=40), []
+
+    def tune(centre_hz):
+        lab.offset = (CARRIER_HZ + 1e6 - centre_hz) / lab.rate_hz
+
+    def capture(count):
+        iq = lab.capture(count) / lab.scale * 10 ** (gains_db[-1] / 20) * 100
+        return np.clip(iq.view(float), -2048, 2047).view(complex)
+
+    for full_scale in (None, 2048):
+        device = lab.device(
+            "capture", capture=capture, tune=tune, set_gain=gains_db.append, full_scale=full_scale
+        )
+        idbs_hw.align(device, search=POSTERIOR)
+        assert lab.loss_db < 0.2 and gains_db[-1] < 20
+
+
+@pytest.mark.parametrize("way", ["capture", "level"])
+def test_a_recording_replays(way):
+    with idbs_hw.record(Lab().device(way), "run") as device:
+        found = idbs_hw.align(device, search=POSTERIOR)
+    again = idbs_hw.align(idbs_hw.open_device("replay:run"))
+    assert (again.angle_deg, again.warnings[1:]) == (found.angle_deg, ())
+
+
+def test_any_layout_and_a_scan():
+    lab = Lab()
+    places_m = [(n % 4 * SPACING_M, n // 4 * SPACING_M) for n in range(16)]
+    device = lab.device("capture", positions_m=places_m, columns=None, rows=1, spacing_m=None)
+    [emitter] = idbs_hw.scan(device).emitters
+    assert emitter.paths[0].direction == pytest.approx((lab.angle_deg, lab.elevation_deg), abs=1)
+
+
+@pytest.mark.parametrize(
+    ("way", "function", "words"),
+    [
+        ("capture", lambda count: 1 / 0, r"capture function raised ZeroDivisionError at .*line \d"),
+        ("capture", lambda count: None, "capture function returned 'None'"),
+        ("capture", np.ones, "capture function returned float64"),
+        ("capture", lambda count: np.ones((count, 2), complex), r"shape \(\d+, 2\)"),
+        ("capture", lambda count: np.full(count, np.nan * 1j), "capture function returned NaN"),
+        ("level", lambda: np.nan, "level function returned 'nan'"),
+        ("level", lambda: "busy", "level function returned 'busy'"),
+        ("level", lambda: 9.9e37, "instrument's range"),
+    ],
+)
+def test_a_bad_function_is_named_and_the_array_switched_off(way, function, words):
+    lab = Lab()
+    with pytest.raises(DeviceError, match=f"{words}.*switched off"):
+        idbs_hw.align(lab.device(way, **{way: function}))
+    assert not lab.weights.any()
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"level": print}, "exactly one"),
+        ({"set_weights": None}, "Give the function"),
+        ({"sample_rate_hz": None}, "sample_rate_hz is missing"),
+        ({"spacing_m": 5}, "in metres"),
+        ({"carrier_hz": 28}, "out of range"),
+        ({"columns": 4.5}, "whole number"),
+        ({"receivers": [1] * 16}, "Count from 0"),
+        ({"receivers": 2}, "list the receiver"),
+        ({"positions_m": [(0, 0), (1, 0)]}, "Leave out"),
+        ({"capture": None, "radio": "tcp://127.0.0.1:5555"}, "not a stream"),
+    ],
+)
+def test_bad_arguments(options, words):
+    with pytest.raises(InputError, match=words):
+        Lab().device("capture", **options)
