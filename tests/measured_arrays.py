@@ -1,6 +1,7 @@
 """Other people's measured arrays behind a Device, with physics that share nothing with ours."""
 
 import numpy as np
+from scipy import fft
 
 import idbs_hw
 from idbs_hw.arrays.spec import ArraySpec
@@ -56,10 +57,10 @@ class RecordedPanel(FieldBench):
 
     def __init__(self, frames):
         super().__init__(POWDER, POWDER_HZ)
-        chosen = frames[self.rng.integers(len(frames), size=512)]
+        chosen = frames[self.rng.integers(len(frames), size=256)]
         chosen = chosen * np.exp(2j * np.pi * self.rng.random((len(chosen), 1, 1)))
         samples = (np.hstack(list(chosen)) / np.abs(frames).std() / 1000).astype("c8")
-        self.covariance, self._lines = samples @ samples.conj().T, np.fft.fft(samples)
+        self.covariance, self._lines = samples @ samples.conj().T, fft.fft(samples)
 
     def tune(self, centre_hz):
         """What is tuned out of the band is lost, and does not fold back."""
@@ -67,12 +68,12 @@ class RecordedPanel(FieldBench):
         shift = round((self.carrier_hz - centre_hz) / self.sample_rate_hz * count)
         offsets = np.fft.fftfreq(count, 1 / count) + shift
         heard = np.abs(offsets) < count * self.bandwidth_hz / self.sample_rate_hz / 2
-        self._samples = np.fft.ifft(np.roll(self._lines * heard, shift, axis=1))
+        self._samples = fft.ifft(np.roll(self._lines * heard, shift, axis=1))
 
     def capture(self, samples):
         places = (self.rng.integers(1 << 30) + np.arange(samples)) % self._samples.shape[1]
         noise = self.rng.normal(0, 1e-4, (1, samples, 2)) @ [1, 1j]
-        return (self.weights @ self._samples[:, places] + noise).astype("c8")
+        return ((self.weights.astype("c8") @ self._samples)[places] + noise).astype("c8")
 
 
 def row_on_two_receivers(elements, spacing_wavelengths, carrier_hz, **options):

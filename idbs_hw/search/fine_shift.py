@@ -10,6 +10,9 @@ from idbs_hw.numeric import Bools, Complexes, Floats, Ints, power
 from idbs_hw.search.base import Decisions, Ledger, Probes, Steps
 
 _WANTED_SNR = 150
+# How far to each side beams are fitted, by the number of axes. A panel has so many beams around
+# that the outer ones would bring more of other paths than of this one.
+_FITTED_HALVES = {1: 3, 2: 1}
 _OFFSETS = np.linspace(-0.75, 0.75, 25)
 # Noise alone passes this amplitude in one look of ten.
 _NOISE_AMPLITUDE = 1.5
@@ -32,7 +35,10 @@ class FineShift:
         self._beam_at, self.positions = order.argsort(), self._halves.points[order]
         self._offsets = Grid.square(_OFFSETS, axes)
         # The beams that are fitted, in half spacings from the centre, as [axis, beam].
-        self._around = coordinates(Grid.square(np.arange(-3, 4), axes).points, axes).astype(int)
+        reach = _FITTED_HALVES[axes]
+        self._around = coordinates(
+            Grid.square(np.arange(-reach, reach + 1), axes).points, axes
+        ).astype(int)
         self._is_close = np.abs(self._around).max(axis=0) <= 1
         self._steps_out = np.abs(self._around).sum(axis=0)
         self.beams = aperture.model.steer(self.positions)
@@ -102,7 +108,7 @@ class FineShift:
         return (looks == 0) * (np.maximum(amplitudes[:, :size] - noise, 0) @ shares.T)
 
     def _beams_around(self, centres: Positions) -> tuple[Ints, Bools]:
-        """Seven beams along each axis about each centre, and which of them exist."""
+        """The beams about each centre, half a spacing apart, and which of them exist."""
         grid = self._halves
         nearest = np.rint(2 * coordinates(centres - grid.points[0], len(grid.lines))).astype(int)
         indices = nearest[:, :, None] + self._around[:, None, :]

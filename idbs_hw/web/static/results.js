@@ -1,7 +1,6 @@
 // The latest action's result, with the command that does the same.
 
 import { drawPattern } from "./charts.js";
-import { widthAndDuty } from "./status.js";
 import {
   byId,
   commandWords,
@@ -14,6 +13,7 @@ import {
   signed,
   withCode,
 } from "./dom.js";
+import { widthAndDuty } from "./status.js";
 
 const SEVERITY = ["fail", "warn", "skip", "ok"];
 
