@@ -159,9 +159,9 @@ class SkewCheck:
 
 def _is_another_misfit(skew: Skew, left: Departure, aperture: Aperture) -> bool:
     """`left` is the departure with the skew taken out. It may show a wrong layout, or a roughness
-    that would make such a step by chance. The bound for that is near Student's t at 95%."""
+    that would make such a step by chance. The bound for that is near Student's t at 97%."""
     freedom = 2 * aperture.model.elements - 4
-    stands_out = abs(skew.degrees) > (1.75 + 4 / freedom) * skew.deviation_deg
+    stands_out = abs(skew.degrees) > (2 + 4 / freedom) * skew.deviation_deg
     return left.is_in_phase_alone or (left.size > _ROUGH_DEPARTURE and not stands_out)
 
 

@@ -10,10 +10,11 @@ from idbs_hw.numeric import Bools, Complexes, Floats, Ints, power
 from idbs_hw.search.base import Decisions, Ledger, Probes, Steps
 
 _WANTED_SNR = 150
-# How far to each side beams are fitted, by the number of axes. A panel has so many beams around
-# that the outer ones would bring more of other paths than of this one.
-_FITTED_HALVES = {1: 3, 2: 1}
-_OFFSETS = np.linspace(-0.75, 0.75, 25)
+# The share of the energy around a beam that one path may leave unexplained, besides the noise.
+_MOST_MISFIT = 0.02
+# The offsets that are tried, as (reach, count) in turn. A panel's best fit may lie on a slanted
+# ridge, which a parabola along each axis would miss, so it is closed in on.
+_OFFSETS = {1: [(0.75, 25)], 2: [(0.75, 13), (0.25, 11), (0.06, 9)]}
 # Noise alone passes this amplitude in one look of ten.
 _NOISE_AMPLITUDE = 1.5
 
@@ -33,12 +34,11 @@ class FineShift:
         is_odd = self._halves.indices(np.arange(len(self._halves.points))) % 2 == 1
         order = np.argsort(~is_odd.all(axis=0), kind="stable")
         self._beam_at, self.positions = order.argsort(), self._halves.points[order]
-        self._offsets = Grid.square(_OFFSETS, axes)
+        self._offsets = [
+            Grid.square(np.linspace(-most, most, count), axes) for most, count in _OFFSETS[axes]
+        ]
         # The beams that are fitted, in half spacings from the centre, as [axis, beam].
-        reach = _FITTED_HALVES[axes]
-        self._around = coordinates(
-            Grid.square(np.arange(-reach, reach + 1), axes).points, axes
-        ).astype(int)
+        self._around = coordinates(Grid.square(np.arange(-3, 4), axes).points, axes).astype(int)
         self._is_close = np.abs(self._around).max(axis=0) <= 1
         self._steps_out = np.abs(self._around).sum(axis=0)
         self.beams = aperture.model.steer(self.positions)
@@ -86,15 +86,30 @@ class FineShift:
     ) -> tuple[Positions, Floats]:
         """The position near each centre, and the amplitude, of the path that fits best."""
         near, exists = self._beams_around(centres)
-        looks = (np.take_along_axis(looks, near, axis=1) * exists)[..., None]
-        measured = np.take_along_axis(amplitudes, near, axis=1)[..., None]
-        outputs = self._aperture.outputs(self.beams[near], centres[:, None] + self._offsets.points)
-        shape = np.abs(self._aperture.combine(outputs))
-        exposure = np.maximum((looks * shape**2).sum(axis=1), 1e-12)
-        fit = (looks * measured * shape).sum(axis=1) / np.sqrt(exposure)
-        offset = self._offsets.peak(fit)
-        peaks = (fit / np.sqrt(exposure))[np.arange(len(fit)), fit.argmax(axis=1)]
-        return centres + np.where(fit.any(axis=1), offset, 0), peaks
+        looks = np.take_along_axis(looks, near, axis=1) * exists
+        measured = np.take_along_axis(amplitudes, near, axis=1)
+        positions, peaks, explained = self._fit_to(centres, near, looks, measured)
+        energy = (looks * measured**2).sum(axis=1)
+        is_rough = energy - explained > _MOST_MISFIT * energy + (looks > 0).sum(axis=1)
+        # A panel has so many outer beams that other paths in them would outvote the close ones.
+        if self._aperture.model.axes > 1 and is_rough.any():
+            looks = np.where(is_rough[:, None] & ~self._is_close, 0, looks)
+            positions, peaks, _ = self._fit_to(centres, near, looks, measured)
+        return positions, peaks
+
+    def _fit_to(
+        self, centres: Positions, near: Ints, looks: Floats, measured: Floats
+    ) -> tuple[Positions, Floats, Floats]:
+        """The same for these [trial, beam], and the energy in them that the path explains."""
+        looks, measured, trials = looks[..., None], measured[..., None], np.arange(len(near))
+        for offsets in self._offsets:
+            outputs = self._aperture.outputs(self.beams[near], centres[:, None] + offsets.points)
+            shape = np.abs(self._aperture.combine(outputs))
+            exposure = np.maximum((looks * shape**2).sum(axis=1), 1e-12)
+            fit = (looks * measured * shape).sum(axis=1) / np.sqrt(exposure)
+            centres = centres + np.where(fit.any(axis=1), offsets.peak(fit), 0)
+        best = trials, fit.argmax(axis=1)
+        return centres, fit[best] / np.sqrt(exposure[best]), fit[best] ** 2
 
     def _most_unheard(self, looks: Floats, amplitudes: Floats) -> Floats:
         """[trial, beam]: the greatest amplitude that a beam not yet measured could hear.
@@ -108,7 +123,7 @@ class FineShift:
         return (looks == 0) * (np.maximum(amplitudes[:, :size] - noise, 0) @ shares.T)
 
     def _beams_around(self, centres: Positions) -> tuple[Ints, Bools]:
-        """The beams about each centre, half a spacing apart, and which of them exist."""
+        """Seven beams along each axis about each centre, and which of them exist."""
         grid = self._halves
         nearest = np.rint(2 * coordinates(centres - grid.points[0], len(grid.lines))).astype(int)
         indices = nearest[:, :, None] + self._around[:, None, :]

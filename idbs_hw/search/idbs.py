@@ -24,8 +24,8 @@ from idbs_hw.search.fine_shift import FineShift
 from idbs_hw.search.threshold import look_up_critical_value
 
 _RUNNING = -1
-# The fine shift holds 625 responses for each trial on a panel.
-_PANEL_BATCH_TRIALS = 50
+# The fine shift holds 169 responses for each trial on a panel.
+_PANEL_BATCH_TRIALS = 200
 
 
 class Idbs:
