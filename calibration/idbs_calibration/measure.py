@@ -107,12 +107,14 @@ def _measure(rig: Rig, sounding: WatchedSounding, abandoned: list[Opening]) -> M
 
 
 def _is_final(rig: Rig, sounding: Sounding, wavefront: Wavefront) -> bool:
-    """Against the hardware's own floor a second batch still helps, and later ones hardly do."""
+    """Against the hardware's own floor each batch helps less than the last. A tone stops at two,
+    which keeps the usual calibration quick, and any other source at three."""
     worst_deg = _worst_deg(wavefront)
     if worst_deg <= _TARGET_DEG or silent_receiver(rig.spec, _alive(wavefront)):
         return True
     at_floor = worst_deg <= _USABLE_DEG and not sounding.is_noise_limited(wavefront)
-    return sounding.batches > 1 and (at_floor or not wavefront.fits)
+    enough = 3 if sounding.meter.lock.filter.bandwidth_hz and wavefront.fits else 2
+    return sounding.batches >= enough and (at_floor or not wavefront.fits)
 
 
 def _problem(rig: Rig, wavefront: Wavefront, moved: bool, check_error: float) -> str | None:

@@ -68,8 +68,7 @@ class Meter:
         self._lock_is_unspent = True
         self._resting_offset_hz = lock.filter.offset_hz
         self._guard = FloorGuard(lock) if self._checks_floor else None
-        comes_and_goes = self.signal.is_intermittent or lock.filter.duty < 1
-        self.is_wary = comes_and_goes and self.listening_snr > LEAST_TELLING_SNR / 2
+        self.is_wary = self.signal.is_intermittent and self.listening_snr > LEAST_TELLING_SNR / 2
 
     @property
     def longest(self) -> float:
