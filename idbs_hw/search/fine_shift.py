@@ -91,11 +91,16 @@ class FineShift:
         positions, peaks, explained = self._fit_to(centres, near, looks, measured)
         energy = (looks * measured**2).sum(axis=1)
         is_rough = energy - explained > _MOST_MISFIT * energy + (looks > 0).sum(axis=1)
+        if self._aperture.model.axes == 1 or not is_rough.any():
+            return positions, peaks
         # A panel has so many outer beams that other paths in them would outvote the close ones.
-        if self._aperture.model.axes > 1 and is_rough.any():
-            looks = np.where(is_rough[:, None] & ~self._is_close, 0, looks)
-            positions, peaks, _ = self._fit_to(centres, near, looks, measured)
-        return positions, peaks
+        # Even those are few for two coordinates, so the fit must stay by the strongest of them.
+        looks = looks * self._is_close
+        closer, _, _ = self._fit_to(centres, near, looks, measured)
+        best = np.arange(len(near)), (measured * (looks > 0)).argmax(axis=1)
+        strongest = self.positions[near[best]]
+        closer = np.where(self._aperture.distance(closer, strongest) < 0.45, closer, strongest)
+        return np.where(is_rough, closer, positions), np.where(is_rough, measured[best], peaks)
 
     def _fit_to(
         self, centres: Positions, near: Ints, looks: Floats, measured: Floats

@@ -267,8 +267,10 @@ def test_the_powder_panel(shared_data, figure, algorithm):
         best = measured.best_phases_power(bench.covariance)
         if algorithm != "wavefront":
             best = measured.best_pencil_power(bench.covariance, 6, 4)
+        # One batch of codes is quicker, and nearly as good.
+        settings = replace(bench.settings, budget=figure.size(120, None))
         for _ in range(figure.size(1, 5)):
-            found = idbs_hw.align(bench.device, bench.settings, SearchSettings(algorithm))
+            found = idbs_hw.align(bench.device, settings, SearchSettings(algorithm))
             heard = (bench.weights @ bench.covariance @ bench.weights.conj()).real
             losses_db.append(10 * np.log10(best / heard))
             told.append("rough_wavefront" in codes(found))
