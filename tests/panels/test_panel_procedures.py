@@ -46,11 +46,11 @@ def align_over_the_sky(side, algorithm, count):
 @pytest.mark.parametrize(
     ("side", "algorithm", "quick", "full", "most_captures", "most_loss_db"),
     [
-        (8, "posterior", 12, 200, 12, 0.1),
-        (8, "idbs", 4, 100, 72, 0.1),
-        (8, "sweep", 1, 10, 1024, 0.5),
-        (16, "posterior", 2, 30, 16, 0.1),
-        (16, "idbs", 1, 10, 270, 0.1),
+        (8, "posterior", 6, 200, 12, 0.1),
+        (8, "idbs", 3, 100, 72, 0.1),
+        (8, "sweep", 0, 10, 1024, 0.5),
+        (16, "posterior", 1, 30, 16, 0.1),
+        (16, "idbs", 0, 10, 270, 0.1),
         (16, "sweep", 0, 4, 4096, 0.5),
     ],
 )

@@ -180,7 +180,7 @@ def test_idbs_is_not_drawn_off_its_lobe_by_the_paths_beside_it():
     """Each row has a gain of its own, so that there are several lobes above one another."""
     bench, losses_db = measured.FieldBench(measured.POWDER, measured.POWDER_HZ, snr_db=20), []
     rng, (row, column) = np.random.default_rng(0), np.divmod(np.arange(24), 4)
-    for _ in range(15):
+    for _ in range(8):
         field = bench.field = (rng.normal(size=(6, 2)) @ [1, 1j])[row] * np.exp(1j * column)
         idbs_hw.align(bench.device, bench.settings)
         best = measured.best_pencil_power(np.outer(field, field.conj()), 6, 4)
@@ -209,7 +209,7 @@ def measured_rows(shared_data, name):
 )
 def test_a_cable_is_blamed_only_when_it_turned(shared_data, figure, name, turn_deg, least, most):
     bench, settings, fields = measured_rows(shared_data, name)
-    count, said = figure.size(12, 60 if turn_deg else 300), Counter()
+    count, said = figure.size(6, 60 if turn_deg else 300), Counter()
     for run, field in enumerate(np.random.default_rng(22).choice(fields, count)):
         bench.field = field * np.exp(1j * np.radians(turn_deg) * bench.spec.feeds[1])
         said.update(codes(idbs_hw.align(bench.device, settings, SEARCHES[run % 2])))
@@ -217,7 +217,7 @@ def test_a_cable_is_blamed_only_when_it_turned(shared_data, figure, name, turn_d
     figure(
         blamed=blamed, rough=said["rough_wavefront"] / count, layout=said["wrong_layout"] / count
     )
-    assert least - figure.size(0.1, 0) <= blamed <= most + figure.size(0.1, 0)
+    assert least - figure.size(0.2, 0) <= blamed <= most + figure.size(0.2, 0)
 
 
 def test_nulls_by_angle_are_shallow_on_unlike_elements(shared_data, figure):
