@@ -11,7 +11,9 @@ import idbs_hw
 from idbs_hw import BenchSettings, IdbsError, NoSignalError, SearchSettings
 from idbs_hw.arrays.spec import ArraySpec
 from idbs_hw.device import Device
+from idbs_hw.limits import MAX_SAMPLES
 from idbs_hw.numeric import complex_normal
+from idbs_hw.procedures.runner import Runner
 from support import GIVEN, Runs, addresses, beam_loss_db, rms, start_twin
 
 WAVEFORMS = ("qpsk", "ofdm", "fm", "chirp", "noise")
@@ -340,3 +342,9 @@ def test_rows_of_real_ofdm(shared_data, figure, algorithm, receivers, sample_rat
     figure(median_db=np.median(losses_db), worst_db=max(losses_db), named_others=named_others)
     assert np.median(losses_db) < 0.5
     assert named_others == 0
+
+
+def test_a_length_from_an_earlier_lock_is_not_taken_at_its_word():
+    with idbs_hw.open_device("sim:source=noise,snr=30,seed=1") as device:
+        meter = Runner(device, GIVEN).acquire()
+    assert meter.samples < meter.samples_for(64) <= MAX_SAMPLES

@@ -13,7 +13,7 @@ _CHUNK = 128
 _LEAST_STRETCH_SNR, _MOST_STRETCHES = 12, 64
 # How much a steady tone's amplitude may seem to vary, beyond noise.
 _STEADY_SHARE = 0.08
-_MOST_LINES = 8
+_MOST_LINES, _CLEAR_SNR = 8, 20
 # How far a receiver's own floor may rise across its band.
 _RIPPLE = 0.2
 _DEVIATIONS = 5.5
@@ -52,12 +52,12 @@ def spread_power(
     offsets_hz = (np.arange(samples) - samples // 2) * sample_rate_hz / samples
     reach_hz = max(tolerances.line_hz / 2, 2.5 * sample_rate_hz / samples)
     kept = (np.abs(offsets_hz) < usable_hz / 2) & (np.abs(offsets_hz) > reach_hz)
-    offsets_and_powers = np.reshape([(peak.offset_hz, peak.power) for peak in peaks], (-1, 2)).T
+    # Two spurs and two peaks of noise would now and then make a comb of a lone tone.
+    clear = [(peak.offset_hz, peak.power * (peak.snr > _CLEAR_SNR)) for peak in peaks]
+    are_teeth = teeth_among(*np.reshape(clear, (-1, 2)).T)
     alone = [
         peak
-        for peak, is_tooth in zip(
-            peaks[:_MOST_LINES], teeth_among(*offsets_and_powers), strict=False
-        )
+        for peak, is_tooth in zip(peaks[:_MOST_LINES], are_teeth, strict=False)
         if not (is_tooth or _is_crowded(peak, peaks, tolerances))
     ]
     for peak in alone:

@@ -78,7 +78,8 @@ class Meter:
         return self._filter.gain(samples) / self._filter.gain(self.samples)
 
     def samples_for(self, length: float) -> int:
-        return round(self.samples * length ** (1 / self._filter.snr_exponent))
+        """No more than the longest, since a length may have been chosen for an earlier lock."""
+        return round(self.samples * min(length, self.longest) ** (1 / self._filter.snr_exponent))
 
     @property
     def listening_snr(self) -> float:

@@ -72,7 +72,7 @@ export function drawSpectrum(spectrum) {
     plot(
       "spectrum",
       levels.map((level, index) =>
-        line(gigahertz, level, `rx${index}`, index % 2 ? "probe" : "beam"),
+        line(gigahertz, level, `RX${index + 1}`, index % 2 ? "probe" : "beam"),
       ),
       {
         xaxis: axis("Frequency (GHz)", {
