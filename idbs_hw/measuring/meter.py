@@ -71,8 +71,7 @@ class Meter:
         self._lock_is_unspent = True
         self._resting_offset_hz = lock.filter.offset_hz
         self._guard = FloorGuard(lock) if self._checks_floor else None
-        comes_and_goes = self.signal.is_intermittent or lock.filter.duty < 1
-        self.is_wary = comes_and_goes and self.listening_snr > LEAST_TELLING_SNR / 2
+        self.is_wary = self.signal.is_intermittent and self.listening_snr > LEAST_TELLING_SNR / 2
 
     @property
     def longest(self) -> float:
@@ -82,7 +81,8 @@ class Meter:
         return self._filter.gain(samples) / self._filter.gain(self.samples)
 
     def samples_for(self, length: float) -> int:
-        return round(self.samples * length ** (1 / self._filter.snr_exponent))
+        """No more than the longest, since a length may have been chosen for an earlier lock."""
+        return round(self.samples * min(length, self.longest) ** (1 / self._filter.snr_exponent))
 
     @property
     def listening_snr(self) -> float:
