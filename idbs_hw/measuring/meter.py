@@ -19,7 +19,7 @@ from idbs_hw.search.base import Captures
 CLEARLY_HEARD_SNR = 16.0
 _ATTEMPTS = 3
 # A long measurement on a stream checks its delay after so many captures.
-_CAPTURES_ON_TRUST = 48
+_CAPTURES_ON_TRUST = 16
 # A beam is silent once the source has twice been heard right after it. So many tries at the most.
 _WITNESSES, _MOST_ROUNDS, _LONGEST_ABSENCE = 2, 6, 24
 

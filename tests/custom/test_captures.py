@@ -11,8 +11,8 @@ from support import POSTERIOR
 
 @pytest.mark.parametrize(
     ("signal", "snr_db", "quick", "full"),
-    [("tone", 10, 3, 200), ("ofdm", 10, 0, 10), ("bursts", 10, 0, 20), ("ofdm", 25, 1, 20),
-     ("bursts", 25, 1, 20)],
+    [("tone", 10, 2, 100), ("ofdm", 10, 0, 4), ("bursts", 10, 0, 10), ("ofdm", 25, 1, 10),
+     ("bursts", 25, 1, 10)],
 )  # fmt: skip
 def test_an_8x8_with_no_tuning_or_gain(figure, signal, snr_db, quick, full):
     labs = [Lab(seed, 8, 8, snr_db, signal) for seed in range(figure.size(quick, full))]

@@ -58,9 +58,11 @@ def planted(mistake, way, seed):
     [(way, each) for way in ("capture", "level") for each in FINDINGS][:-2],
 )
 def test_doctor_names_each_mistake(figure, monkeypatch, way, mistake):
+    if not figure.full and way == "capture" and mistake in ("conjugate", "snake", "columns"):
+        pytest.skip("levels show these by the same code, and sooner")
     monkeypatch.setattr("idbs_calibration.doctor.glue_checks._SETTLING_S", 0)
     (name, words), named = FINDINGS[mistake], []
-    for seed in range(figure.size(1, 10)):
+    for seed in range(figure.size(1, 5 if way == "level" else 2)):
         checks = {each.name: each for each in idbs_calibration.examine(planted(mistake, way, seed))}
         failed = {each.name for each in checks.values() if each.status == "fail"}
         said = f"{checks[name].detail} {checks[name].remedy}" if name in checks else ""

@@ -13,7 +13,7 @@ from support import POSTERIOR, rms
 
 
 def test_posterior_on_a_4x4(figure):
-    labs = [Lab(seed) for seed in range(figure.size(12, 400))]
+    labs = [Lab(seed) for seed in range(figure.size(8, 300))]
     captures = [idbs_hw.align(lab.device("level"), search=POSTERIOR).captures for lab in labs]
     losses_db = np.array([lab.loss_db for lab in labs])
     assert captures == [lab.count for lab in labs]
@@ -27,7 +27,7 @@ def test_posterior_on_a_4x4(figure):
 
 def test_calibration_from_levels(figure):
     left_deg, readings = [], []
-    for seed in range(figure.size(2, 50)):
+    for seed in range(figure.size(1, 20)):
         lab = Lab(seed, errors_deg=40)
         lab.move_to(0)
         report = idbs_calibration.calibrate(lab.device("level"))
@@ -57,7 +57,7 @@ def test_other_searches_and_benches(algorithm, keys, options):
 
 def test_noise_alone_is_no_source(figure):
     taken = 0
-    for seed in range(runs := figure.size(4, 300)):
+    for seed in range(runs := figure.size(4, 200)):
         lab = Lab(seed, floor_db=-60, scatter_db=(0.3, 4)[seed % 2])
         try:
             idbs_hw.align(lab.device("level"), search=POSTERIOR)

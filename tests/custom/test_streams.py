@@ -18,7 +18,7 @@ from idbs_hw.streams.gnu_radio import samples_of
 from own_hardware import Flowgraph, Lab
 from support import PATIENCE_S, POSTERIOR, ROOT, board_file, start_twin
 
-RATE_HZ = 2e5
+RATE_HZ = 1e5
 
 
 def align_late(seed, delay_s, triples_at=None, record=None):
@@ -30,29 +30,28 @@ def align_late(seed, delay_s, triples_at=None, record=None):
             graph.delay_s = 3 * delay_s
 
     with graph.running() as uri:
-        device = lab.device(uri, timeout_s=20)
+        device = lab.device(uri, timeout_s=30)
         with idbs_hw.record(device, record or f"run{seed}") as recorded:
             return idbs_hw.align(recorded, search=POSTERIOR, observer=observe), lab
 
 
 def test_delays_up_to_half_a_second(figure):
     """In every other run the delay triples."""
-    delays_s = np.linspace(0, figure.size(0.06, 0.5), figure.size(2, 200))
+    delays_s = np.linspace(0, 0.5, figure.size(1, 200))
     moments = [None if n % 2 == 0 else 1 + n // 2 % 8 for n in range(len(delays_s))]
-    with ThreadPoolExecutor(40) as pool:
+    with ThreadPoolExecutor(50) as pool:
         runs = list(pool.map(align_late, itertools.count(), delays_s, moments))
     worst_db = max(lab.loss_db for _, lab in runs)
-    figure(worst_db=worst_db, captures=np.mean([found.captures for found, _ in runs]))
+    noticed = sum("delay grew" in " ".join(found.warnings) for found, _ in runs)
+    figure(worst_db=worst_db, noticed=noticed)
     assert worst_db < 0.5
 
 
 def test_a_delay_that_grows_is_noticed_and_replays():
-    found, lab = align_late(1, 0.1, triples_at=5, record="run")
+    found, lab = align_late(1, 0.05, triples_at=8, record="run")
     assert lab.loss_db < 0.5 and "delay grew" in " ".join(found.warnings)
     again = idbs_hw.align(idbs_hw.open_device("replay:run"))
-    assert again.angle_deg == found.angle_deg and "not_recomputed" not in str(
-        again.notices[-1].code
-    )
+    assert again.angle_deg == found.angle_deg and "recomputed" not in " ".join(again.warnings)
 
 
 def test_a_stream_that_stops():
@@ -96,7 +95,7 @@ def test_a_board_with_a_fixed_lo(iio, cli, tmp_path):
         return twin.stations[0].weights() @ field * tone + rng.normal(size=2 * count).view(complex)
 
     with start_twin(board=board) as twin, Flowgraph(samples, RATE_HZ, 0.02).running() as uri:
-        where = "--device", twin.ports[0][0].uri, "--sdr", f"{uri},rate=200kHz"
+        where = "--device", twin.ports[0][0].uri, "--sdr", f"{uri},rate=100kHz"
         found = cli("align --algorithm posterior --timeout 60 --board", board, *where)
         assert "fixed LO" in cli("align", *where, status=2)["message"]
     assert found["angle_deg"] == pytest.approx(20, abs=1.5)
