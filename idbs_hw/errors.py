@@ -1,5 +1,6 @@
 """Every error that idbs-hw raises on purpose. A message names the cause and the remedy."""
 
+import traceback
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
@@ -40,6 +41,10 @@ class DeviceError(IdbsError):
 
 class CallbackError(DeviceError):
     """A user's own code raised an exception, which is this one's `__cause__`."""
+
+    @property
+    def users_traceback(self) -> str:
+        return "".join(traceback.format_exception(self.__cause__)).rstrip()
 
 
 class NoSignalError(IdbsError):

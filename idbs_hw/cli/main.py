@@ -3,7 +3,6 @@
 import gc
 import os
 import sys
-import traceback
 from collections.abc import Sequence
 from typing import Annotated, Any
 
@@ -122,7 +121,7 @@ def _fail(error: IdbsError) -> int:
     if hasattr(error, "captures"):
         details["captures"] = error.captures
     if isinstance(error, CallbackError):
-        output.note("".join(traceback.format_exception(error.__cause__)).rstrip())
+        output.note(error.users_traceback)
     output.fail(details)
     return error.exit_status
 

@@ -43,8 +43,8 @@ class Lock:
     """A source, as shown by the capture `iq` through `beam` at `tuning`.
 
     `outputs` are the filter's for that capture, and `weight_power` is the mean power of its
-    weights as loaded. `first_look` is an earlier capture, where that tells more of the angle.
-    So are any `other_looks`.
+    weights as loaded. `first_look` is an earlier capture, where that tells more of the angle,
+    and so are any `other_looks`.
     `companions` are the other emitters in the capture band, where finding it showed them.
     """
 

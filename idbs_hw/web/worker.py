@@ -1,6 +1,7 @@
 """The one thread that owns the device. It runs one action at a time, and outlasts the device."""
 
 import contextlib
+import sys
 import threading
 import traceback
 from collections.abc import Callable
@@ -9,7 +10,7 @@ from typing import Self
 
 from idbs_hw.bench.settings import BenchSettings
 from idbs_hw.device import Device, Journal
-from idbs_hw.errors import DeviceError, IdbsError, InputError
+from idbs_hw.errors import CallbackError, DeviceError, IdbsError, InputError
 from idbs_hw.web.actions import Actions
 from idbs_hw.web.messages import Request, SceneChange
 from idbs_hw.web.state import State
@@ -159,6 +160,8 @@ class Worker:
         except IdbsError as error:
             if isinstance(error, DeviceError) and error.checks:
                 raise
+            if isinstance(error, CallbackError):
+                print(error.users_traceback, file=sys.stderr)
             state.put("notices", [{"kind": "fault", "text": str(error)}])
             if not isinstance(error, InputError):
                 for stale in ("reading", "search", "latest"):

@@ -14,7 +14,7 @@ from idbs_hw.bench.settings import BenchSettings
 from idbs_hw.board import Chip
 from idbs_hw.calibration import Calibration
 from idbs_hw.device import Device
-from idbs_hw.errors import Check, DeviceError, InputError, NoSignalError
+from idbs_hw.errors import CallbackError, Check, DeviceError, InputError, NoSignalError
 from idbs_hw.measuring.floor_guard import DisturbedError, IntermittentError
 from idbs_hw.measuring.meter import Meter
 from idbs_hw.procedures.runner import Runner
@@ -52,7 +52,8 @@ def examine(
             reported.add(check.name)
             yield check
     except DeviceError as error:
-        yield from error.checks or [Check("measurements", "fail", str(error))]
+        trace = error.users_traceback if isinstance(error, CallbackError) else ""
+        yield from error.checks or [Check("measurements", "fail", str(error), trace)]
         for name in _MEASURED:
             if name not in reported:
                 yield Check(name, "skip", "it needs the connection")
