@@ -10,7 +10,6 @@ from idbs_hw.finding import advice
 from idbs_hw.finding.any_signal import AnySignal
 from idbs_hw.finding.candidates import distinct_emitters
 from idbs_hw.finding.if_choice import best_lock, lock_at
-from idbs_hw.finding.levels import LevelSignal
 from idbs_hw.finding.lock import Companion, Lock
 from idbs_hw.finding.neighbours import filters_for, look_around, tones_among
 from idbs_hw.finding.pilot import Pilot
@@ -24,9 +23,13 @@ from idbs_hw.notices import Notice
 def signal_for(rig: Rig) -> Signal:
     """The one place that asks which kind of signal the user means."""
     settings, traits = rig.settings, rig.device.traits
-    if settings.pilot or traits.reads_levels:
-        known = Pilot if settings.pilot else LevelSignal
-        return known(rig.receiver, settings.samples, settings.frequency_hz or rig.device.carrier_hz)
+    stated_hz = settings.frequency_hz or rig.device.carrier_hz
+    if settings.pilot:
+        return Pilot(rig.receiver, settings.samples, stated_hz)
+    if traits.reads_levels:
+        from idbs_hw.finding.levels import LevelSignal
+
+        return LevelSignal(rig.receiver, settings.samples, stated_hz)
     unknown = AnySignal if traits.is_tunable else UntunedSignal
     return unknown(rig.receiver, settings.samples, settings.frequency_hz, settings.bandwidth_hz)
 

@@ -131,7 +131,8 @@ class ToneFinder:
     def changing(self, looks: list[Look], wanted_hz: float, reach_hz: float) -> Lock | None:
         """A lock on a steady tone whose level differs between these looks, all at one tuning.
 
-        It is the nearest within reach, or with an infinite reach the strongest. It cannot be tuned
+        The first look is through a wide beam.
+        The tone is the nearest within reach, or with an infinite reach the strongest. It cannot be tuned
         clear of DC and of other lines, so its captures are made long enough to keep them out.
         """
         rate_hz, found = self._radio.sample_rate_hz, {}
@@ -145,7 +146,7 @@ class ToneFinder:
                 levels = spectra.take(bins, axis=1, mode="wrap").sum(axis=1) / samples
                 fall = np.sqrt(peak.snr) * (1 - np.sqrt(levels.min() / peak.power))
                 if fall > max(_CLEAR_FALL, _LEAST_FALL_SHARE * np.sqrt(peak.snr)):
-                    found[peak] = look, peaks
+                    found[peak] = look, peaks, peak.snr * min(levels[0] / peak.power, 1)
         seen = candidates_of(
             list(found), looks[0].tuning, self._radio.bandwidth_hz, self.tolerances, 0
         )
@@ -160,11 +161,12 @@ class ToneFinder:
             if abs(each.offset_hz - chosen.peak.offset_hz) < 4 * rate_hz / samples
         )
         peak = max(same, key=lambda each: each.power)
-        look, peaks = found[peak]
-        return self._steady_lock(peak, peaks, look)
+        look, peaks, first_snr = found[peak]
+        lock = self._steady_lock(peak, peaks, look, first_snr)
+        return lock and replace(lock, other_looks=tuple(each for each in looks if each is not look))
 
     def _steady_lock(
-        self, peak: spectrum.Peak, peaks: list[spectrum.Peak], look: Look
+        self, peak: spectrum.Peak, peaks: list[spectrum.Peak], look: Look, wide_snr: float
     ) -> Lock | None:
         iq, rate_hz = look.iq, self._radio.sample_rate_hz
         peaks.append(spectrum.Peak(0, np.inf, float(power(iq.mean(axis=1)).sum())))
@@ -172,7 +174,7 @@ class ToneFinder:
         apart_hz = min([rate_hz, *(abs(each.offset_hz - peak.offset_hz) for each in rivals)])
         if apart_hz < _LEAST_BINS * rate_hz / LONG_SAMPLES:
             return None
-        needed = max(_WANTED_SNR / peak.snr * iq.shape[-1], _CLEAR_BINS * rate_hz / apart_hz)
+        needed = max(_WANTED_SNR / wide_snr * iq.shape[-1], _CLEAR_BINS * rate_hz / apart_hz)
         samples = max(self._samples, min(power_of_two(needed), LONG_SAMPLES))
         lock = self._lock_on(peak, peaks, look.beam, iq, samples)
         assert isinstance(lock.filter, ToneFilter)

@@ -34,9 +34,8 @@ class UntunedSignal(AnySignal):
         self._own_hz, self._aside_hz = receiver.fixed_centres_hz
         self._pencils, (first, second) = dft_beams(receiver.spec), listening_beams(receiver.spec)
         # Wide beams may hear alike on one receiver, but a pencil beam usually misses the source.
-        self._usual = Plan(
-            through=(first, self._pencils[0], second) * (receiver.spec.receivers == 1)
-        )
+        beams = first, self._pencils[0], second, self._pencils[len(self._pencils) * 5 // 9]
+        self._usual = Plan(beams=4, through=beams) if receiver.spec.receivers == 1 else Plan()
 
     def near(self, frequency_hz: float, thorough: bool) -> Lock | None:
         reach_hz = self.tolerances.stated_hz
