@@ -37,7 +37,8 @@ _SCAN_SAMPLES = (4096, 16384, LONG_SAMPLES)
 _LEAST_CONFIRMING_SNR, _MARGINAL_SNR = 18, 45
 _CANDIDATES, _MOST_STEPS = 6, 1000
 _CONFIRMATIONS_PER_PASS = 3
-_WANTED_SNR = 100
+# Through a wide beam. More than this saves no probes.
+_WANTED_SNR = 20
 # How far a tone should be from any other line, and how far it must be.
 _CLEAR_BINS, _LEAST_BINS = 32, 8
 # How far a tone's amplitude must fall between beams: in units of noise, and as a share of itself.
