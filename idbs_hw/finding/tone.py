@@ -132,9 +132,9 @@ class ToneFinder:
     def changing(self, looks: list[Look], wanted_hz: float, reach_hz: float) -> Lock | None:
         """A lock on a steady tone whose level differs between these looks, all at one tuning.
 
-        The first look is through a wide beam.
-        The tone is the nearest within reach, or with an infinite reach the strongest. It cannot be tuned
-        clear of DC and of other lines, so its captures are made long enough to keep them out.
+        The first look is through a wide beam. The nearest tone within reach is taken, or with an
+        infinite reach the strongest. It cannot be tuned clear of DC and of other lines, so its
+        captures are made long enough to keep them out.
         """
         rate_hz, found = self._radio.sample_rate_hz, {}
         spectra = np.array([spectrum.periodogram(look.iq).sum(axis=0) for look in looks])

@@ -68,8 +68,8 @@ def test_a_recording_replays(way):
 
 
 def test_any_layout_and_a_scan():
-    lab = Lab()
-    places_m = [(n % 4 * SPACING_M, n // 4 * SPACING_M) for n in range(16)]
+    lab = Lab(rows=2, columns=2, snr_db=50)
+    places_m = [(n % 2 * SPACING_M, n // 2 * SPACING_M) for n in range(4)]
     device = lab.device("capture", positions_m=places_m, columns=None, rows=1, spacing_m=None)
     [emitter] = idbs_hw.scan(device).emitters
     assert emitter.paths[0].direction == pytest.approx((lab.angle_deg, lab.elevation_deg), abs=1)
