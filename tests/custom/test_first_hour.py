@@ -58,7 +58,11 @@ def planted(mistake, way, seed):
     [(way, each) for way in ("capture", "level") for each in FINDINGS][:-2],
 )
 def test_doctor_names_each_mistake(figure, monkeypatch, way, mistake):
-    if not figure.full and way == "capture" and mistake in ("none", "conjugate", "snake", "columns"):
+    if (
+        not figure.full
+        and way == "capture"
+        and mistake in ("none", "conjugate", "snake", "columns")
+    ):
         pytest.skip("levels show these by the same code, and sooner")
     monkeypatch.setattr("idbs_calibration.doctor.glue_checks._SETTLING_S", 0)
     (name, words), named = FINDINGS[mistake], []
