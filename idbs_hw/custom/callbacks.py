@@ -1,7 +1,10 @@
 """A user's functions behind Array and Radio. Whatever goes wrong in one is put down to it."""
 
+import sys
+import threading
 import traceback
 from collections.abc import Callable
+from contextlib import nullcontext, redirect_stdout
 from typing import Any
 
 import numpy as np
@@ -41,8 +44,11 @@ class CallbackArray:
         self.call("set_weights", self._set_weights, self.weights.copy())
 
     def call(self, name: str, function: Callable[..., Any], *arguments: object) -> Any:
+        # Standard output is for results. Only the main thread may move it, as it prints those.
+        is_main = threading.current_thread() is threading.main_thread()
         try:
-            return function(*arguments)
+            with redirect_stdout(sys.stderr) if is_main else nullcontext():
+                return function(*arguments)
         except Exception as error:
             message = f"Your {name} function raised {describe(error)} {self._park()}"
             raise CallbackError(message) from error

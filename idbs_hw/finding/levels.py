@@ -12,10 +12,10 @@ from idbs_hw.fitting.codes import codes
 from idbs_hw.numeric import Complexes, amplitude_from_db, to_db
 from idbs_hw.selection.readings import Readings
 
-_WIDE_BEAMS, _REPEATS = 8, 2
+_WIDE_BEAMS, _REPEATS = 8, 3
 # Beams that differ by this, and by so many times the scatter, need no further test.
 _CLEAR_DB, _CLEAR_SCATTERS = 3.0, 8
-_WORTH_REPEATING_DB = 6.0
+_WORTH_REPEATING_DB, _LARGE_LEAD_DB = 6.0, 10.0
 # However much readings scatter, the loudest wide beam has this SNR, and is clearly heard.
 _LEAST_SNR = 16
 
@@ -72,17 +72,23 @@ def _clear_leader(readings: Readings, beams: list[int]) -> int | None:
     for beam in beams:
         first_db[beam] = readings.take_fresh(beam)
         weakest, *_, leader = sorted([beam, *first_db], key=first_db.__getitem__)
-        if first_db[leader] > first_db[weakest] + _WORTH_REPEATING_DB:
-            while len(readings.of[leader]) <= _REPEATS:
-                readings.take(leader)
-            scatter_db = 20 * np.log10(1 + readings.scatter(leader))
-            # A reading that heard nothing is NaN, and fails this.
-            clear_db = np.min(readings.of[leader]) - _CLEAR_DB - _CLEAR_SCATTERS * scatter_db
-            if first_db[weakest] < clear_db:
-                first_db[weakest] = readings.take_fresh(weakest)
-                if first_db[weakest] < clear_db:
-                    return leader
+        if first_db[leader] > first_db[weakest] + _WORTH_REPEATING_DB and (
+            first_db[weakest] < _clear_under_db(readings, leader, _REPEATS)
+        ):
+            first_db[weakest] = readings.take_fresh(weakest)
+            # Three readings of noise agree now and then, so a small lead needs more of them.
+            is_small = first_db[weakest] > np.min(readings.of[leader]) - _LARGE_LEAD_DB
+            if first_db[weakest] < _clear_under_db(readings, leader, _REPEATS * (1 + is_small)):
+                return leader
     return None
+
+
+def _clear_under_db(readings: Readings, beam: int, repeats: int) -> float:
+    """The level that is far under this beam's. It is NaN if a reading heard nothing."""
+    while len(readings.of[beam]) < repeats:
+        readings.take(beam)
+    scatter_db = 20 * np.log10(1 + readings.scatter(beam))
+    return float(np.min(readings.of[beam]) - _CLEAR_DB - _CLEAR_SCATTERS * scatter_db)
 
 
 def _power(iq: Complexes) -> float:

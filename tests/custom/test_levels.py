@@ -57,7 +57,7 @@ def test_other_searches_and_benches(algorithm, keys, options):
 
 def test_noise_alone_is_no_source(figure):
     taken = 0
-    for seed in range(runs := figure.size(4, 200)):
+    for seed in range(figure.size(4, 200)):
         lab = Lab(seed, floor_db=-60, scatter_db=(0.3, 4)[seed % 2])
         try:
             idbs_hw.align(lab.device("level"), search=POSTERIOR)
@@ -65,7 +65,7 @@ def test_noise_alone_is_no_source(figure):
             continue
         taken += 1
     figure(taken=taken)
-    assert taken <= 0.01 * runs
+    assert taken == 0
 
 
 def test_tracking_through_a_blockage():
@@ -96,3 +96,10 @@ def test_what_needs_samples_or_gains_says_so():
         idbs_hw.steer(device, taper="hann")
     with pytest.raises(InputError, match="only receives"), idbs_hw.transmit(device):
         pass
+
+
+def test_what_a_function_prints_stays_out_of_the_results(capsys):
+    lab = Lab()
+    idbs_hw.align(lab.device("level", level=lambda: print("reading") or lab.level()))
+    printed = capsys.readouterr()
+    assert "reading" in printed.err and not printed.out

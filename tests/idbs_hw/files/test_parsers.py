@@ -172,8 +172,9 @@ def test_what_the_second_release_stored_still_works(iio, cli):
     assert found.captures <= 13
 
 
-def test_a_recording_with_gain_tables_still_works(cli):
-    found = cli("align --device", f"replay:{STORED.with_name('v3') / 'run'}")
+@pytest.mark.parametrize("folder", ["v3", "v4"], ids=["with gain tables", "with traits"])
+def test_a_later_recording_still_works(cli, folder):
+    found = cli("align --device", f"replay:{STORED.with_name(folder) / 'run'}")
     assert found["angle_deg"] == pytest.approx(20, abs=0.1)
 
 
