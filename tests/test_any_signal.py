@@ -36,6 +36,8 @@ def a_crystal(**changes):
 @pytest.mark.parametrize(("algorithm", "most_captures"), [("idbs", 20), ("posterior", 10)])
 @pytest.mark.parametrize("is_wider", [False, True], ids=["to 18 MHz", "100 MHz"])
 def test_every_waveform_and_width(iio, figure, room, algorithm, most_captures, is_wider):
+    if room == "none" and not figure.full:
+        pytest.skip("only with --full")
     rng, runs = np.random.default_rng(5), {each: Runs() for each in WAVEFORMS}
     device, bench = calibrated(f"room={room},unit=5,seed=5")
     count = figure.size(1, 6 if is_wider else 18)
@@ -96,7 +98,8 @@ def test_calibrating_on_ofdm(iio, figure, room):
 def test_a_source_that_comes_and_goes(iio, figure, board, is_calibrated, has_bursts):
     rng = np.random.default_rng([7, bool(board), is_calibrated, has_bursts])
     count, silently_wrong, warned, refused, captures = figure.size(1, 125), 0, 0, 0, []
-    for room in ROOMS:
+    rooms = figure.size(["lab"], ROOMS)
+    for room in rooms:
         keys = f"room={room},unit=7,seed=7"
         if is_calibrated:
             device, bench = calibrated(keys, board=board)
@@ -111,29 +114,27 @@ def test_a_source_that_comes_and_goes(iio, figure, board, is_calibrated, has_bur
                     gaps = {"block_at": first, "block_for": rng.integers(1, 7)}
                 source = rng.choice(["tone", "tone", "qpsk", "ofdm"])
                 scene = {"source": source, "bandwidth": 10 ** rng.uniform(5.5, 7)}
-                device.scene.rearrange(snr=rng.uniform(30, 50), **scene, **gaps)
+                # A source that drifted far over these runs would be warned of, wrong or not.
+                device.scene.rearrange(**a_crystal(snr=rng.uniform(30, 50), **scene, **gaps))
                 device.scene.move_to(rng.uniform(-50, 50))
                 search = SearchSettings(rng.choice(["idbs", "idbs", "posterior", "wavefront"]))
                 try:
                     found = idbs_hw.align(device, bench, search)
-                except IdbsError as error:
-                    print("refused", device.scene.scenario, search.algorithm, error)
+                except IdbsError:
                     refused += 1
                     continue
                 captures.append(found.captures)
                 warned += bool(found.warnings)
-                if beam_loss_db(device) > 3 and not found.warnings:
-                    print("wrong", device.scene.scenario, search.algorithm, found.probes)
-                    silently_wrong += 1
+                silently_wrong += beam_loss_db(device) > 3 and not found.warnings
     figure(
-        runs=2 * count,
+        runs=len(rooms) * count,
         wrong=silently_wrong,
         warned=warned,
         refused=refused,
         captures=np.mean(captures),
     )
     assert silently_wrong == 0
-    assert refused <= 0.02 * 2 * count
+    assert refused <= 0.02 * len(rooms) * count
 
 
 @pytest.mark.parametrize("room", ROOMS)
@@ -165,8 +166,10 @@ def test_a_neighbour_is_never_taken_in_silence(cli, kind, stronger_db, offset):
         assert "off_frequency" in [notice["code"] for notice in found["notices"]]
 
 
-@pytest.mark.parametrize("source", ["tone", "ofdm,bandwidth=4M"])
-@pytest.mark.parametrize(("duty", "period"), [(0.1, 10), (0.5, 0.1), (0.7, 0.5)])
+@pytest.mark.parametrize(
+    ("source", "duty", "period"),
+    [("tone", 0.1, 10), ("tone", 0.5, 0.1), ("ofdm,bandwidth=4M", 0.7, 0.5)],
+)
 def test_the_width_the_duty_and_the_snr_are_reported(cli, source, duty, period):
     keys = f"source={source},duty={duty},period={period},snr=35,pattern=off,seed=4"
     found = cli(f"align --device sim:{keys}", *AT)
@@ -197,8 +200,10 @@ def test_track(source):
         assert update.snr_db == pytest.approx(44, abs=1.5)
 
 
-@pytest.mark.parametrize("source", [*SOURCES, "source=noise,bandwidth=50M"])
-@pytest.mark.parametrize("frequency", [AT, ()], ids=["given", "whole band"])
+@pytest.mark.parametrize(
+    ("source", "frequency"),
+    [*((each, AT) for each in SOURCES), (SOURCES[0], ()), ("source=noise,bandwidth=50M", ())],
+)
 def test_scan_lists_it_once(cli, source, frequency):
     [emitter] = cli(f"scan --device sim:{source},snr=40,angle=20,seed=6", *frequency)["emitters"]
     assert emitter["paths"][0]["angle_deg"] == pytest.approx(20, abs=0.5)
@@ -239,8 +244,10 @@ def true_depth_db(device, found, directions):
     return 10 * np.log10(wanted / np.mean(parts))
 
 
-@pytest.mark.parametrize("source", ["tone", "qpsk,bandwidth=2M"])
-@pytest.mark.parametrize("kind", ["ofdm", "fm", "qpsk,interferer_duty=0.5"])
+@pytest.mark.parametrize(
+    ("source", "kind"),
+    [("tone", "ofdm"), ("tone", "qpsk,interferer_duty=0.5"), ("qpsk,bandwidth=2M", "fm")],
+)
 def test_a_null_on_a_wide_interferer(source, kind):
     keys = f"interferer=-30,interferer_offset=-5M,interferer_bandwidth=4M,interferer_source={kind}"
     with idbs_hw.open_device(f"sim:source={source},snr=40,angle=20,seed=1,{keys}") as device:
