@@ -1,6 +1,7 @@
 import gc
 import importlib
 import ipaddress
+import itertools
 import json
 import os
 import shutil
@@ -20,6 +21,31 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 signal.signal(signal.SIGHUP, signal.SIG_DFL)
 
 SHARED_DATA = Path(__file__).parents[2] / "shared" / "data"
+# To stay within ten minutes, these run every third of their cases unless given --full.
+SAMPLED = {
+    "test_a_fault_at_each_request",
+    "test_a_replay_needs_no_options_and_no_stored_state",
+    "test_a_source_that_comes_and_goes",
+    "test_a_source_that_vanishes_or_moves_is_refused_or_measured_again",
+    "test_an_early_jump_is_not_taken_for_a_rough_bench",
+    "test_calibrate_then_align_on_other_boards",
+    "test_cost_error_and_interval_on_the_twin",
+    "test_doctor_and_calibrate",
+    "test_doctor_calibrate_and_align",
+    "test_doctor_finds_a_chips_order",
+    "test_doctor_names_each_mistake",
+    "test_doctor_tells_a_step_from_roughness",
+    "test_every_emitter_is_listed_strongest_first",
+    "test_no_ordinary_room_is_refused",
+    "test_no_turn_is_silently_wrong",
+    "test_other_boards_and_rooms",
+    "test_planted_faults_are_named",
+    "test_scan_lists_it_once",
+    "test_stale_captures_are_noticed_without_the_doctor",
+    "test_the_band_scan_finds_each",
+    "test_the_posterior_against_idbs",
+    "test_those_states_do_break_a_driver_that_ignores_them",
+}
 
 hypothesis.settings.register_profile(
     "seeded",
@@ -43,9 +69,18 @@ def pytest_collection_modifyitems(config, items):
     if config.getoption("--device"):
         items[:] = [item for item in items if item.path.name == "test_contract.py"]
     if config.getoption("--full"):
-        items[:] = [item for item in items if "figure" in item.fixturenames]
+        items[:] = [
+            item for item in items if "figure" in item.fixturenames or item.originalname in SAMPLED
+        ]
         for item in items:
             item.add_marker(pytest.mark.timeout(3600))
+    else:
+        counts = {name: itertools.count() for name in SAMPLED}
+        items[:] = [
+            item
+            for item in items
+            if item.originalname not in SAMPLED or next(counts[item.originalname]) % 3 == 0
+        ]
     # The driver collects garbage when it disconnects, which is slow with all of pytest to scan.
     gc.freeze()
 
