@@ -24,9 +24,11 @@ SHARED_DATA = Path(__file__).parents[2] / "shared" / "data"
 # To stay within ten minutes, these run every third of their cases unless given --full.
 SAMPLED = {
     "test_a_fault_at_each_request",
+    "test_a_null_on_a_wide_interferer",
     "test_a_replay_needs_no_options_and_no_stored_state",
     "test_a_source_that_comes_and_goes",
     "test_a_source_that_vanishes_or_moves_is_refused_or_measured_again",
+    "test_align_says_when_wavefront_would_gain",
     "test_an_early_jump_is_not_taken_for_a_rough_bench",
     "test_calibrate_then_align_on_other_boards",
     "test_cost_error_and_interval_on_the_twin",
@@ -36,6 +38,7 @@ SAMPLED = {
     "test_doctor_names_each_mistake",
     "test_doctor_tells_a_step_from_roughness",
     "test_every_emitter_is_listed_strongest_first",
+    "test_neither_search_settles_on_an_echo",
     "test_no_ordinary_room_is_refused",
     "test_no_turn_is_silently_wrong",
     "test_other_boards_and_rooms",
@@ -44,6 +47,8 @@ SAMPLED = {
     "test_stale_captures_are_noticed_without_the_doctor",
     "test_the_band_scan_finds_each",
     "test_the_posterior_against_idbs",
+    "test_the_twin_catches_a_broken_driver",
+    "test_the_width_the_duty_and_the_snr_are_reported",
     "test_those_states_do_break_a_driver_that_ignores_them",
 }
 
