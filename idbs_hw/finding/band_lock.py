@@ -52,7 +52,7 @@ class BandLocker:
         lock, other = (first, looks[1]) if first.level_db > second.level_db else (second, looks[0])
         return replace(
             lock,
-            first_look=other if abs(first.level_db - second.level_db) < 6 else None,
+            other_looks=(other,) if abs(first.level_db - second.level_db) < 6 else (),
             others=tuple(
                 Heard(centre_hz + band.centre_hz, float(to_db(band.power / bands[0].power)))
                 for band in bands[1:]

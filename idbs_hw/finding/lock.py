@@ -43,8 +43,7 @@ class Lock:
     """A source, as shown by the capture `iq` through `beam` at `tuning`.
 
     `outputs` are the filter's for that capture, and `weight_power` is the mean power of its
-    weights as loaded. `first_look` is an earlier capture, where that tells more of the angle,
-    and so are any `other_looks`.
+    weights as loaded. `other_looks` are earlier captures that tell more of the angle.
     `companions` are the other emitters in the capture band, where finding it showed them.
     """
 
@@ -56,7 +55,6 @@ class Lock:
     iq: Complexes
     outputs: Complexes
     others: tuple[Heard, ...] = ()
-    first_look: Look | None = None
     companions: tuple[Companion, ...] | None = None
     other_looks: tuple[Look, ...] = ()
 

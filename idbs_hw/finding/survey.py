@@ -157,7 +157,7 @@ class BandFinder:
 
     def _may_have_long_gaps(self, lock: Lock) -> bool:
         """Two receivers hear as much through either beam, unless the source was off for one."""
-        was_missed = self._receiver.spec.receivers > 1 and lock.first_look is None
+        was_missed = self._receiver.spec.receivers > 1 and not lock.other_looks
         return was_missed or lock.filter.least_samples > lock.iq.shape[-1]
 
 

@@ -84,7 +84,7 @@ class ToneFinder:
             attempt = self._confirm([look], candidates, frequency_hz, second, may_be_spurs=True)
             # Another gain or IF may shift the phase between the receivers.
             if varies_beam and (lock := attempt.lock) and look.tuning[1:] == lock.tuning[1:]:
-                attempt = attempt._replace(lock=replace(lock, first_look=look))
+                attempt = attempt._replace(lock=replace(lock, other_looks=(look,)))
             yield attempt
             varies_beam = False
         # A slow radio hears only part of where the source may be.

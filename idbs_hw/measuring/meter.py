@@ -120,7 +120,7 @@ class Meter:
         """The captures that gave the lock, which also carry the angle. Later calls get none."""
         lock, was_unspent, self._lock_is_unspent = self.lock, self._lock_is_unspent, False
         heard = [(lock.beam, lock.outputs, self.length_of(lock.iq.shape[-1]))]
-        for look in filter(None, (lock.first_look, *lock.other_looks) if was_unspent else ()):
+        for look in lock.other_looks if was_unspent else ():
             matched = copy(lock.filter)
             matched.offset_hz = lock.frequency_hz - look.tuning.centre_hz
             heard.insert(0, (look.beam, matched.apply(look.iq), self.length_of(look.iq.shape[-1])))

@@ -22,7 +22,7 @@ from idbs_hw.procedures.runner import Runner
 from idbs_hw.recording.outcomes import kept
 
 _MOST_EMITTERS = 32
-_SAME_ANGLE_DEG, _FILLING_SHARE = 3.0, 0.8
+_SAME_ANGLE_DEG, _NEARLY_FILLING_SHARE = 3.0, 0.8
 _ENOUGH_DEG, _MOST_BATCHES = 0.5, 3
 
 
@@ -97,7 +97,7 @@ def scan(
         yield from runner.finder.sweep_band()
         # One that nearly fills the radio's band may go on beside it. `found` grows meanwhile.
         for each in found:
-            if each.bandwidth_hz > _FILLING_SHARE * runner.receiver.radio.bandwidth_hz:
+            if each.bandwidth_hz > _NEARLY_FILLING_SHARE * runner.receiver.radio.bandwidth_hz:
                 yield from (each.frequency_hz + side * each.bandwidth_hz for side in (-0.75, 0.75))
 
     for frequency_hz in islice(

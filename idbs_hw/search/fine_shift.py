@@ -6,7 +6,7 @@ import numpy as np
 
 from idbs_hw.arrays.aperture import Aperture
 from idbs_hw.arrays.positions import Grid, Positions, coordinates
-from idbs_hw.numeric import Bools, Complexes, Floats, Ints, power
+from idbs_hw.numeric import Bools, Complexes, Floats, Ints, power, power_of_two
 from idbs_hw.search.base import Decisions, Ledger, Probes, Steps
 
 _WANTED_SNR = 150
@@ -61,7 +61,7 @@ class FineShift:
         near, _ = self._beams_around(coarse.positions)
         weakest = float(np.take_along_axis(amplitudes, near, axis=1).max(axis=1).min())
         shortfall = _WANTED_SNR / max(weakest**2, 1e-3)
-        length = int(np.clip(2 ** np.ceil(np.log2(shortfall)), 1, self._aperture.longest_probe))
+        length = min(power_of_two(shortfall), self._aperture.longest_probe)
         flanks = near[:, self._steps_out == 1 if length == 1 else self._steps_out <= 1]
         shown = near[:, self._is_close].ravel()
         yield from measure(Probes(trials.repeat(flanks.shape[1]), flanks.ravel(), shown, length))
