@@ -42,6 +42,10 @@ class Memory:
     def calibration_path(self) -> Path | None:
         return self.folder / "calibration.yaml" if self.folder else None
 
+    @property
+    def previous_calibration_path(self) -> Path | None:
+        return self.folder / "calibration-previous.yaml" if self.folder else None
+
     def calibration(self) -> Calibration | None:
         path = self.calibration_path
         return Calibration.load(path) if path and path.exists() else None

@@ -4,8 +4,10 @@ from pathlib import Path
 
 import numpy as np
 
+from idbs_calibration.change import is_alike
 from idbs_hw.calibration import Calibration
 from idbs_hw.errors import IdbsError, InputError
+from idbs_hw.memory import Memory
 
 _FINE_DEG = 2.0
 _MUCH_WORSE = 3
@@ -16,7 +18,41 @@ def store(calibration: Calibration, *paths: Path, force: bool = False) -> None:
     if not force:
         require_no_better(calibration, *paths)
     for path in paths:
-        calibration.save(path)
+        save(calibration, path)
+
+
+def save(calibration: Calibration, path: Path) -> None:
+    """A device's stored calibration is kept as its previous one, unless the new one is alike.
+
+    So calibrating twice with the same mistake does not lose the good one.
+    """
+    memory = Memory(path.parent.name)
+    if path == memory.calibration_path and (old := readable(path)):
+        previous = memory.previous_calibration_path
+        assert previous is not None
+        if not (previous.exists() and is_alike(old, calibration)):
+            old.save(previous)
+    calibration.save(path)
+
+
+def go_back(memory: Memory) -> Calibration:
+    """Swap the stored calibration with the previous one, and return that."""
+    path, previous = memory.calibration_path, memory.previous_calibration_path
+    if not (path and previous and previous.is_file()):
+        raise InputError("This device has no previous calibration to go back to. Calibrate it.")
+    restored, replaced = Calibration.load(previous), readable(path)
+    restored.save(path)
+    if replaced:
+        replaced.save(previous)
+    return restored
+
+
+def readable(path: Path | None) -> Calibration | None:
+    """The calibration in this file, if there is one that this release reads."""
+    try:
+        return Calibration.load(path) if path else None
+    except InputError:
+        return None
 
 
 def require_no_better(calibration: Calibration, *paths: Path) -> None:
@@ -26,9 +62,7 @@ def require_no_better(calibration: Calibration, *paths: Path) -> None:
 
 
 def _reason_to_keep(path: Path, new: Calibration) -> str | None:
-    try:
-        old = Calibration.load(path)
-    except InputError:
+    if (old := readable(path)) is None:
         return "it is not a calibration that this release reads" if path.stat().st_size else None
     if newly_dead := sorted(set(new.dead_elements) - set(old.dead_elements)):
         return f"element {', '.join(map(str, newly_dead))} worked then and is dead now"

@@ -1,55 +1,51 @@
 """Measurements over a range of angles. They yield as they go, so a fault loses no point."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from functools import lru_cache
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from idbs_calibration.pattern import (
+    USUAL_ANGLES_DEG,
+    PatternMeter,
+    PatternPoint,
+    beside,
+    locate,
+    peak_of,
+    strongest,
+)
 from idbs_calibration.stops import Stops
-from idbs_hw.arrays.directions import Direction
-from idbs_hw.arrays.models import ArrayModel
+from idbs_hw.arrays.directions import Bearing, Direction
 from idbs_hw.arrays.positions import Position
-from idbs_hw.beamforming.beam_shaper import BeamShaper
-from idbs_hw.beamforming.pointing import Pointer
+from idbs_hw.beamforming.beam_shaper import BeamShaper, Shape
 from idbs_hw.bench.progress import Observer
 from idbs_hw.bench.settings import BenchSettings
 from idbs_hw.device import Device, Positioner
 from idbs_hw.errors import InputError, NoSignalError
 from idbs_hw.limits import require_range
 from idbs_hw.measuring.floor_guard import DisturbedError
-from idbs_hw.measuring.meter import Meter
 from idbs_hw.notices import Notice
-from idbs_hw.numeric import Complexes, power, to_db
+from idbs_hw.numeric import Complexes
 from idbs_hw.procedures.align import align
 from idbs_hw.procedures.runner import Runner
 from idbs_hw.recording.outcomes import kept_each
 from idbs_hw.search.base import SearchSettings
-from idbs_hw.search.idbs import Idbs
-
-_AUDIBLE_SHARE = 0.01
 
 
 @dataclass(frozen=True)
-class Survey:
-    """`steer_deg` fixes the beam and turns the array. Without it, a pattern steps the beam.
-
-    A pattern's beam has the `taper`, and any nulls that the bench settings give.
-    """
-
+class _Angles:
     angles_deg: tuple[float, ...] = ()
     steer_deg: float | None = None
-    taper: str = "uniform"
+    beam_deg: Bearing | None = field(default=None, kw_only=True)
 
 
 @dataclass(frozen=True)
-class PatternPoint:
-    """Levels are relative to the beam's peak. The prediction leaves out the element pattern."""
+class Survey(Shape, _Angles):
+    """A pattern's beam has this shape, and any nulls that the bench settings give.
 
-    angle_deg: float
-    measured_db: float
-    predicted_db: float
-    snr_db: float
+    `steer_deg` holds the beam and turns the array. `beam_deg` holds it and turns nothing.
+    With neither, the beam is made anew for each angle, and so steps past the source.
+    """
 
 
 @dataclass(frozen=True)
@@ -72,85 +68,91 @@ def measure_pattern(
     observer: Observer | None = None,
     warnings: list[str] | None = None,
 ) -> Iterator[PatternPoint]:
-    """A beam pattern, by stepping the beam past the source or the source past the beam.
-
-    On a panel, a beam that steps keeps the source's elevation. A fixed one is at the horizon.
-    """
+    """A beam pattern. On a panel it is a cut, at the elevation of the beam or else the source."""
     survey = device.journal.settle("survey", survey)
-    angles_deg = survey.angles_deg or tuple(np.arange(-90.0, 91.0, 2.0))
-    warnings = [] if warnings is None else warnings
+    angles_deg = survey.angles_deg or USUAL_ANGLES_DEG
     runner = Runner(device, bench, observer, warnings)
-    rig, reporter = runner.rig, runner.reporter
-    # A bad taper or null is refused before anything moves.
-    BeamShaper(rig, rig.aperture(runner.finder.likeliest_hz), survey.taper)
-    positioner = reference_deg = None
-    if survey.steer_deg is None:
-        require_range("The widest angle", max(map(abs, angles_deg)), 0, 90)
-    else:
-        require_range("The steering angle", survey.steer_deg, -90, 90)
-        positioner = require_positioner(device, (survey.steer_deg, *angles_deg))
-        reference_deg = positioner.move_to(survey.steer_deg)
-
-    def locate(meter: Meter) -> Position:
-        aperture = meter.aperture()
-        if survey.steer_deg is not None:
-            return _position(aperture.model, survey.steer_deg)
-        search = Idbs(aperture, SearchSettings())
-        return Pointer(rig).point(meter, aperture, search, search.usual_budget).position
-
-    meter, fixed = runner.steadily(locate)
-    aperture = meter.aperture()
-    reporter.announce("measuring the pattern")
-
-    shaper, model = BeamShaper(rig, aperture, survey.taper), aperture.model
-    # A shaped beam is for the plain sum of the receivers.
-    combiner = aperture.combiner if shaper.is_plain else np.sqrt(meter.noise / meter.noise.sum())
-    beam_at = lru_cache(maxsize=1)(shaper.beam)
-
-    def predicted(beam: Complexes, source_position: Position) -> float:
-        return float(power(aperture.outputs(beam[None], [source_position])[0, 0] @ combiner))
-
-    def levels(beam: Complexes, source_position: Position) -> tuple[float, float]:
-        gain = predicted(beam, source_position)
-
-        def measure(meter: Meter) -> float:
-            outputs = meter.measure(beam)
-            # Silence where the beam should hear may be the source's own.
-            if gain > _AUDIBLE_SHARE * model.elements and meter.is_silent(outputs):
-                meter.require_same(beam, outputs)
-            return meter.stated_snr(float(power(outputs @ combiner)))
-
-        return runner.carry_on(measure), gain
-
-    # With a null on the source there is no peak to compare with, so a pencil beam's stands in.
-    lost = shaper.nulls and shaper.costs_too_much(fixed)
-    peak_beam = model.steer(fixed) if lost else beam_at(fixed)
-    peak_snr, peak_gain = levels(peak_beam, fixed)
-    if reference_deg is not None:
-        # A table that stopped short has put the source on the beam's flank.
-        share = predicted(peak_beam, _position(model, reference_deg)) / peak_gain
-        if share >= 0.5:
-            peak_snr /= share
-        else:
-            warnings.append(
-                Notice(
-                    "turntable_off_beam",
-                    f"The turntable stopped at {reference_deg:g}°, outside the beam at "
-                    f"{survey.steer_deg:g}°. Measured levels are relative to that angle's, not to "
-                    "the peak.",
-                    "Use a table that stops nearer its target.",
-                )
-            )
-    stops = Stops(warnings)
-    for angle_deg in angles_deg:
-        reached_deg = positioner.move_to(angle_deg) if positioner else angle_deg
-        position = _position(model, reached_deg, float(model.elevation_deg(fixed)))
-        snr, gain = (
-            levels(beam_at(fixed), position) if positioner else levels(beam_at(position), fixed)
+    # A bad shape or null is refused before anything moves.
+    preview = BeamShaper(runner.rig, runner.finder.likeliest_hz, survey)
+    if survey.steer_deg is not None and survey.beam_deg is not None:
+        raise InputError(
+            "A beam on a turntable has one angle and no elevation. Give --steer alone."
         )
-        levels_db = np.maximum(to_db([snr / peak_snr, gain / peak_gain, snr]), -80)
+    if survey.steer_deg is not None:
+        yield from _turning(runner, survey, preview, survey.steer_deg, angles_deg)
+        return
+    require_range("The widest angle", max(map(abs, angles_deg)), 0, 90)
+    held = (
+        None
+        if survey.beam_deg is None
+        else Direction.checked(preview.model, survey.beam_deg, "The")
+    )
+    meter, source = runner.steadily(lambda meter: locate(meter).position)
+    runner.reporter.announce("measuring the pattern")
+    shaper = BeamShaper(runner.rig, meter.frequency_hz, survey)
+    model, plain_sum = shaper.model, np.ones(meter.spec.receivers)
+    if held:
+        aim = held.position(model)
+        levels = PatternMeter(meter, aim, plain_sum, runner.carry_on)
+        yield from levels.of_one_beam(shaper.beam(aim), source, angles_deg)
+        return
+
+    levels = PatternMeter(meter, source, plain_sum if shaper.is_levelled else None, runner.carry_on)
+    beams = [shaper.beam(beside(model, source, angle_deg)) for angle_deg in angles_deg]
+    # With a null on the source there is no peak to compare with, so a pencil beam's stands in.
+    peaks = (
+        [model.steer(source)] if shaper.costs_too_much(source) else [shaper.beam(source), *beams]
+    )
+    gains = np.array([levels.gain(beam, source) for beam in peaks])
+    levels.take_peak(peaks[strongest(gains)], source)
+    for angle_deg, beam in zip(angles_deg, beams, strict=True):
+        yield levels.point(angle_deg, beam, source)
+
+
+def _turning(
+    runner: Runner,
+    shape: Shape,
+    preview: BeamShaper,
+    steer_deg: float,
+    angles_deg: tuple[float, ...],
+) -> Iterator[PatternPoint]:
+    """The array is first turned to put the source on the beam's peak."""
+
+    def peak_beam(shaper: BeamShaper) -> tuple[Position, Complexes]:
+        aim = Direction(steer_deg).position(shaper.model)
+        return aim, shaper.model.steer(aim) if shaper.costs_too_much(aim) else shaper.beam(aim)
+
+    require_range("The steering angle", steer_deg, -90, 90)
+    aim, beam = peak_beam(preview)
+    peak_deg = Direction.of(preview.model, peak_of(preview.model, beam, aim)).angle_deg
+    positioner = require_positioner(runner.rig.device, (peak_deg, *angles_deg))
+    reached_deg = positioner.move_to(peak_deg)
+    meter, _ = runner.steadily(lambda _: None)
+    runner.reporter.announce("measuring the pattern")
+    shaper = BeamShaper(runner.rig, meter.frequency_hz, shape)
+    aim, beam = peak_beam(shaper)
+    plain_sum = np.ones(meter.spec.receivers) if shaper.is_levelled else None
+    levels = PatternMeter(meter, aim, plain_sum, runner.carry_on, is_turned=True)
+
+    # A table that stopped short has put the source on the beam's flank.
+    source, peak = (beside(shaper.model, aim, each) for each in (reached_deg, peak_deg))
+    share = levels.gain(beam, source) / levels.gain(beam, peak)
+    levels.take_peak(beam, *((source, share) if share >= 0.5 else (peak, 1)))
+    if share < 0.5:
+        runner.reporter.warn(
+            Notice(
+                "turntable_off_beam",
+                f"The turntable stopped at {reached_deg:g}°, outside the beam at {peak_deg:g}°. "
+                "Measured levels are relative to that angle's, not to the peak.",
+                "Use a table that stops nearer its target.",
+            )
+        )
+    stops, beam = Stops(runner.reporter.warnings), shaper.beam(aim)
+    for angle_deg in angles_deg:
+        reached_deg = positioner.move_to(angle_deg)
+        point = levels.point(reached_deg, beam, beside(shaper.model, aim, reached_deg))
         if stops.admit(angle_deg, reached_deg):
-            yield PatternPoint(float(reached_deg), *levels_db.round(2).tolist())
+            yield point
 
 
 @kept_each(EvaluationPoint)
@@ -184,10 +186,6 @@ def evaluate(
             yield EvaluationPoint(
                 true_deg, found.status, found.captures, found.angle_deg, error_deg, found.snr_db
             )
-
-
-def _position(model: ArrayModel, angle_deg: float, elevation_deg: float = 0.0) -> Position:
-    return Direction(angle_deg, elevation_deg).position(model)
 
 
 def require_positioner(device: Device, angles_deg: tuple[float, ...]) -> Positioner:

@@ -66,18 +66,7 @@ Nulls = Annotated[
         "auto: on the other emitters.",
     ),
 ]
-FixedNulls = Annotated[
-    str | None,
-    Option(
-        "--null",
-        metavar="ANGLES",
-        help="Put nulls at these angles, as -30,45, or -30:10 on a panel.",
-    ),
-]
 Elevation = Annotated[float, Option(metavar="DEG", help="The same in elevation, for a panel.")]
-Taper = Annotated[
-    str, Option(metavar="NAME", help="uniform, hann, blackman, taylor[:DB] or chebyshev[:DB].")
-]
 Angles = Annotated[str | None, Option(metavar="FIRST:LAST:STEP", help="The angles, in degrees.")]
 TurntableName = Annotated[
     str | None,

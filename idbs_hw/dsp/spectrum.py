@@ -13,7 +13,7 @@ LEAST_NOISE = 1e-14
 _FLOOR_BLOCKS = 8
 _CLOSE_BINS = 32
 _NEAR_BINS = 256
-_SPUR_RATIO = 8
+_SPUR_RATIO, _SPUR_SNR = 8, 40
 _ALIKE_RATIO = 1.4
 _MOST_PEAKS = 24
 # The SNR at which a stretch of samples gives the tone's phase to within 10°.
@@ -92,6 +92,20 @@ def find_peaks(iq: Complexes, sample_rate_hz: float, threshold: float) -> list[P
             float(total[index - 1 : index + 2].sum()) / samples,
         )
         for index in kept[:_MOST_PEAKS]
+    ]
+
+
+def spurs_hz(off: Complexes, others: list[Complexes], sample_rate_hz: float) -> list[float]:
+    """The lines that are as strong in a capture with the array `off` as in the others."""
+
+    def level(iq: Complexes, offset_hz: float) -> float:
+        bins = periodogram(iq[:, : off.shape[-1]]).sum(axis=0)
+        return float(bins[round(offset_hz / sample_rate_hz * len(bins))])
+
+    return [
+        peak.offset_hz
+        for peak in find_peaks(off, sample_rate_hz, _SPUR_SNR)
+        if all(level(iq, peak.offset_hz) < 30 * level(off, peak.offset_hz) for iq in others)
     ]
 
 

@@ -20,7 +20,6 @@ _LEAST_SAMPLES, _WANTED_SNR, _HEARD_SNR = 4096, 100, 16
 _LEAST_INDEPENDENT = 128
 # A line is three cells of a survey wide, and anything wider is modulated.
 _LINE_SHARE = 3.5 / 2048
-_SPUR_SNR = 40
 _QUIET_BEAMS = 8
 # With this much over the noise in each bin, a signal's skirts would move the floor beside it.
 _SKIRTS_SHOW = 5
@@ -99,7 +98,10 @@ class BandLocker:
         may_hold_spurs = band.width_hz > self._usable_hz / 20 or not receiver.traits.is_tunable
         if may_hold_spurs and spec.has_gain_control:
             off = receiver.capture(np.zeros(spec.elements, complex), self._longest)
-            source.spurs = [0.0, *self._spurs_hz(off, looks)]
+            source.spurs = [
+                0.0,
+                *spectrum.spurs_hz(off, [look.iq for look in looks], self._rate_hz),
+            ]
         beside = [source.noise_beside(look.iq) for look in looks]
         quiet = [each for each in beside if each is not None]
         if spec.receivers > 1 and off is not None and band.width_hz > self._usable_hz / 2:
@@ -112,21 +114,6 @@ class BandLocker:
             beams = np.exp(2j * np.pi * steps)
             quiet = [source.level_within(receiver.capture(each, self._longest)) for each in beams]
         return source.spurs, np.min(quiet, axis=0)
-
-    def _spurs_hz(self, off: Complexes, looks: list[Look]) -> list[float]:
-        """The lines that are as strong with the array off as with it on."""
-
-        def level(iq: Complexes, offset_hz: float) -> float:
-            bins = spectrum.periodogram(iq[:, : off.shape[-1]]).sum(axis=0)
-            return float(bins[round(offset_hz / self._rate_hz * len(bins))])
-
-        return [
-            peak.offset_hz
-            for peak in spectrum.find_peaks(off, self._rate_hz, _SPUR_SNR)
-            if all(
-                level(look.iq, peak.offset_hz) < 30 * level(off, peak.offset_hz) for look in looks
-            )
-        ]
 
     def _fit_to_bursts(self, made: BandFilter, band: Band, looks: list[Look]) -> None:
         """Set its duty, and the length of a capture that is sure to hold enough of the signal."""

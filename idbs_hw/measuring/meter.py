@@ -64,6 +64,14 @@ class Meter:
             self.frequency_hz, self.noise, self._filter.keeps_phase, self.longest
         )
 
+    def combiner(self, receiver_weights: Floats | None) -> Floats:
+        """Of unit norm, for outputs. It sums the samples with these weights, or else for the best
+        SNR of a pencil beam."""
+        if receiver_weights is None:
+            return self.aperture().combiner
+        scaled = receiver_weights * np.sqrt(self.noise)
+        return scaled / np.linalg.norm(scaled)
+
     def _adopt(self, lock: Lock) -> None:
         self._shift_companions(lock.tuning.centre_hz)
         self.lock, self._filter, self.latest_iq = lock, lock.filter, lock.iq

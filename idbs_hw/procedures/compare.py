@@ -23,6 +23,8 @@ from idbs_hw.search.base import SearchSettings
 from idbs_hw.search.registry import find_search
 
 USUAL_SEARCHES = ("posterior", "idbs", "hierarchical", "otss", "sweep:8", "sweep:16", "sweep")
+# A beam that is a few degrees off can measure this much louder, by chance.
+_AS_LOUD_DB = 1.0
 
 
 @dataclass(frozen=True)
@@ -56,7 +58,7 @@ class Comparison(Warned):
 def compare(
     device: Device, contest: Contest, bench: BenchSettings, observer: Observer | None = None
 ) -> Comparison:
-    """The array is left on the best beam that was found."""
+    """The array is left on the first search's beam, unless another is clearly louder."""
     contest = device.journal.settle("contest", contest)
     require_range("repeats", contest.repeats, 1, 1000)
     entrants = [_settings_of(name) for name in contest.searches]
@@ -89,7 +91,8 @@ def compare(
     meter, levels_db = judge.steadily(
         lambda meter: [[level_db(meter, result) for result in runs] for runs in results]
     )
-    best = [result for runs in results for result in runs][int(np.argmax(levels_db))]
+    is_as_loud = np.greater(levels_db, np.max(levels_db) - _AS_LOUD_DB)
+    best = [result for runs in results for result in runs][int(is_as_loud.argmax())]
     meter.load(beam_of(best))
     is_panel = best.elevation_deg is not None
     standings = [

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from idbs_hw.arrays.directions import Direction
-from idbs_hw.beamforming.beam_shaper import BeamShaper
+from idbs_hw.beamforming.beam_shaper import BeamShaper, Shape
 from idbs_hw.beamforming.model_check import about_grating_lobes
 from idbs_hw.beamforming.nulling import Null
 from idbs_hw.bench.receiver import peak
@@ -45,10 +45,8 @@ class Steered(Warned):
 
 
 @dataclass(frozen=True)
-class _Request:
+class _Request(Shape):
     angle_deg: float = 0.0
-    taper: str = "uniform"
-    off: tuple[int, ...] = ()
     elevation_deg: float = 0.0
 
 
@@ -60,16 +58,33 @@ def steer(
     taper: str = "uniform",
     off: Sequence[int] = (),
     elevation_deg: float = 0.0,
+    *,
+    element_gains_db: Sequence[float] = (),
+    element_phases_deg: Sequence[float] = (),
+    phase_bits: int | None = None,
+    computed_for_hz: float | None = None,
+    difference: bool = False,
 ) -> Steered:
-    """Latch a beam with `bench.nulls`, and the elements `off` switched off. No source is needed."""
-    asked = device.journal.settle("steer", _Request(angle_deg, taper, tuple(off), elevation_deg))
+    """Latch a beam with `bench.nulls`. `Shape` explains the rest. No source is needed."""
+    asked = _Request(
+        taper,
+        tuple(off),
+        tuple(element_gains_db),
+        tuple(element_phases_deg),
+        phase_bits,
+        computed_for_hz,
+        difference,
+        angle_deg,
+        elevation_deg,
+    )
+    asked = device.journal.settle("steer", asked)
     runner = Runner(device, bench)
     rig, frequency_hz = runner.rig, runner.finder.likeliest_hz
     aperture = rig.aperture(frequency_hz)
     direction = Direction.checked(aperture.model, (asked.angle_deg, asked.elevation_deg), "The")
-    shaper = BeamShaper(rig, aperture, asked.taper, asked.off)
+    shaper = BeamShaper(rig, frequency_hz, asked)
     position = direction.position(aperture.model)
-    if shaper.nulls and shaper.costs_too_much(position):
+    if shaper.costs_too_much(position):
         raise InputError(
             f"The nulls are too close to a beam at {direction_text(direction)}, or too many: "
             "they would cost it over 6 dB. Move them further off, or give fewer."

@@ -16,7 +16,7 @@ from idbs_hw.recording.reader import Recording, read_recording
 
 # Another machine may round a weight to the next state, or a tuning to the next kilohertz.
 _WEIGHT_TOLERANCE, _TUNING_TOLERANCE_HZ = 0.06, 2e3
-_COMMANDS = {
+COMMANDS = {
     "examine": "doctor",
     "measure_pattern": "pattern",
     "calibrate_over_angles": "calibrate --angles",
@@ -27,11 +27,11 @@ class EndOfRecordingError(DeviceError):
     pass
 
 
-class _Player(Journal):
+class Player(Journal):
     """Array, Radio, BeamMemory, CaptureBuffer, Positioner and Journal in one."""
 
     def __init__(self, recording: Recording) -> None:
-        self._recording, hardware = recording, recording.hardware
+        self.recording, hardware = recording, recording.hardware
         self.spec = hardware.spec
         self.sample_rate_hz, self.bandwidth_hz = hardware.sample_rate_hz, hardware.bandwidth_hz
         self.gain_range_db, self.coherent = hardware.gain_range_db, hardware.coherent
@@ -46,13 +46,13 @@ class _Player(Journal):
         self._centre_hz = self._gain_db = 0.0
 
     def _recorded(self, name: str) -> dict[str, Any] | None:
-        upcoming = self._recording.segments[self._played : self._played + 1]
+        upcoming = self.recording.segments[self._played : self._played + 1]
         notes = (note for segment in upcoming for note in segment.settings)
         return next((values for noted, values in notes if noted == name), None)
 
     def begin(self, outcome: Outcome) -> None:
         if outcome is not self._outcome:
-            outcomes = self._recording.outcomes
+            outcomes = self.recording.outcomes
             here = (each for each in outcomes if each.first_capture == self._played)
             self._outcome, self._recorded_outcome, self._changed = outcome, next(here, None), []
 
@@ -101,9 +101,9 @@ class _Player(Journal):
     forget = renew = restore
 
     def capture(self, samples: int) -> Complexes:
-        if self._played == len(self._recording.segments):
+        if self._played == len(self.recording.segments):
             raise self._diverged()
-        segment = self._recording.segments[self._played]
+        segment = self.recording.segments[self._played]
         same = (
             (samples, self._gain_db) == (segment.samples, segment.gain_db)
             and abs(self._centre_hz - segment.centre_hz) <= _TUNING_TOLERANCE_HZ
@@ -118,14 +118,14 @@ class _Player(Journal):
         if not same:
             raise self._diverged()
         self._played += 1
-        return self._recording.iq(segment)
+        return self.recording.iq(segment)
 
     def _diverged(self) -> Exception:
         """Why the recording cannot answer: the command, the options, its length or its release."""
-        recording, recorded = self._recording, self._recorded_outcome
+        recording, recorded = self.recording, self._recorded_outcome
         asked = self._outcome and self._outcome.procedure
         if recorded and asked and recorded.procedure != asked:
-            command = _COMMANDS.get(recorded.procedure, recorded.procedure)
+            command = COMMANDS.get(recorded.procedure, recorded.procedure)
             return InputError(f"This is a recording of `{command}`. Replay it with that command.")
         ended = self._played == len(recording.segments)
         if self._changed and not ended:
@@ -156,7 +156,7 @@ def open_replay(request: DeviceRequest) -> Device:
     if not request.address:
         raise InputError("replay: needs a recording. Write replay:FILE.")
     recording = read_recording(request.address)
-    player, hardware = _Player(recording), recording.hardware
+    player, hardware = Player(recording), recording.hardware
     return Device(
         arguments="--device DEVICE",
         board=hardware.board,

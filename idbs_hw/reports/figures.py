@@ -131,8 +131,10 @@ def pattern(points: Rows, title: str) -> Figure:
     angles_deg = column(points, "angle_deg")
     axes.plot(angles_deg, column(points, "predicted_db"), label="predicted array factor")
     axes.plot(angles_deg, column(points, "measured_db"), ".", label="measured")
+    if (floor_db := points[0].get("floor_db")) is not None and floor_db > -45:
+        axes.axhline(floor_db, color="0.5", ls=":", label="noise")
     axes.set(xlabel="Angle (°)", ylabel="Level (dB)", title=plain(title), ylim=(-45, 3))
-    figure.legend(loc="outside lower center", ncols=2)
+    figure.legend(loc="outside lower center", ncols=3)
     return figure
 
 

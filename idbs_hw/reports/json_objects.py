@@ -11,7 +11,7 @@ from idbs_hw.errors import Check
 from idbs_hw.wording import plural
 
 if TYPE_CHECKING:
-    from idbs_calibration.survey import PatternPoint
+    from idbs_calibration.pattern import PatternPoint
     from idbs_hw.calibration import Calibration
     from idbs_hw.procedures.compare import Comparison
     from idbs_hw.procedures.scan import Scan
@@ -108,14 +108,20 @@ def pattern_summary(points: Sequence["PatternPoint"]) -> tuple[Report, str]:
     """Its peak, beamwidth and highest sidelobe, and those in words."""
     from idbs_calibration.lobes import lobes
 
-    found = lobes([point.angle_deg for point in points], [point.measured_db for point in points])
+    angles_deg, levels_db = zip(
+        *((each.angle_deg, each.measured_db) for each in points), strict=True
+    )
+    floor_db = points[0].floor_db
+    found = lobes(angles_deg, levels_db, floor_db, points[0].aim_deg)
     width = (
         "beyond the angles measured"
         if found.beamwidth_deg is None
         else f"{found.beamwidth_deg:z.1f}°"
     )
-    sidelobe = "none among the angles measured"
+    sidelobe = "none stands over the noise, among the angles measured"
     if found.sidelobe_db is not None:
         sidelobe = f"{found.sidelobe_db:z.1f} dB, at {found.sidelobe_deg:+z.1f}°"
     text = f"  Peak       {found.peak_deg:+z.1f}°\n  Beamwidth  {width}\n  Sidelobe   {sidelobe}"
-    return found._asdict(), text
+    if floor_db is not None:
+        text += f"\n  Noise      {floor_db:z.0f} dB"
+    return found._asdict() | {"floor_db": floor_db}, text

@@ -69,13 +69,16 @@ class Antennas:
             return self.errors * table.response(table.position(angle_deg, elevation_deg))
         towards = np.array(sines(angle_deg, elevation_deg))
         delays_s = self._extra_paths_m(towards) / SPEED_OF_LIGHT_M_S
-        # `snr` holds where the source starts, so the pattern is relative to that direction.
-        pattern = self._pattern(angle_deg, elevation_deg)
-        pattern /= self._pattern(scenario.angle, scenario.elevation)
+        pattern = self.relative_pattern(angle_deg, elevation_deg)
         incident = pattern * np.exp(-2j * np.pi * frequency_hz * delays_s)
         if scenario.unlike:
             incident *= self._own_patterns(towards) / self._own_patterns(np.zeros(2))
         return self.errors * (incident if self._coupling is None else self._coupling @ incident)
+
+    def relative_pattern(self, angle_deg: float, elevation_deg: float) -> float:
+        """An element's amplitude, against that where the source starts and `snr` holds."""
+        start = self._pattern(self._scenario.angle, self._scenario.elevation)
+        return self._pattern(angle_deg, elevation_deg) / start
 
     def _extra_paths_m(self, towards: Floats) -> Floats:
         """How much further the wave travels to each element than to the first."""
@@ -87,7 +90,7 @@ class Antennas:
 
     def _pattern(self, angle_deg: float, elevation_deg: float) -> float:
         """A patch's amplitude: cos θ in power, down to a back lobe."""
-        if not self._scenario.pattern:
+        if self._table or not self._scenario.pattern:
             return 1.0
         ahead = np.cos(np.radians(angle_deg)) * np.cos(np.radians(elevation_deg))
         return float(np.sqrt(max(ahead, _BACK_LOBE)))

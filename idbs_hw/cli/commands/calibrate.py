@@ -2,6 +2,7 @@
 
 import shlex
 from contextlib import nullcontext
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -69,6 +70,9 @@ def calibrate(
     force: Annotated[
         bool, Option("--force", help="Save it even if it is doubtful, or the old one is better.")
     ] = False,
+    undo: Annotated[
+        bool, Option("--undo", help="Measure nothing, and go back to the previous calibration.")
+    ] = False,
     from_adi: Annotated[
         Path | None, Option(metavar="DIR", help="Import ADI's pickles instead of measuring.")
     ] = None,
@@ -84,6 +88,8 @@ def calibrate(
 ) -> None:
     """Measure each element's phase and gain, and store them.
 
+    The calibration that this replaces is kept, for --undo.
+
     With --calibration FILE nothing is measured: that file is stored or converted. With --turntable
     it also measures a response table over --angles, for the other commands' --response.
 
@@ -94,8 +100,17 @@ def calibrate(
     """
     import idbs_calibration as kit
     from idbs_calibration.adi import require_room
-    from idbs_calibration.store import require_no_better
+    from idbs_calibration.change import about_tilt
+    from idbs_calibration.store import readable, require_no_better
+    from idbs_calibration.store import save as save_calibration
 
+    if undo:
+        if save or from_adi or to_adi or turntable or where.calibration != "stored" or not store:
+            raise InputError(
+                "--undo only swaps the device's calibrations. Give it with --device alone."
+            )
+        _go_back(where)
+        return
     settings = where.settings(bench)
     given = None if isinstance(settings.calibration, str) else settings.calibration
     warnings: list[str] = []
@@ -132,6 +147,8 @@ def calibrate(
         if device is not None:
             given.require_fits(device.array.spec)
             stored = device.memory.calibration_path if store else None
+            if captures and (last := readable(stored)):
+                warnings += about_tilt(last, given, device.array.spec)
     paths = [path for path in (save, stored) if path]
     # The JSON names the files, so here they are saved first. The result is shown whatever happens.
     files: list[Path | None] = []
@@ -143,7 +160,7 @@ def calibrate(
             advice = f"\nTo use the table, pass --response {shlex.quote(str(response))}{advice}"
         if not force:
             require_no_better(given, *paths)
-        files += [save_file(path, given.save) for path in paths]
+        files += [save_file(path, partial(save_calibration, given)) for path in paths]
         if stored and files[-1] != stored:
             raise InputError(f"It is not in use yet. Store it with --calibration {files[-1]}.")
         if to_adi:
@@ -158,6 +175,16 @@ def calibrate(
         saved = [str(path) for path in (*files, result.get("response"), to_adi) if path]
         data = json_objects.of_calibration(given, captures, warnings) | {"files": saved} | result
         output.emit(data, _describe_calibration(given, captures) + advice)
+
+
+def _go_back(where: DeviceOptions) -> None:
+    from idbs_calibration.store import go_back
+
+    with where.open() as device:
+        restored = go_back(device.memory)
+    data = json_objects.of_calibration(restored, 0, [])
+    text = f"{_describe_calibration(restored, 0)}\nTo swap them again, run this again."
+    output.emit(data | {"files": [str(device.memory.calibration_path)]}, text)
 
 
 def _beside(calibration_path: Path | None) -> Path | None:

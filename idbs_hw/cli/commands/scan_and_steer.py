@@ -12,14 +12,11 @@ from idbs_hw.cli.options import (
     Csv,
     DeviceOptions,
     Elevation,
-    FixedNulls,
     Plot,
-    Taper,
     nulls_of,
 )
 from idbs_hw.cli.saving import save_plot, save_rows
-from idbs_hw.errors import InputError
-from idbs_hw.parsing import parse_list
+from idbs_hw.cli.shape_options import ShapeOptions
 from idbs_hw.reports import json_objects
 from idbs_hw.wording import direction_text, plural
 
@@ -66,14 +63,12 @@ def steer(
     where: DeviceOptions,
     beam: BeamOptions,
     bench: BenchOptions,
+    shape: ShapeOptions,
     angle: Annotated[float, Option(metavar="DEG", help="Where to point.")] = 0.0,
     elevation: Elevation = 0.0,
-    taper: Taper = "uniform",
-    null: FixedNulls = None,
-    off: Annotated[str | None, Option(metavar="ELEMENTS", help="Switch these off, as 1,8.")] = None,
     plot: Plot = None,
 ) -> None:
-    """Point the beam by hand, with a taper and nulls. It needs no source.
+    """Point and shape the beam by hand. It needs no source.
 
     \b
     idbs-hw steer --device sim: --angle 20 --taper taylor --null -30 --plot beam.png
@@ -81,12 +76,9 @@ def steer(
     """
     from idbs_hw.procedures.steer import steer
 
-    elements = parse_list(off or "")
-    if not all(number.is_integer() for number in elements):
-        raise InputError("--off takes the numbers of elements, from 1. Write it like 1,8.")
-    settings = where.settings(bench, beam, nulls=nulls_of(null))
+    settings, shaping = where.settings(bench, beam, nulls=nulls_of(shape.null)), shape.values()
     with where.open(bench) as device:
-        result = steer(device, angle, settings, taper, tuple(map(int, elements)), elevation)
+        result = steer(device, angle, settings, elevation_deg=elevation, **shaping)
     rows = json_objects.latched_rows(result.phases_deg, result.gains_db)
     title = (
         f"Steered to {direction_text(result)} at {result.frequency_hz / 1e9:.4f} GHz with a "

@@ -17,15 +17,15 @@ from idbs_hw.cli.options import (
     Budget,
     Csv,
     DeviceOptions,
-    FixedNulls,
+    Elevation,
     Plot,
     SearchOptions,
-    Taper,
     TurntableName,
     angles_of,
     nulls_of,
 )
 from idbs_hw.cli.saving import save_plot, save_rows
+from idbs_hw.cli.shape_options import ShapeOptions
 from idbs_hw.errors import IdbsError
 from idbs_hw.reports import json_objects
 from idbs_hw.wording import plural
@@ -69,28 +69,35 @@ def pattern(
     where: DeviceOptions,
     beam: BeamOptions,
     bench: BenchOptions,
+    shape: ShapeOptions,
     angles: Angles = None,
+    angle: Annotated[
+        float | None, Option(metavar="DEG", help="Measure the beam that steer latches for this.")
+    ] = None,
+    elevation: Elevation = 0.0,
     turntable: TurntableName = None,
     steer: Annotated[
         float | None, Option(metavar="DEG", help="Fix the beam here while the array turns.")
     ] = None,
-    taper: Taper = "uniform",
-    null: FixedNulls = None,
     csv: Csv = None,
     plot: Plot = None,
 ) -> None:
     """Measure a beam pattern, against the predicted one.
 
-    The beam is stepped past the source, or with --turntable the source past the beam. It prints
-    a summary; --csv, --json and --plot give the points.
+    The beam is stepped past the source. With --angle it is one beam, and with --turntable the
+    array turns. It prints a summary; --csv, --json and --plot give the points.
 
     \b
     idbs-hw pattern --device sim:angle=20 --csv pattern.csv --plot pattern.png
+    idbs-hw pattern --device sim:snr=50 --angle 40 --off 2,4,6,8 --plot grating.png
     """
     from idbs_calibration import Survey, measure_pattern
 
-    survey = Survey(angles_of(angles), steer or 0.0 if turntable else steer, taper)
-    settings = where.settings(bench, beam, nulls=nulls_of(null))
+    held = None if angle is None and not elevation else (angle or 0.0, elevation)
+    if turntable and steer is None and not elevation:
+        steer, held = angle or 0.0, None
+    survey = Survey(angles_of(angles), steer, beam_deg=held, **shape.values())
+    settings = where.settings(bench, beam, nulls=nulls_of(shape.null))
     with _keeping_points(csv, plot, "pattern") as result:
         with (
             where.open(bench, turntable, result["warnings"]) as device,
