@@ -90,6 +90,7 @@ class PatternMeter:
         self._usually_longest = meter.length_of(_LONGEST_FACTOR * meter.rig.settings.samples)
         self._longest = meter.longest
         self._noise = meter.stated_snr(1)
+        self._peak_beam = meter.lock.beam
         self._length = self._peak_snr = self._peak_gain = 1.0
 
     def gain(self, beam: Complexes, source: Position) -> float:
@@ -107,6 +108,7 @@ class PatternMeter:
         if self._length > 1:
             snr = self._snr(beam, gain)
         self._peak_snr, self._peak_gain = snr / share, gain / share
+        self._peak_beam = beam
 
     def point(self, angle_deg: float, beam: Complexes, source: Position) -> PatternPoint:
         gain = self.gain(beam, source)
@@ -128,6 +130,11 @@ class PatternMeter:
         for angle_deg in angles_deg:
             exact = shifted(beside(model, self._aim, angle_deg))
             yield self._point(angle_deg, *self._unrounded(exact, source))
+        self.require_source()
+
+    def require_source(self) -> None:
+        """A source that went after the main lobe would pass for low sidelobes."""
+        self._snr(self._peak_beam, gain=1)
 
     def _unrounded(self, exact: Complexes, source: Position) -> tuple[float, float]:
         """The SNR and the gain of weights whose phases lie between the hardware's steps.

@@ -107,6 +107,7 @@ def measure_pattern(
     levels.take_peak(peaks[strongest(gains)], source)
     for angle_deg, beam in zip(angles_deg, beams, strict=True):
         yield levels.point(angle_deg, beam, source)
+    levels.require_source()
 
 
 def _turning(

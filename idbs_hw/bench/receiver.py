@@ -129,6 +129,10 @@ class Receiver:
         self._array.load(self._corrector.command(weights))
         self.weight_power = self.power_of(weights)
 
+    def ideal(self, loaded: Complexes) -> Complexes:
+        """The weights to ask for, to have these loaded."""
+        return loaded / self._corrector.trim
+
     def power_of(self, weights: Complexes) -> float:
         return float(power(self.spec.realise(self._corrector.command(weights))).mean())
 

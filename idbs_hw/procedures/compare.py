@@ -78,7 +78,7 @@ def compare(
         loaded = amplitude_from_db(result.gains_db or 0) * np.exp(
             1j * np.radians(result.phases_deg)
         )
-        return loaded / judge.rig.corrector.trim
+        return judge.receiver.ideal(loaded)
 
     def level_db(meter: Meter, result: Alignment) -> float:
         length = max(1, meter.longest / 4)

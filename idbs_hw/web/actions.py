@@ -1,40 +1,52 @@
 """What each button does: the public function of its command, and that command's JSON."""
 
 import itertools
-import shlex
 import time
 from collections import deque
-from collections.abc import Callable, Sequence
-from dataclasses import asdict, replace
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
 import idbs_calibration as kit
 import idbs_hw
-from idbs_hw.bench.corrector import Corrector, array_model, measured_model
-from idbs_hw.bench.progress import Probe, Progress
+from idbs_calibration.change import about_tilt
+from idbs_calibration.store import go_back, readable
+from idbs_hw.arrays.directions import Direction
+from idbs_hw.bench.progress import Progress
 from idbs_hw.bench.settings import BenchSettings
-from idbs_hw.errors import IdbsError, InputError
-from idbs_hw.notices import with_notices
-from idbs_hw.numeric import Complexes, Floats, to_db
+from idbs_hw.calibration import Calibration
+from idbs_hw.errors import IdbsError, InputError, NoSignalError
 from idbs_hw.parsing import parse_directions, parse_frequency_hz
-from idbs_hw.procedures.alignment import pattern_db, sky_db
 from idbs_hw.procedures.compare import Contest, compare
+from idbs_hw.procedures.runner import Runner
 from idbs_hw.procedures.track import TrackUpdate
 from idbs_hw.reports import json_objects
+from idbs_hw.web import results
+from idbs_hw.web.commands import Commands, beam_options, words_of
+from idbs_hw.web.live.beams import Latched, SearchSteps
+from idbs_hw.web.live.instrument import Instrument
 from idbs_hw.web.messages import Request
-from idbs_hw.web.state import State
-from idbs_hw.web.tap import Tap
+from idbs_hw.web.orders import Orders
+from idbs_hw.web.results import Result
 
-_MOST_STEPS = 160
-_SKY_POINTS, _MOST_BELIEF_POINTS = 61, 1000
-_SHOWN = (
-    *("angle_deg", "interval_deg", "snr_db", "frequency_hz", "bandwidth_hz", "duty"),
-    *("captures", "elapsed_s", "nulls", "elevation_deg", "elevation_interval_deg"),
-)
 _STRIP_POINTS, _STRIP_STEP_S = 600, 0.05
+
+
+@dataclass
+class Choices:
+    """What the user has chosen on the page, which outlasts a connection to the device.
+
+    `aim` is the action that last chose the beam. `before_calibrating` holds what Go back returns
+    to, where that is not the device's previous calibration.
+    """
+
+    bench: BenchSettings
+    aim: Literal["align", "null", "steer"] = "align"
+    is_sweeping: bool = False
+    before_calibrating: tuple[Calibration | Literal["stored"] | None] | None = None
 
 
 class Actions:
@@ -45,274 +57,249 @@ class Actions:
 
     def __init__(
         self,
-        tap: Tap,
-        state: State,
-        bench: BenchSettings,
-        arguments: str,
+        instrument: Instrument,
+        orders: Orders,
+        choices: Choices,
+        commands: Commands,
         pause: Callable[[], None],
     ) -> None:
-        self.bench = bench
-        self._tap, self._device, self._state = tap, tap.device, state
-        self._arguments, self._pause = arguments, pause
-        self._steps: list[Callable[[], dict[str, Any]]] = []
+        self._instrument, self._orders, self._choices = instrument, orders, choices
+        self._commands, self._pause = commands, pause
+        self._tap, self._state = instrument.tap, instrument.state
+        self._device = instrument.tap.device
         self._runs = itertools.count(time.time_ns() // 1_000_000)
-        self._frequency_hz = bench.frequency_hz or tap.device.carrier_hz
-        self.describe_device()
-
-    def describe_device(self) -> None:
-        """Also makes the patterns follow the present calibration and frequency."""
-        device, spec = self._device, self._device.array.spec
-        try:
-            calibration = self.bench.calibration_from(device.memory)
-            corrector = Corrector(spec, calibration, self.bench.equalise)
-        except InputError:
-            # The next action says what is wrong with it.
-            calibration, corrector = None, Corrector(spec, None, False)
-        model = array_model(spec, self._frequency_hz, measured_model(spec, self.bench.response))
-
-        def pattern_of(loaded: Complexes) -> dict[str, Any]:
-            acting = spec.realise(loaded) / corrector.trim * corrector.gains / corrector.gains.sum()
-            if sky := sky_db(model, acting, _SKY_POINTS):
-                return {"sky_db": np.rint(sky).astype(int).tolist()}
-            return {"field_deg": model.field_deg, "pattern_db": pattern_db(model, acting)}
-
-        self._tap.pattern_of = pattern_of
-        self._tap.show_beam()
-        self._state.put(
-            "device",
-            {
-                "evidence": device.evidence,
-                "board": device.board,
-                "elements": spec.elements,
-                "is_panel": spec.axes > 1,
-                "calibrated": calibration and calibration.date,
-                "frequency_hz": self.bench.frequency_hz,
-            },
-        )
-
-    def command_line(self, request: Request) -> str:
-        """The command that does the same."""
-        shaping = ["--taper", request.taper] * (request.taper != "uniform")
-        shaping += ["--null", request.nulls] * bool(request.nulls.strip())
-        direction, auto = ["--angle", f"{request.angle_deg:g}"], ["--null", "auto"]
-        direction += ["--elevation", f"{request.elevation_deg:g}"] * bool(request.elevation_deg)
-        words = {
-            "calibrate": ["calibrate", *direction],
-            "align": ["align", "--algorithm", request.algorithm],
-            "null": ["align", *auto],
-            "track": ["track", *auto * request.rejects],
-            "pattern": ["pattern", *shaping],
-            "race": ["compare", "--algorithms", f"{request.algorithm},sweep"],
-            "steer": ["steer", *direction, *shaping],
-        }.get(request.action, [request.action])
-        words += ["--off", ",".join(map(str, request.off))] * (
-            bool(request.off) and words[0] == "steer"
-        )
-        if self.bench.frequency_hz:
-            words += ["--frequency", f"{self.bench.frequency_hz / 1e9:.10g}GHz"]
-        if self.bench.bandwidth_hz:
-            words += ["--bandwidth", f"{self.bench.bandwidth_hz / 1e6:.10g}MHz"]
-        return f"idbs-hw {words[0]} {self._arguments} {shlex.join(words[1:])}".strip()
-
-    def choose_frequency(self, text: str) -> None:
-        """An empty text leaves the choice to the search again."""
-        self.bench = replace(
-            self.bench, frequency_hz=parse_frequency_hz(text) if text.strip() else None
-        )
-        self.describe_device()
+        self._was_pattern_asked = False
+        self._adopt(choices.bench)
 
     def doctor(self, request: Request) -> None:
-        checks = list(kit.examine(self._device, self.bench, self._observe))
-        report = json_objects.of_doctor(checks, self._device.evidence)
-        self._state.put("reading", None)
-        self._publish(request, report, report["checks"])
+        checks = list(kit.examine(self._device, self._choices.bench, self._observe))
+        self._publish("doctor", results.of_doctor(checks, self._device.evidence))
 
     def calibrate(self, request: Request) -> None:
-        found = kit.calibrate(
-            self._device, self.bench, request.angle_deg, self._observe, request.elevation_deg
-        )
-        self._state.put("reading", None)
+        controls, choices, device = self._orders.controls, self._choices, self._device
+        source_deg = controls.calibration_deg, controls.calibration_elevation_deg
+        command, last = self._command("calibrate"), self._instrument.predictor.calibration
+        found = kit.calibrate(device, choices.bench, source_deg[0], self._observe, source_deg[1])
         if found.problems:
             raise IdbsError(" ".join(["Nothing was saved.", *found.problems, *found.warnings]))
-        if path := self._device.memory.calibration_path:
-            kit.store(found.calibration, path)
-        if path is None or self.bench.calibration != "stored":
-            self.bench = replace(self.bench, calibration=found.calibration)
-        self._heard_at(found.calibration.carrier_hz)
-        report = json_objects.of_calibration(found.calibration, found.captures, found.warnings)
-        self._publish(request, report, json_objects.element_rows(found.calibration))
+        self._orders.see_through()
+        new, path = found.calibration, device.memory.calibration_path
+        if path:
+            kit.store(new, path)
+        is_in_store = path and choices.bench.calibration == "stored"
+        choices.before_calibrating = None if is_in_store else (choices.bench.calibration,)
+        self._recalibrated("stored" if path else new, new.carrier_hz, source_deg)
+        warnings = [*found.warnings, *(about_tilt(last, new, device.array.spec) if last else ())]
+        self._publish("calibrate", results.of_calibration(new, found.captures, warnings), command)
+
+    def undo(self, request: Request) -> None:
+        choices = self._choices
+        self._orders.see_through()
+        if choices.before_calibrating:
+            [calibration] = choices.before_calibrating
+            choices.before_calibrating = (choices.bench.calibration,)
+            self._recalibrated(calibration)
+        else:
+            go_back(self._device.memory)
+            self._recalibrated("stored")
+        if restored := self._instrument.predictor.calibration:
+            self._publish("undo", results.of_calibration(restored, 0, ()))
+        else:
+            self._state.put("latest", None)
 
     def align(self, request: Request) -> None:
-        bench = replace(self.bench, nulls="auto" if request.action == "null" else ())
-        run, self._steps = next(self._runs), []
+        self._align("align")
 
-        def observe(progress: Progress) -> None:
-            self._observe(progress)
-            self._note_step(progress)
+    def null(self, request: Request) -> None:
+        self._align("null")
 
-        found = idbs_hw.align(
-            self._device, bench, idbs_hw.SearchSettings(request.algorithm), observe
-        )
-        self._heard_at(found.frequency_hz)
-        steps = self._steps
-        self._state.put(
-            "search",
-            lambda: {"run": run, "algorithm": found.algorithm, "steps": [step() for step in steps]},
-        )
-        report = found.model_dump(mode="json")
-        self._state.put("reading", {"state": "aligned"} | {key: report.get(key) for key in _SHOWN})
-        self._publish(request, report, json_objects.latched_rows(found.phases_deg, found.gains_db))
+    def follow(self, request: Request) -> None:
+        if self._choices.aim == "steer":
+            self.steer(request)
+        else:
+            self._align(self._choices.aim, is_played=request.action != "follow")
 
-    null = align
+    def pick(self, request: Request) -> None:
+        """Only a frequency where there is an emitter is pinned. An empty one removes the pin."""
+        pin_hz = parse_frequency_hz(request.frequency) if request.frequency.strip() else None
+        bench, heard_hz = replace(self._choices.bench, frequency_hz=pin_hz), None
+        if pin_hz:
+            try:
+                with self._tap.aside():
+                    heard_hz = Runner(self._tap.unrecorded, bench).acquire().frequency_hz
+            except NoSignalError:
+                raise InputError(
+                    f"Nothing was heard near {pin_hz / 1e9:.4f} GHz, so it was not pinned. "
+                    "Switch the source on, or press Scan to list the emitters."
+                ) from None
+        self._adopt(bench, heard_hz)
+        self.follow(request)
 
     def track(self, request: Request) -> None:
-        bench = replace(self.bench, nulls="auto" if request.rejects else ())
+        rejects, instrument = self._orders.controls.rejects, self._instrument
+        bench = replace(self._choices.bench, nulls="auto" if rejects else ())
         strip: deque[dict[str, Any]] = deque(maxlen=_STRIP_POINTS)
         warnings: list[str] = []
-        started_s, noted_s, state = time.monotonic(), -_STRIP_STEP_S, None
-        self._state.put("search", None)
+        started_s, noted_s = time.monotonic(), -_STRIP_STEP_S
         for update in idbs_hw.track(self._device, bench):
             now_s = time.monotonic() - started_s
-            self._state.put("reading", partial(_tracking_reading, update, now_s))
             if not update.update:
-                self._heard_at(update.frequency_hz)
-            if now_s - noted_s >= _STRIP_STEP_S or update.state != state or update.warnings:
-                noted_s, state = now_s, update.state
+                self._choices.aim = "null" if rejects else "align"
+                self._adopt(self._choices.bench, update.frequency_hz)
+            self._state.put("reading", partial(_tracking_reading, update, now_s))
+            is_news = not strip or update.state != strip[-1]["state"] or update.warnings
+            if is_news or now_s - noted_s >= _STRIP_STEP_S:
+                noted_s = now_s
                 warnings += update.warnings
-                row = {key: getattr(update, key) for key in ("state", "angle_deg", "snr_db")}
-                if update.elevation_deg is not None:
-                    row["elevation_deg"] = update.elevation_deg
-                strip.append({"time_s": round(now_s, 2), **row})
-                self._state.put("strip", partial(_columns, tuple(strip)))
-                report = {
-                    "status": "tracked",
-                    "updates": update.update + 1,
-                    "warnings": warnings[-8:],
-                }
-                report |= {
-                    "angle_deg": update.angle_deg,
-                    "elevation_deg": update.elevation_deg,
-                    "captures": update.captures,
-                }
-                self._publish(request, report, tuple(strip))
+                strip.append(results.strip_row(update, now_s))
+                self._state.put("strip", partial(results.columns, tuple(strip)))
+                self._publish("track", results.of_tracking(update, tuple(strip), warnings))
+                if update.state == "locked":
+                    instrument.monitor.source_hz = update.frequency_hz
+                    self._latch_found(update, None)
             self._pause()
 
     def scan(self, request: Request) -> None:
-        found = idbs_hw.scan(self._device, self.bench, self._observe)
-        self._state.put("reading", None)
+        command = self._command("scan")
+        found = idbs_hw.scan(self._device, self._choices.bench, self._observe)
         self._state.put("paths", found.emitters)
-        self._publish(
-            request,
-            {"status": "scanned", **json_objects.plain_data(found)},
-            json_objects.path_rows(found),
-        )
-
-    def pattern(self, request: Request) -> None:
-        bench, warnings = replace(self.bench, nulls=parse_directions(request.nulls)), list[str]()
-        survey, before = kit.Survey(taper=request.taper), self._tap.weights
-        points = list(kit.measure_pattern(self._device, survey, bench, self._observe, warnings))
-        self._tap.load(before)
-        rows = list(map(asdict, points))
-        report = {"status": "measured", "points": rows, "warnings": warnings}
-        report |= {"evidence": self._device.evidence, **json_objects.pattern_summary(points)[0]}
-        self._publish(request, report, rows)
+        self._publish("scan", results.of_scan(found), command)
 
     def race(self, request: Request) -> None:
-        found = compare(
-            self._device, Contest((request.algorithm, "sweep")), self.bench, self._observe
+        """It is only a measurement, and the latched beam comes back afterwards."""
+        command, contest = (
+            self._command("race"),
+            Contest((self._orders.controls.algorithm, "sweep")),
         )
-        report = json_objects.of_comparison(found, self._device.evidence)
-        best = max(found.standings, key=lambda standing: standing.level_db)
-        shown = {
-            "angle_deg": best.angle_deg,
-            "elevation_deg": best.elevation_deg,
-            "snr_db": best.level_db,
-            "captures": best.captures,
-        }
-        shown |= {"elapsed_s": best.elapsed_s, "frequency_hz": self._frequency_hz}
-        self._state.put("reading", {"state": "aligned", **shown})
-        self._publish(request, report, report["searches"])
+        found = compare(self._device, contest, self._choices.bench, self._observe)
+        self._publish("race", results.of_race(found, self._device.evidence), command)
 
     def steer(self, request: Request) -> None:
-        bench = replace(self.bench, nulls=parse_directions(request.nulls))
+        self._orders.see_through()
+        self._publish("steer", self._steer())
+        self._state.put("paths", None)
+        # A slider may leave no idle time, and that is when the level matters most.
+        self._instrument.measure(sweeps=False)
+
+    def pattern(self, request: Request) -> None:
+        self._set_sweeping(True)
+        self._was_pattern_asked = True
+
+    def stop(self, request: Request) -> None:
+        self._set_sweeping(False)
+
+    def idle(self) -> bool:
+        """Show the level, or sweep on. Returns whether there is more to do at once."""
+        instrument, is_sweeping = self._instrument, self._choices.is_sweeping
+        if measured := instrument.measure(is_sweeping):
+            result = results.of_pattern(*measured, self._device.evidence)
+            beam = words_of(beam_options(instrument.latched.controls))
+            results.publish(self._state, "pattern", result, self._command("pattern"), beam=beam)
+            if self._was_pattern_asked:
+                self._was_pattern_asked = False
+                self._show("pattern", result)
+        return is_sweeping and instrument.monitor.meter is not None
+
+    def _set_sweeping(self, is_sweeping: bool) -> None:
+        self._choices.is_sweeping = is_sweeping
+        self._state.put("sweeping", is_sweeping)
+
+    def _steer(self) -> Result:
+        beam = self._orders.controls
+        computed_for = beam.computed_for.strip()
         found = idbs_hw.steer(
             self._device,
-            request.angle_deg,
-            bench,
-            request.taper,
-            request.off,
-            request.elevation_deg,
+            beam.angle_deg,
+            replace(self._choices.bench, nulls=parse_directions(beam.nulls)),
+            beam.taper,
+            beam.off,
+            beam.elevation_deg,
+            element_gains_db=beam.element_gains_db,
+            element_phases_deg=beam.element_phases_deg,
+            phase_bits=beam.phase_bits,
+            computed_for_hz=parse_frequency_hz(computed_for) if computed_for else None,
+            difference=beam.difference,
         )
-        report = {"status": "steered", **json_objects.plain_data(found)}
-        self._state.put("search", None)
-        shown = {
-            key: report[key] for key in ("angle_deg", "elevation_deg", "frequency_hz", "nulls")
-        }
-        self._state.put("reading", {"state": "steered", **shown})
-        self._publish(request, report, json_objects.latched_rows(found.phases_deg, found.gains_db))
+        self._choices.aim, result = "steer", results.of_beam(found)
+        self._instrument.latch(Latched(self._tap.weights, np.ones(self._tap.spec.receivers), beam))
+        self._state.put("reading", result.reading)
+        return result
 
-    def _heard_at(self, frequency_hz: float) -> None:
-        self._frequency_hz, self._tap.home_hz = frequency_hz, self._tap.centre_hz
-        self.describe_device()
+    def _align(self, name: Literal["align", "null"], is_played: bool = True) -> None:
+        bench = replace(self._choices.bench, nulls="auto" if name == "null" else ())
+        search = idbs_hw.SearchSettings(self._orders.controls.algorithm)
+        command, steps = self._command(name), SearchSteps()
+
+        def observe(progress: Progress) -> None:
+            self._observe(progress)
+            steps.note(progress, self._tap.weights)
+
+        found = idbs_hw.align(self._device, bench, search, observe)
+        self._choices.aim, result = name, results.of_beam(found)
+        self._adopt(self._choices.bench, found.frequency_hz, found.duty or 1)
+        self._latch_found(found, np.array(found.receiver_weights))
+        played = {"run": next(self._runs), "algorithm": found.algorithm, "is_played": is_played}
+        predictor = self._instrument.predictor
+        self._state.put("search", lambda: played | {"steps": steps.drawn(predictor)})
+        self._state.put("reading", result.reading)
+        self._publish(name, result, command)
+
+    def _latch_found(self, found: idbs_hw.Alignment | TrackUpdate, receiver_weights: Any) -> None:
+        direction = Direction(found.angle_deg, found.elevation_deg)
+        beam = self._instrument.predictor.found_beam(self._tap.weights, receiver_weights, direction)
+        self._instrument.latch(beam)
+        self._orders.show_beam(beam.controls)
+
+    def _recalibrated(
+        self,
+        calibration: Calibration | Literal["stored"] | None,
+        heard_hz: float | None = None,
+        source_deg: tuple[float, float] | None = None,
+    ) -> None:
+        """A beam that was made by hand is made again. One that a search found belongs to the old
+        calibration, and gives way to a pencil beam."""
+        self._adopt(replace(self._choices.bench, calibration=calibration), heard_hz)
+        instrument = self._instrument
+        if self._choices.aim == "steer":
+            self._steer()
+            return
+        before = instrument.latched.controls
+        instrument.latch(
+            instrument.predictor.pencil(*source_deg or (before.angle_deg, before.elevation_deg))
+        )
+        self._state.put("reading", None)
+
+    def _adopt(self, bench: BenchSettings, heard_hz: float | None = None, duty: float = 1) -> None:
+        self._choices.bench, device = bench, self._device
+        self._instrument.use(bench, heard_hz, duty)
+        calibration = self._instrument.predictor.calibration
+        previous = readable(device.memory.previous_calibration_path)
+        self._state.put(
+            "device",
+            results.of_device(device)
+            | {
+                "calibrated": calibration and calibration.date,
+                "can_go_back": bool(self._choices.before_calibrating or (previous and calibration)),
+                "frequency_hz": bench.frequency_hz,
+            },
+        )
+
+    def _command(self, name: str) -> str:
+        beam = self._instrument.latched.controls
+        return self._commands.line(name, self._orders.controls, beam, self._choices.bench)
 
     def _observe(self, progress: Progress) -> None:
         self._state.put("progress", {"stage": progress.stage, "captures": progress.captures})
 
-    def _note_step(self, progress: Progress) -> None:
-        """Keep a step for each probe. What a probe led to is known only at the next report."""
-        count = len(progress.probes)
-        del self._steps[count:]
-        # A step is labelled with the beam that was loaded when its probe came in.
-        if 0 < count <= _MOST_STEPS:
-            if count > len(self._steps):
-                self._steps.append(partial(self._step, progress.probes[-1], self._tap.weights))
-            outcome: dict[str, Any] = {
-                "dropped": sorted(progress.dropped),
-                "belief": progress.belief,
-            }
-            outcome |= {"elevations_deg": progress.belief_elevations_deg}
-            self._steps[-1] = partial(self._steps[-1], **outcome)
+    def _publish(self, name: str, result: Result, command: str | None = None) -> None:
+        """A `command` is given where the controls may have changed since the run began."""
+        results.publish(self._state, name, result, command or self._command(name))
+        self._show(name, result)
 
-    def _step(
-        self,
-        probe: Probe,
-        weights: Complexes,
-        dropped: list[int],
-        belief: Any,
-        elevations_deg: Floats | None,
-    ) -> dict[str, Any]:
-        if belief and elevations_deg is not None:
-            # A panel's grid is too large to send, and most of it is empty.
-            likeliest = np.argsort(belief[1])[-_MOST_BELIEF_POINTS:]
-            belief = [
-                part[likeliest] for part in (belief[0], belief[1] / belief[1].max(), elevations_deg)
-            ]
-        return {
-            "beam": probe.beam,
-            "angle_deg": probe.angle_deg,
-            "elevation_deg": probe.elevation_deg,
-            "snr_db": round(float(to_db(max(probe.snr, 1))), 1),
-            "dropped": dropped,
-            "belief": belief and [part.round(4).tolist() for part in belief],
-            **self._tap.pattern_of(weights),
-        }
-
-    def _publish(
-        self, request: Request, report: dict[str, Any], rows: Sequence[dict[str, Any]]
-    ) -> None:
-        """Rows are only for downloads, and so are not sent with each change."""
-        name, report = request.action, with_notices(report)
-        self._state.downloads[name] = report, rows
-        self._state.put(f"result/{name}", {"report": report, "command": self.command_line(request)})
+    def _show(self, name: str, result: Result) -> None:
         self._state.put("latest", name)
-        self._state.put(
-            "notices", [{"kind": "warning", "text": text} for text in report.get("warnings", ())]
-        )
+        results.notify(self._state, "warning", result.report.get("warnings", ()))
 
 
 def _tracking_reading(update: TrackUpdate, elapsed_s: float) -> dict[str, Any]:
     return json_objects.plain_data(update) | {"elapsed_s": elapsed_s}
-
-
-def _columns(rows: Sequence[dict[str, Any]]) -> dict[str, list[Any]]:
-    return {key: [row[key] for row in rows] for key in rows[0]}

@@ -2,11 +2,11 @@
 
 import asyncio
 import contextlib
-import json
 import time
 from collections.abc import Awaitable, Callable
 from importlib.util import find_spec
 from pathlib import Path
+from typing import Any
 
 from aiohttp import WSCloseCode, WSMsgType, web
 
@@ -134,30 +134,35 @@ class _Site:
             raise web.HTTPServiceUnavailable(text=f"{MAX_TABS} tabs are open already. Close one.")
         socket = web.WebSocketResponse(max_msg_size=MAX_MESSAGE_BYTES, heartbeat=20, compress=False)
         await socket.prepare(request)
-        drawn = asyncio.Event()
-        sender = asyncio.create_task(self._send_frames(socket, drawn))
+        drawn, replies = asyncio.Event(), dict[str, Any]()
+        sender = asyncio.create_task(self._send_frames(socket, drawn, replies))
         self._worker.watchers += 1
         try:
-            await self._take_messages(socket, drawn)
+            await self._take_messages(socket, drawn, replies)
         finally:
             self._worker.watchers -= 1
             sender.cancel()
         return socket
 
-    async def _send_frames(self, socket: web.WebSocketResponse, drawn: asyncio.Event) -> None:
+    async def _send_frames(
+        self, socket: web.WebSocketResponse, drawn: asyncio.Event, replies: dict[str, Any]
+    ) -> None:
         """The next frame waits until the tab has drawn the last, so nothing queues up for it."""
         seen: dict[str, int] = {}
         with contextlib.suppress(ConnectionError):
             while True:
                 next_s = time.monotonic() + _FRAME_S
-                if news := self._worker.state.news(seen):
+                if news := self._worker.state.news(seen, replies):
                     drawn.clear()
                     await socket.send_str(news)
                     await drawn.wait()
                 await asyncio.sleep(next_s - time.monotonic())
 
-    async def _take_messages(self, socket: web.WebSocketResponse, drawn: asyncio.Event) -> None:
-        allowance, last_s = float(MAX_MESSAGES_PER_S), time.monotonic()
+    async def _take_messages(
+        self, socket: web.WebSocketResponse, drawn: asyncio.Event, replies: dict[str, Any]
+    ) -> None:
+        """The tab is told how many were `heard`, so that an older frame cannot undo its change."""
+        allowance, last_s, heard = float(MAX_MESSAGES_PER_S), time.monotonic(), 0
         async for message in socket:
             now_s = time.monotonic()
             allowance = (
@@ -168,8 +173,10 @@ class _Site:
                 await socket.close(code=WSCloseCode.POLICY_VIOLATION)
             elif message.data == "drawn":
                 drawn.set()
-            elif refusal := self._act_on(message.data):
-                await socket.send_str(json.dumps({"refused": refusal}))
+            else:
+                replies["heard"] = heard = heard + 1
+                if refusal := self._act_on(message.data):
+                    replies["refused"] = refusal
 
     def _act_on(self, text: str) -> str | None:
         try:

@@ -29,9 +29,12 @@ class State:
         _, value = self._sections.get(name, (0, None))
         return value() if callable(value) else value
 
-    def news(self, seen: dict[str, int]) -> str | None:
-        """A JSON object of the sections that are newer than `seen`, which is brought up to date."""
-        parts = []
+    def news(self, seen: dict[str, int], own: dict[str, Any]) -> str | None:
+        """A JSON object of the sections that are newer than `seen`, which is brought up to date.
+
+        It also takes whatever is in `own`, which is for one tab alone.
+        """
+        parts = [f"{json.dumps(name)}:{json.dumps(own.pop(name))}" for name in list(own)]
         for name, (version, value) in self._sections.copy().items():
             if seen.get(name) == version:
                 continue

@@ -1,25 +1,32 @@
 """The one thread that owns the device. It runs one action at a time, and outlasts the device."""
 
-import contextlib
 import sys
 import threading
 import traceback
-from collections.abc import Callable
-from contextlib import AbstractContextManager
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
 from typing import Self
 
 from idbs_hw.bench.settings import BenchSettings
-from idbs_hw.device import Device, Journal
+from idbs_hw.device import Device
 from idbs_hw.errors import CallbackError, DeviceError, IdbsError, InputError
-from idbs_hw.web.actions import Actions
+from idbs_hw.recording.reader import Recording
+from idbs_hw.recording.replay import Player
+from idbs_hw.web import results
+from idbs_hw.web.actions import Actions, Choices
+from idbs_hw.web.commands import Commands
+from idbs_hw.web.live import sweep
+from idbs_hw.web.live.instrument import Instrument
+from idbs_hw.web.live.tap import CancelledError, Tap
 from idbs_hw.web.messages import Request, SceneChange
+from idbs_hw.web.orders import Orders
+from idbs_hw.web.recording import RecordingBrowser
+from idbs_hw.web.room import Room
 from idbs_hw.web.state import State
-from idbs_hw.web.tap import CancelledError, Tap
+from idbs_hw.web.wording import for_page, stopped
 from idbs_sim.backend import SimulatedDevice
-from idbs_sim.scene import Scene
 
 _IDLE_S, _RETRY_S, _CLOSING_S = 0.1, 1.0, 30
-_ECHO_DB = -6.0
 
 
 class Worker:
@@ -33,19 +40,19 @@ class Worker:
         arguments: str,
     ) -> None:
         self.state, self.watchers = State(), 0
-        self._open_device, self._bench = open_device, bench
+        self._open_device, self._choices = open_device, Choices(bench)
         self._interval_s, self._arguments = interval_s, arguments
-        self._scene: Scene | None = None
-        self._lock, self._changed = threading.Lock(), threading.Event()
-        # The page is useful before any click, since it starts by aligning.
-        self._pending: Request | None = Request(action="align")
-        self._last_aim = self._pending
+        self._room: Room | None = None
+        self._orders = Orders(self.state)
         self._closing, self._tried = False, threading.Event()
         self._bad_input: InputError | None = None
+        self._note: str | None = None
         self._thread = threading.Thread(target=self._run, daemon=True)
 
     def __enter__(self) -> Self:
         """A device string that is wrong is refused here. One that is unreachable is waited for."""
+        # The page is useful before any click, since it starts by aligning.
+        self._orders.add(Request(action="align"))
         self._thread.start()
         while not self._tried.wait(0.1):
             pass
@@ -55,39 +62,25 @@ class Worker:
 
     def __exit__(self, *exception: object) -> None:
         self._closing = True
-        self._changed.set()
+        self._orders.add(Request(action="stop"))
         self._thread.join(_CLOSING_S)
 
     def submit(self, request: Request) -> None:
-        """It takes the place of whatever is running or waiting."""
-        with self._lock:
-            self._pending = request
-            self._changed.set()
+        if request.action == "freeze":
+            sweep.freeze(self.state)
+        elif request.action == "clear":
+            self.state.put("frozen", [])
+        else:
+            self._orders.add(request)
 
     def change_scene(self, change: SceneChange) -> None:
-        if (scene := self._scene) is None:
+        if (room := self._room) is None:
             raise InputError("Only a simulator or a twin has a scene to change.")
-        given = change.model_fields_set
-        if "source_deg" in given:
-            scene.move_to(change.source_deg)
-        if "source_elevation_deg" in given:
-            scene.rearrange(elevation=change.source_elevation_deg)
-        if "echo_deg" in given:
-            first, others = scene.scenario.paths[:1], scene.scenario.paths[1:]
-            level_db = first[0][1] if first else _ECHO_DB
-            echo = change.echo_deg, level_db, change.echo_elevation_deg
-            scene.rearrange(paths=() if change.echo_deg is None else (echo, *others))
-        if "interferer_deg" in given:
-            scene.rearrange(
-                interferer=change.interferer_deg,
-                interferer_elevation=change.interferer_elevation_deg,
-            )
-        if "snr_db" in given:
-            scene.rearrange(snr=change.snr_db)
-        if "blocked" in given:
-            scene.is_covered = change.blocked
+        room.change(change)
         # What a scan found is of the room as it was.
         self.state.put("paths", None)
+        if change.model_fields_set & {"source_deg", "source_elevation_deg"}:
+            self._offer_the_sources_direction(room)
         self._show_scene()
 
     def _run(self) -> None:
@@ -98,115 +91,117 @@ class Worker:
             except IdbsError as error:
                 if isinstance(error, InputError) and not self._tried.is_set():
                     self._bad_input, self._closing = error, True
-                self._scene = None
-                self.state.put("link", {"connected": False, "fault": str(error)})
-                self.state.put("reading", None)
+                self._room = None
+                self._orders.resume()
+                self.state.put("link", {"connected": False, "fault": for_page(str(error))})
+                for stale in ("reading", "level", "paths", "air", "activity"):
+                    self.state.put(stale, None)
             finally:
                 self._tried.set()
-            if not self._closing and self._changed.wait(_RETRY_S):
-                self._changed.clear()
+            if not self._closing and self._orders.changed.wait(_RETRY_S):
+                self._orders.changed.clear()
 
     def _serve(self, device: Device) -> None:
         """Until closing, or until the device fails in a way that only reopening can mend."""
-        tap = Tap(device, self.state, self._changed)
-        actions = Actions(tap, self.state, self._bench, self._arguments, self._pause)
-        self._scene = device.scene if isinstance(device, SimulatedDevice) else None
-        self._show_scene()
-        self.state.put("link", {"connected": True, "fault": None})
-        self._tried.set()
-        while not self._closing:
-            with self._lock:
-                request, self._pending = self._pending, None
-                self._changed.clear()
-            try:
-                if self._closing:
-                    return
-                if request:
-                    self._perform(actions, request)
-                else:
-                    self._idle(tap)
-            except DeviceError:
-                with self._lock:
-                    is_tracking = request and request.action == "track"
-                    self._pending = self._pending or (
-                        request if is_tracking else Request(action="align")
-                    )
-                raise
-            finally:
-                self._bench = actions.bench
-
-    def _perform(self, actions: Actions, request: Request) -> None:
-        state = self.state
-        if request.action == "stop":
+        orders, state = self._orders, self.state
+        tap = Tap(device, state, lambda: self._closing or orders.interruption())
+        if isinstance(tap.bare.journal, Player):
+            state.put("device", results.of_device(device))
+            self._browse(tap.bare.journal.recording)
             return
+        self._room = room = Room(tap.bare) if isinstance(tap.bare, SimulatedDevice) else None
+        if room:
+            self._offer_the_sources_direction(room)
+        instrument = Instrument(tap, state, self._choices.bench)
+        commands = Commands(self._arguments, room)
+        actions = Actions(instrument, orders, self._choices, commands, self._pause)
+        if self._choices.aim != "steer":
+            orders.show_beam(instrument.latched.controls)
+        self._show_connected()
+        while not self._closing:
+            if request := orders.take():
+                self._perform(request, actions, instrument)
+                continue
+            wait_s = _RETRY_S
+            with self._reporting():
+                wait_s = 0 if self.watchers and actions.idle() else _IDLE_S
+            self._show_scene()
+            orders.changed.wait(wait_s)
+
+    def _browse(self, recording: Recording) -> None:
+        """A recording answers only what it was asked, so nothing is run on it."""
+        browser = RecordingBrowser(recording, self.state, self._choices.bench, self._arguments)
+        request: Request | None = Request(action="browse", capture=len(recording.segments))
+        while not self._closing:
+            if request and request.action == "browse":
+                with self._reporting():
+                    browser.show(request.capture)
+                self._show_connected()
+            if (request := self._orders.take()) is None:
+                self._orders.changed.wait(_RETRY_S)
+
+    def _perform(self, request: Request, actions: Actions, instrument: Instrument) -> None:
+        state, action = self.state, request.action
+        if action is None or action == "browse":
+            return
+        is_run = action not in ("steer", "stop", "pattern")
+        if self._note or is_run:
+            state.put("note", self._note)
+            self._note = None
+        if is_run:
+            state.put("activity", "align" if action == "follow" else action)
+            for stale in ("notices", "progress", "level", "paths", "search"):
+                state.put(stale, None)
+        with self._reporting():
+            try:
+                with instrument.lent():
+                    getattr(actions, action)(request)
+            except CancelledError:
+                self._note = stopped(action, self._orders.interruption())
+            finally:
+                self._orders.show_beam(instrument.latched.controls)
+        if (reading := action == "track" and state.get("reading")) and "update" in reading:
+            state.put("reading", reading | {"state": "stopped"})
+        state.put("activity", None)
+
+    @contextmanager
+    def _reporting(self) -> Iterator[None]:
+        """Show a failure on the page, unless the device must be opened again."""
         try:
-            state.put("notices", [])
-            if request.action == "pick":
-                actions.choose_frequency(request.frequency)
-                request = self._last_aim
-            elif request.action in ("align", "null", "track"):
-                self._last_aim = request
-            if request.action in ("doctor", "calibrate", "scan", "race"):
-                state.put("search", None)
-            state.put("progress", None)
-            state.put(
-                "activity", {"action": request.action, "command": actions.command_line(request)}
-            )
-            getattr(actions, request.action)(request)
-        except CancelledError:
-            # Only tracking leaves a beam that is worth anything when it is stopped.
-            reading = state.get("reading") if request.action == "track" else None
-            state.put("reading", reading and reading | {"state": "stopped"})
+            yield
         except IdbsError as error:
             if isinstance(error, DeviceError) and error.checks:
                 raise
             if isinstance(error, CallbackError):
                 print(error.users_traceback, file=sys.stderr)
-            state.put("notices", [{"kind": "fault", "text": str(error)}])
+            results.notify(self.state, "fault", [str(error)])
             if not isinstance(error, InputError):
-                for stale in ("reading", "search", "latest"):
-                    state.put(stale, None)
+                self.state.put("latest", None)
         except Exception as error:
             # The page must outlive a bug in one action.
             traceback.print_exc()
             text = f"That failed unexpectedly ({error!r}). Please report what the terminal shows."
-            state.put("notices", [{"kind": "fault", "text": text}])
-        finally:
-            state.put("activity", None)
-
-    def _idle(self, tap: Tap) -> None:
-        """Keep the spectrum live through the latched beam."""
-        device = tap.device
-        # A recording answers only what it was asked, and one in the making must stay replayable.
-        if self.watchers and tap.centre_hz and type(device.journal) is Journal:
-            with contextlib.suppress(CancelledError):
-                if tap.home_hz and tap.home_hz != tap.centre_hz:
-                    tap.tune(tap.home_hz)
-                if device.buffer and device.buffer.stale:
-                    device.buffer.renew()
-                tap.capture(self._bench.samples)
-            self._show_scene()
-        self._changed.wait(_IDLE_S)
+            results.notify(self.state, "fault", [text])
 
     def _pause(self) -> None:
         self._show_scene()
-        if self._changed.wait(self._interval_s):
+        if self._orders.changed.wait(self._interval_s):
+            self._orders.changed.clear()
+        if self._closing or self._orders.interruption():
             raise CancelledError
 
+    def _offer_the_sources_direction(self, room: Room) -> None:
+        """A simulated source's direction is known, so Calibrate starts with it."""
+        scene = room.describe()
+        self._orders.set_controls(
+            calibration_deg=scene["source_deg"],
+            calibration_elevation_deg=scene["source_elevation_deg"],
+        )
+
+    def _show_connected(self) -> None:
+        self._show_scene()
+        self.state.put("link", {"connected": True, "fault": None})
+        self._tried.set()
+
     def _show_scene(self) -> None:
-        scene = self._scene
-        self.state.put("scene", scene and (lambda: _describe(scene)))
-
-
-def _describe(scene: Scene) -> dict[str, object]:
-    scenario = scene.scenario
-    return {
-        "source_deg": round(scene.angle_deg, 2),
-        "echo_deg": scenario.paths[0][0] if scenario.paths else None,
-        "interferer_deg": scenario.interferer,
-        "source_elevation_deg": scenario.elevation,
-        "echo_elevation_deg": scenario.paths[0][2] if scenario.paths else 0,
-        "interferer_elevation_deg": scenario.interferer_elevation,
-        "snr_db": scenario.snr,
-        "blocked": scene.is_covered or scene.blocked,
-    }
+        self.state.put("scene", self._room and self._room.describe)

@@ -7,16 +7,19 @@ export function connect(onFrame, onLost) {
   let socket;
   let waiting = null;
   let sentAt = -LEAST_GAP_MS;
+  let sent = 0;
 
   function open() {
     socket = new WebSocket(`ws://${location.host}/socket`);
+    sent = 0;
     let isFirst = true;
     socket.onmessage = (event) => {
       const frame = JSON.parse(event.data);
       const wasFirst = isFirst;
       isFirst = false;
       requestAnimationFrame(() => {
-        send("drawn");
+        if (event.target.readyState !== WebSocket.OPEN) return;
+        socket.send("drawn");
         onFrame(frame, wasFirst);
       });
     };
@@ -28,11 +31,12 @@ export function connect(onFrame, onLost) {
 
   function send(message) {
     if (socket.readyState !== WebSocket.OPEN) return;
-    socket.send(typeof message === "string" ? message : JSON.stringify(message));
+    socket.send(JSON.stringify(message));
+    sent++;
   }
 
   function flush() {
-    if (waiting) send(waiting);
+    if (waiting) send(waiting.message);
     waiting = null;
     sentAt = performance.now();
   }
@@ -44,10 +48,13 @@ export function connect(onFrame, onLost) {
       flush();
       send(message);
     },
-    // For drags and sliders, where only the latest value matters.
-    sendLatest(message) {
+    // For drags and sliders, where only the latest value from each `input` matters.
+    sendLatest(input, message) {
+      if (waiting && waiting.input !== input) flush();
       if (!waiting) setTimeout(flush, Math.max(0, sentAt + LEAST_GAP_MS - performance.now()));
-      waiting = message;
+      waiting = { input, message };
     },
+    // Whether the server, which has heard so many messages, has heard them all.
+    isHeard: (count = 0) => !waiting && count === sent,
   };
 }

@@ -1,83 +1,132 @@
-// The bench's buttons, the guide through the first three, and steering by hand.
+// The inputs whose values the server holds. Each change is sent there, and comes back to every tab.
 
 import { byId, degrees, html, setText } from "./dom.js";
 
-const GUIDE = ["doctor", "calibrate", "align"];
+const PLAIN_BEAM = {
+  taper: "uniform",
+  nulls: "",
+  off: [],
+  element_gains_db: [],
+  element_phases_deg: [],
+  phase_bits: null,
+  computed_for: "",
+  difference: false,
+};
+const ELEMENT_ROWS = [
+  { key: "element_gains_db", heading: "dB", noun: "Gain", limits: { min: -60, max: 0 } },
+  { key: "element_phases_deg", heading: "Phase", noun: "Phase", limits: { min: -360, max: 360 } },
+];
 
-const actionButtons = () => document.querySelectorAll("[data-action]");
+// The box that is being typed in. It is left alone until Enter, or until the focus moves on.
+let typedIn = null;
+let latest = null;
+
+const inputs = () => document.querySelectorAll("[data-control]");
+const inputsOf = (key) => [...document.querySelectorAll(`[data-control=${key}]`)];
+const switches = () => [...byId("elements").querySelectorAll("button")];
 const isOff = (button) => button.getAttribute("aria-pressed") === "false";
 
-export function request(action) {
-  const prefix = action === "calibrate" ? "calibration" : "steer";
-  return {
-    action,
-    algorithm: byId("algorithm").value,
-    angle_deg: Number(byId(`${prefix}-angle`).value),
-    elevation_deg: Number(byId(`${prefix}-elevation`).value),
-    rejects: byId("rejects").checked,
-    taper: byId("taper").value,
-    nulls: byId("nulls").value,
-    off: [...byId("elements").children].filter(isOff).map((button) => Number(button.textContent)),
-  };
+function valueIn(input) {
+  if (input.type === "checkbox") return input.checked;
+  if (input.id === "phase-bits") return Number(input.value) || null;
+  if ("element" in input.dataset)
+    return inputsOf(input.dataset.control).map((each) => Number(each.value));
+  return ["number", "range"].includes(input.type) ? Number(input.value) : input.value;
 }
 
-export function setUpControls(link, onAction) {
-  for (const button of actionButtons()) {
-    button.onclick = () => {
-      const { action } = button.dataset;
-      const isValid = (name) => byId(`calibration-${name}`).reportValidity();
-      if (action === "calibrate" && !["angle", "elevation"].every(isValid)) return;
-      onAction(action);
-      link.send(
-        button.getAttribute("aria-pressed") === "true" ? { action: "stop" } : request(action),
-      );
-    };
-  }
-  byId("stop").onclick = () => link.send({ action: "stop" });
-  byId("pick").onclick = () =>
-    link.send({ action: "pick", frequency: byId("source-frequency").value });
-  byId("source-frequency").onkeydown = ({ key }) => key === "Enter" && byId("pick").click();
-  const steer = () => {
-    for (const id of ["steer-angle", "steer-elevation"])
-      setText(`${id}-shown`, degrees(Number(byId(id).value), 0));
-    link.sendLatest(request("steer"));
-  };
-  byId("steer-angle").oninput = byId("steer-elevation").oninput = steer;
-  byId("taper").onchange = byId("nulls").onchange = steer;
+function showAngles({ angle_deg: angleDeg, elevation_deg: elevationDeg }) {
+  const shown = (value) => degrees(value, Number.isInteger(value) ? 0 : 1);
+  if (angleDeg !== undefined) setText("steer-angle-shown", shown(angleDeg));
+  if (elevationDeg !== undefined) setText("steer-elevation-shown", shown(elevationDeg));
+}
+
+export function setUpControls(link) {
+  const changeOf = (input) => ({ [input.dataset.control]: valueIn(input) });
+  const onControl = (type, act) =>
+    byId("side").addEventListener(type, ({ target }) => {
+      if (target.dataset.control) act(target);
+    });
+  onControl("input", (input) => {
+    if (input.type === "range") {
+      showAngles(changeOf(input));
+      link.sendLatest(input, changeOf(input));
+    } else if (["text", "number"].includes(input.type)) typedIn = input;
+  });
+  onControl("change", (input) => {
+    if (input.type === "range") return;
+    if (!input.checkValidity()) {
+      // Only a box that still has the focus can say what is wrong with it.
+      if (input === document.activeElement) input.reportValidity();
+      return;
+    }
+    typedIn = null;
+    link.send(changeOf(input));
+  });
+  // What was typed but could not be sent gives way to what the bench holds.
+  onControl("focusout", (input) => {
+    if (input !== typedIn) return;
+    typedIn = null;
+    if (latest) drawControls(latest);
+  });
   byId("elements").onclick = ({ target }) => {
     if (target.tagName !== "BUTTON") return;
     target.setAttribute("aria-pressed", isOff(target));
-    steer();
+    link.send({
+      off: switches()
+        .filter(isOff)
+        .map((button) => Number(button.textContent)),
+    });
   };
+  byId("reset").onclick = () => link.send(PLAIN_BEAM);
+}
+
+function elementTable(count) {
+  const row = (heading, cell) =>
+    html(
+      "tr",
+      {},
+      html("th", { scope: "row" }, heading),
+      ...Array.from({ length: count }, (_, index) => html("td", {}, cell(index))),
+    );
+  const button = (index) =>
+    html(
+      "button",
+      { type: "button", class: "needs-gain", "aria-label": `Element ${index + 1}` },
+      index + 1,
+    );
+  const boxes = ({ key, heading, noun, limits }) =>
+    row(heading, (index) =>
+      html("input", {
+        type: "number",
+        step: "any",
+        class: noun === "Gain" ? "needs-gain" : "",
+        "data-control": key,
+        "data-element": index,
+        "aria-label": `${noun} of element ${index + 1}`,
+        ...limits,
+      }),
+    );
+  return html("table", {}, row("On", button), ...ELEMENT_ROWS.map(boxes));
 }
 
 export function drawDevice(device) {
-  byId("nulls").placeholder = device.is_panel ? "-30:10, 45:0" : "-30, 45";
-  if (byId("elements").children.length !== device.elements) {
-    const button = (_, index) =>
-      html("button", { type: "button", "aria-pressed": true }, index + 1);
-    byId("elements").replaceChildren(...Array.from({ length: device.elements }, button));
-  }
-  if (document.activeElement !== byId("source-frequency")) {
-    byId("source-frequency").value = device.frequency_hz
-      ? `${(device.frequency_hz / 1e9).toFixed(4)}GHz`
-      : "";
-  }
+  byId("nulls").placeholder = device.is_panel ? "as -30:10" : "as -30, 45";
+  if (switches().length !== device.elements)
+    byId("elements").replaceChildren(elementTable(device.elements));
+  for (const input of document.querySelectorAll(".needs-gain"))
+    input.disabled = !device.has_gain_control;
 }
 
-export function drawControls(state, isUp) {
-  const calibrated = Boolean(state.device?.calibrated);
-  const examined = state["result/doctor"]?.report.status === "healthy";
-  const done = [examined, calibrated, calibrated && Boolean(state.reading)];
-  // Whoever has calibrated before is not sent back to the doctor.
-  const next = GUIDE[done.indexOf(false, calibrated ? 1 : 0)];
-  for (const button of actionButtons()) {
-    const { action } = button.dataset;
-    button.disabled = !isUp;
-    button.classList.toggle("next", action === next && !state.activity);
-    button.setAttribute("aria-pressed", state.activity?.action === action);
-    if (GUIDE.includes(action))
-      button.parentElement.classList.toggle("done", done[GUIDE.indexOf(action)]);
+export function drawControls(controls) {
+  latest = controls;
+  for (const input of inputs()) {
+    const { control, element } = input.dataset;
+    const value = element ? (controls[control][element] ?? 0) : controls[control];
+    if (input.type === "checkbox") input.checked = value;
+    else if (input !== typedIn && input.value !== String(value ?? "")) input.value = value ?? "";
   }
-  byId("stop").disabled = !(isUp && state.activity);
+  switches().forEach((button, index) => {
+    button.setAttribute("aria-pressed", !controls.off.includes(index + 1));
+  });
+  showAngles(controls);
 }

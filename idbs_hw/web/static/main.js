@@ -1,70 +1,79 @@
 // Joins the parts. The server sends the sections of its state that changed, and each is redrawn.
 
-import { drawSpectrum, drawStrip, setUpCharts } from "./charts.js";
+import { drawButtons, setUpButtons } from "./buttons.js";
+import { setUpCharts } from "./charts.js";
 import { connect } from "./connection.js";
-import { drawControls, drawDevice, request, setUpControls } from "./controls.js";
-import { byId } from "./dom.js";
+import { drawControls, drawDevice, setUpControls } from "./controls.js";
+import { drawPattern, setUpPattern } from "./pattern.js";
 import { isMidSearch, setUpPlayback, skipToAnswer, takeSearch } from "./playback.js";
+import { drawRecording, setUpRecording } from "./recording.js";
 import { drawResult } from "./results.js";
 import { drawRoom, setUpRoom } from "./room.js";
 import { chooseView, drawBeam, drawPaths, setUpScene } from "./scene.js";
+import { drawSpectrum, setUpSpectrum } from "./spectrum.js";
 import { drawHeader, drawNotices, drawReadouts } from "./status.js";
+import { drawStrip } from "./strip.js";
 
 let state = {};
 let serverIsUp = true;
-// A search that follows a drag shows its answer at once. One that was asked for is played back.
-let playsSearch = true;
 
 const link = connect(onFrame, () => {
   serverIsUp = false;
   drawStatus();
 });
 
-const pick = (hertz) => link.send({ action: "pick", frequency: `${(hertz / 1e9).toFixed(4)}GHz` });
+const pick = (hertz) => link.send({ action: "pick", frequency: `${(hertz / 1e9).toFixed(6)}GHz` });
 
 function drawStatus() {
+  const isUp = serverIsUp && Boolean(state.link?.connected);
   drawHeader(state, serverIsUp);
   drawNotices(state, serverIsUp);
-  drawControls(state, serverIsUp && state.link?.connected);
+  drawButtons(state, isUp);
 }
 
 function drawLatched() {
-  const isShown = !isMidSearch() && (state.reading || state.activity);
-  drawBeam(isShown ? state.beam : null, isShown ? state.reading : null);
+  drawBeam(
+    ...(isMidSearch()
+      ? []
+      : [state.beam, state.activity === "track" || !state.activity ? state.reading : null]),
+  );
 }
 
 function onFrame(frame, isFirst) {
-  state = { ...(isFirst ? {} : state), ...frame };
-  if ("activity" in frame) state.refused = null;
+  // A refusal stands until this tab's next request.
+  state = { ...(isFirst ? {} : state), ...("heard" in frame ? { refused: null } : {}), ...frame };
   serverIsUp = true;
   const changed = (...names) => isFirst || names.some((name) => name in frame);
-  if (changed("device")) chooseView(state.device);
-  if (changed("search")) takeSearch(state.search, playsSearch);
-  if (changed("device") && state.device) drawDevice(state.device);
-  if (changed("scene", "device")) drawRoom(state.scene ?? null);
-  if (changed("spectrum") && state.spectrum) drawSpectrum(state.spectrum);
-  if (changed("strip") && state.strip) drawStrip(state.strip);
+  if (changed("device") && state.device) {
+    chooseView(state.device);
+    drawDevice(state.device);
+  }
+  if (changed("search")) takeSearch(state.search);
+  // An input is left alone while its change is on the way, or an older frame would undo that.
+  if (link.isHeard(state.heard)) {
+    if (changed("heard", "device", "controls")) drawControls(state.controls);
+    if (changed("heard", "device", "scene")) drawRoom(state.scene ?? null);
+  }
+  if (changed("heard", "recording")) drawRecording(state.recording, link.isHeard(state.heard));
+  if (changed("spectrum", "air", "device")) drawSpectrum(state);
   if (changed("beam", "reading", "activity")) drawLatched();
-  if (changed("reading")) drawReadouts(state.reading);
+  if (changed("reading", "level", "activity")) drawReadouts(state);
   if (changed("paths")) drawPaths(state.paths ?? []);
-  byId("result").hidden = !state.latest;
+  if (changed("predicted", "trace", "frozen", "sweeping", "result/pattern", "activity", "level"))
+    drawPattern(state);
   const latest = `result/${state.latest}`;
-  if (changed("latest", latest) && state[latest]) drawResult(state.latest, state[latest], pick);
+  if (changed("latest", latest))
+    drawResult(state.latest, state[latest], state.recording ? null : pick);
+  if (changed("strip", "latest") && state.strip && state.latest === "track") drawStrip(state.strip);
   drawStatus();
 }
 
-function onRoomChanged() {
-  // Tracking follows by itself, and a beam that was steered by hand stays.
-  if (state.activity?.action === "track" || state.reading?.state === "steered") return;
-  playsSearch = false;
-  link.send(request(state.latest === "null" ? "null" : "align"));
-}
-
 setUpScene();
-setUpRoom(link, onRoomChanged);
+setUpRoom(link);
 setUpPlayback(drawLatched);
-setUpCharts(pick);
-setUpControls(link, () => {
-  playsSearch = true;
-  skipToAnswer();
-});
+setUpCharts();
+setUpPattern();
+setUpSpectrum(pick);
+setUpControls(link);
+setUpButtons(link, skipToAnswer);
+setUpRecording(link);

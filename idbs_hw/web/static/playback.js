@@ -69,9 +69,10 @@ export function setUpPlayback(redraw) {
   byId("step").oninput = ({ target }) => stepTo(Number(target.value));
 }
 
-export function takeSearch(next, playsByItself) {
+export function takeSearch(next) {
   if (next?.run === search?.run) return;
   search = next?.steps.length ? next : null;
   skipToAnswer();
-  if (search && playsByItself && !matchMedia("(prefers-reduced-motion: reduce)").matches) play();
+  // A search that follows a drag shows its answer at once.
+  if (search?.is_played && !matchMedia("(prefers-reduced-motion: reduce)").matches) play();
 }

@@ -1,10 +1,8 @@
 // The latest action's result, with the command that does the same.
 
-import { drawPattern } from "./charts.js";
 import {
   byId,
   commandWords,
-  degrees,
   direction,
   gigahertz,
   html,
@@ -13,6 +11,7 @@ import {
   signed,
   withCode,
 } from "./dom.js";
+import { summary } from "./pattern.js";
 import { widthAndDuty } from "./status.js";
 
 const SEVERITY = ["fail", "warn", "skip", "ok"];
@@ -64,23 +63,27 @@ function doctor({ message, checks }) {
   return [paragraph(message), html("ul", { class: "checks" }, ...items)];
 }
 
-function calibrate(report) {
+function corrections(report) {
   const rows = report.phase_correction_deg.map((phase, index) => [
     `${index + 1}${report.dead_elements.includes(index + 1) ? " (dead)" : ""}`,
     signed(phase),
-    report.phase_uncertainty_deg[index].toFixed(1),
+    report.phase_uncertainty_deg?.[index].toFixed(1) ?? "–",
     signed(report.gain_db[index]),
   ]);
-  return [
-    paragraph(`Calibrated at ${gigahertz(report.source_hz)} in ${report.captures} captures.`),
-    table(["Element", "Correction (°)", "± (°)", "Gain (dB)"], rows),
-  ];
+  return table(["Element", "Correction (°)", "± (°)", "Gain (dB)"], rows);
 }
+
+const calibrate = (report) => [
+  paragraph(`Calibrated at ${gigahertz(report.source_hz)} in ${report.captures} captures.`),
+  corrections(report),
+];
 
 function align(report) {
   const nulls = (report.nulls ?? []).map(({ frequency_hz: hertz, depth_db: depthDb, ...found }) =>
     paragraph(
-      `Null at ${direction(found)}, ${gigahertz(hertz)}: measured depth ${Math.round(depthDb)} dB.`,
+      hertz && depthDb !== null
+        ? `Null at ${direction(found)}, ${gigahertz(hertz)}: measured depth ${Math.round(depthDb)} dB.`
+        : `Null at ${direction(found)}.`,
     ),
   );
   const cost = `${report.captures} captures, ${report.search_captures} of them in the search`;
@@ -95,6 +98,7 @@ function scan({ emitters }, pick) {
       { type: "button", class: "quiet", title: "Make it the source" },
       `#${number + 1} ${gigahertz(hertz)} ${widthAndDuty(emitter)}`.trim(),
     );
+    button.disabled = !pick;
     button.onclick = () => pick(hertz);
     return paths.map((path, index) => [
       index ? "" : button,
@@ -106,11 +110,10 @@ function scan({ emitters }, pick) {
   return [table(["Emitter", "SNR (dB)", "Angle", "Relative level (dB)"], rows)];
 }
 
-function pattern({ peak_deg: peakDeg, beamwidth_deg: widthDeg, sidelobe_db: sidelobeDb }) {
-  const width = widthDeg === null ? "" : `, ${widthDeg.toFixed(1)}° wide`;
-  const sidelobe =
-    sidelobeDb === null ? "" : ` The highest sidelobe is at ${signed(sidelobeDb)} dB.`;
-  return [paragraph(`The peak is at ${degrees(peakDeg)}${width}.${sidelobe}`)];
+function pattern(report) {
+  const noise =
+    report.floor_db === null ? "" : ` The noise is at ${signed(report.floor_db, 0)} dB.`;
+  return [paragraph(summary(report) + noise)];
 }
 
 function race({ searches }) {
@@ -141,17 +144,25 @@ function race({ searches }) {
 const track = ({ updates, captures }) => [paragraph(`${updates} updates in ${captures} captures.`)];
 const steer = (report) => [paragraph(`Steered to ${direction(report)}.`), latched(report)];
 
-const BODIES = { doctor, calibrate, align, null: align, scan, pattern, race, track, steer };
+const undo = (report) => [
+  paragraph(`Back to the calibration of ${report.date}.`),
+  corrections(report),
+];
 
-export function drawResult(name, { report, command }, pick) {
+const BODIES = { doctor, calibrate, undo, align, null: align, scan, pattern, race, track, steer };
+
+// Without `pick`, no emitter can be chosen.
+export function drawResult(name, result, pick) {
+  byId("result").hidden = !result;
+  if (!result) return;
+  const { report, command } = result;
   const wasOpen = byId("result-body").querySelector("details")?.open;
-  setText("result-title", name[0].toUpperCase() + name.slice(1));
+  setText("result-title", name === "undo" ? "Go back" : name[0].toUpperCase() + name.slice(1));
   if (byId("command").textContent !== command)
     byId("command").replaceChildren(...commandWords(command));
   byId("save-json").href = `results/${name}.json`;
   byId("save-csv").href = `results/${name}.csv`;
   byId("result-body").replaceChildren(...BODIES[name](report, pick));
   byId("result-body").querySelector("details")?.toggleAttribute("open", Boolean(wasOpen));
-  byId("result-plot").hidden = byId("save-result").hidden = name !== "pattern";
-  if (name === "pattern") drawPattern(report.points);
+  byId("strip-frame").hidden = byId("save-strip").hidden = name !== "track";
 }

@@ -22,6 +22,11 @@ const markers = {};
 let held = null;
 let truth = null;
 
+// Once a change to the room is complete, the beam is aimed again. A blocked source has no angle.
+function follow(link) {
+  if (!byId("blocked").checked) link.send({ action: "follow" });
+}
+
 function place(name, angleDeg, elevationDeg) {
   const marker = markers[name];
   marker.style.display = angleDeg === null ? "none" : "";
@@ -44,7 +49,7 @@ function directionUnder(event) {
   return isPanel() ? skyDirection(x, y) : [(Math.atan2(x, -y) * 180) / Math.PI];
 }
 
-function addMarker(name, link, onSettled) {
+function addMarker(name, link) {
   const limits = { "aria-valuemin": -WIDEST_DEG, "aria-valuemax": WIDEST_DEG };
   const marker = svg(
     "g",
@@ -66,12 +71,14 @@ function addMarker(name, link, onSettled) {
   const moveTo = (wantedDeg, wantedUpDeg = Number(marker.dataset.elevation)) => {
     const [angleDeg, upDeg] = [wantedDeg, wantedUpDeg].map(limited);
     place(name, angleDeg, upDeg);
-    link.sendLatest({ scene: { [`${name}_deg`]: angleDeg, [`${name}_elevation_deg`]: upDeg } });
+    link.sendLatest(marker, {
+      scene: { [`${name}_deg`]: angleDeg, [`${name}_elevation_deg`]: upDeg },
+    });
   };
   const release = () => {
     if (held !== name) return;
     held = null;
-    onSettled();
+    follow(link);
   };
   marker.onpointerdown = (event) => {
     held = name;
@@ -93,13 +100,12 @@ function addMarker(name, link, onSettled) {
   place(name, null);
 }
 
-// `onSettled` is called when a change to the room is complete.
-export function setUpRoom(link, onSettled) {
+export function setUpRoom(link) {
   const change = (scene) => {
     link.send({ scene });
-    onSettled();
+    follow(link);
   };
-  for (const name of ["source", "echo", "interferer"]) addMarker(name, link, onSettled);
+  for (const name of ["source", "echo", "interferer"]) addMarker(name, link);
   for (const [name, offsetDeg] of Object.entries(FIRST_OFFSETS_DEG)) {
     byId(`has-${name}`).onchange = ({ target }) => {
       const angleDeg = truth.source_deg + (truth.source_deg > 0 ? -offsetDeg : offsetDeg);
@@ -108,12 +114,11 @@ export function setUpRoom(link, onSettled) {
   }
   byId("blocked").onchange = ({ target }) => change({ blocked: target.checked });
   byId("room-snr").oninput = ({ target }) =>
-    link.sendLatest({ scene: { snr_db: Number(target.value) } });
-  byId("room-snr").onchange = onSettled;
+    link.sendLatest(target, { scene: { snr_db: Number(target.value) } });
+  byId("room-snr").onchange = () => follow(link);
 }
 
 export function drawRoom(scene) {
-  const before = truth;
   truth = scene;
   byId("room").hidden = !scene;
   for (const name of Object.keys(markers)) {
@@ -121,19 +126,10 @@ export function drawRoom(scene) {
       place(name, scene?.[`${name}_deg`] ?? null, scene?.[`${name}_elevation_deg`]);
   }
   if (!scene) return;
-  // A control is set only when its value changes, or a frame in flight would undo a click.
-  const ifChanged = (key, apply) => scene[key] !== before?.[key] && apply(scene[key]);
   markers.source.classList.toggle("blocked", scene.blocked);
-  ifChanged("blocked", (checked) => Object.assign(byId("blocked"), { checked }));
-  for (const name of Object.keys(FIRST_OFFSETS_DEG)) {
-    ifChanged(`${name}_deg`, (angleDeg) =>
-      Object.assign(byId(`has-${name}`), { checked: angleDeg !== null }),
-    );
-  }
-  ifChanged("source_deg", (value) => Object.assign(byId("calibration-angle"), { value }));
-  ifChanged("source_elevation_deg", (value) =>
-    Object.assign(byId("calibration-elevation"), { value }),
-  );
-  if (document.activeElement !== byId("room-snr")) byId("room-snr").value = scene.snr_db;
+  byId("blocked").checked = scene.blocked;
+  for (const name of Object.keys(FIRST_OFFSETS_DEG))
+    byId(`has-${name}`).checked = scene[`${name}_deg`] !== null;
+  byId("room-snr").value = scene.snr_db;
   setText("room-snr-shown", `${scene.snr_db} dB`);
 }

@@ -15,17 +15,25 @@ const STATES = {
   stopped: "tracking stopped",
   steered: "steered by hand",
 };
+const HEADINGS = { fault: "Fault. ", warning: "Warning. ", note: "" };
+const FADED_DB = 6;
 const SERVER_LOST = "The server is gone. Start `idbs-hw view` again, and this page will reconnect.";
 
-export function drawHeader({ device, link, activity, progress }, serverIsUp) {
-  const evidence = device?.evidence;
-  setText("evidence", EVIDENCE[evidence] ?? evidence ?? "No device");
-  byId("evidence").classList.toggle("board", evidence === "board");
+function activityText({ activity, progress, sweeping }) {
+  if (!activity) return sweeping ? "Sweeping the pattern" : "Ready";
+  return progress ? `${activity}: ${progress.stage}` : `Running ${activity}`;
+}
+
+export function drawHeader(state, serverIsUp) {
+  const { device, link, recording } = state;
+  const evidence = recording?.evidence ?? device?.evidence;
+  const words = EVIDENCE[evidence] ?? evidence ?? "No device";
+  setText("evidence", recording ? `Recorded, ${words.toLowerCase()}` : words);
+  byId("evidence").classList.toggle("board", device?.evidence === "board");
   setText("board", device ? `${device.board}, ${device.elements} elements` : "");
-  const doing = progress ? `${activity?.action}: ${progress.stage}` : `Running ${activity?.action}`;
   const waiting = serverIsUp ? "Waiting for the device" : "Waiting for the server";
   const isUp = serverIsUp && link?.connected;
-  setText("activity", isUp ? (activity ? doing : "Ready") : waiting);
+  setText("activity", isUp ? activityText(state) : waiting);
   document.body.classList.toggle("adrift", !isUp);
 }
 
@@ -35,39 +43,65 @@ export function widthAndDuty({ bandwidth_hz: widthHz, duty }) {
   return [width, share].filter(Boolean).join(", ");
 }
 
-export function drawReadouts(reading) {
-  const shown = (value, format) => (value === undefined || value === null ? "–" : format(value));
-  const interval = [reading?.interval_deg, reading?.elevation_interval_deg]
+function angleNote(reading, isHeard) {
+  if (!reading) return "not aligned";
+  if (STATES[reading.state]) return STATES[reading.state];
+  if (!isHeard) return "last heard here";
+  const interval = [reading.interval_deg, reading.elevation_interval_deg]
     .filter(Boolean)
     .map((ends) => ends.map((each) => degrees(each)).join(" to "))
     .join(", ");
+  return interval ? `95%: ${interval}` : "aligned";
+}
+
+// The SNR and its note. Only a recording shows one that was not measured just now.
+function snrTexts({ reading, level, activity, recording }) {
+  const decibels = (snrDb) => `${snrDb.toFixed(1).replace("-", "−")} dB`;
+  if (recording || activity === "track") {
+    if (reading?.state === "blocked") return ["–", "the source is not heard"];
+    const snrDb = recording || reading?.state === "locked" ? (reading?.snr_db ?? null) : null;
+    return snrDb === null
+      ? ["–", ""]
+      : [decibels(snrDb), recording ? "of the run's result" : "live"];
+  }
+  if (!level) return ["–", ""];
+  if (level.snr_db === null) return ["–", "the source is not heard"];
+  if (level.is_in_noise) return [`< ${decibels(level.snr_db)}`, "in the noise"];
+  const fallDb = reading?.state === "aligned" ? reading.snr_db - level.snr_db : 0;
+  return [
+    decibels(level.snr_db),
+    fallDb > FADED_DB ? `${fallDb.toFixed(0)} dB under its level at Align` : "live",
+  ];
+}
+
+export function drawReadouts(state) {
+  const { reading, level } = state;
+  const shown = (value, format) => (value === undefined || value === null ? "–" : format(value));
   setText("angle", shown(reading, direction));
   setText(
     "angle-note",
-    reading ? (STATES[reading.state] ?? (interval ? `95%: ${interval}` : "")) : "not aligned",
+    state.recording && !reading ? "" : angleNote(reading, level?.snr_db !== null),
   );
-  setText(
-    "snr",
-    shown(
-      reading?.state === "blocked" ? null : reading?.snr_db,
-      (snrDb) => `${snrDb.toFixed(1)} dB`,
-    ),
-  );
-  setText("frequency", shown(reading?.frequency_hz, gigahertz));
-  setText("frequency-note", widthAndDuty(reading ?? {}));
+  const [snr, snrNote] = snrTexts(state);
+  setText("snr", snr);
+  setText("snr-note", snrNote);
+  const signal = level ?? reading ?? {};
+  setText("frequency", shown(signal.frequency_hz, gigahertz));
+  setText("frequency-note", widthAndDuty(signal));
   setText(
     "cost",
     shown(reading?.captures, (count) => `${count} captures`),
   );
-  setText("cost-note", reading?.elapsed_s === undefined ? "" : `in ${seconds(reading.elapsed_s)}`);
+  setText("cost-note", reading?.elapsed_s ? `in ${seconds(reading.elapsed_s)}` : "");
 }
 
 let lastNotices = "";
 
-export function drawNotices({ notices, link, refused }, serverIsUp) {
+export function drawNotices({ notices, note, link, refused }, serverIsUp) {
   const faults = serverIsUp ? [link?.fault && `${link.fault} Retrying.`, refused] : [SERVER_LOST];
   const all = [
     ...faults.filter(Boolean).map((text) => ({ kind: "fault", text })),
+    ...(note ? [{ kind: "note", text: note }] : []),
     ...(notices ?? []),
   ];
   // A screen reader announces each change, so the same notices are not drawn twice.
@@ -75,12 +109,7 @@ export function drawNotices({ notices, link, refused }, serverIsUp) {
   lastNotices = JSON.stringify(all);
   byId("notices").replaceChildren(
     ...all.map(({ kind, text }) =>
-      html(
-        "p",
-        { class: `notice ${kind}` },
-        html("strong", {}, kind === "fault" ? "Fault. " : "Warning. "),
-        ...withCode(text),
-      ),
+      html("p", { class: `notice ${kind}` }, html("strong", {}, HEADINGS[kind]), ...withCode(text)),
     ),
   );
 }
