@@ -16,6 +16,8 @@ from idbs_hw.numeric import Complexes, power
 
 # A tone's filter can be trusted beside a wide signal with up to this share of its power.
 _HARMLESS_SHARE = 0.1
+# A weaker line does not show in a tone's envelope.
+_BEATING_SHARE = 0.005
 _SHOWS_FREQUENCY_SNR = 100
 _MOST_LEADS = 2
 
@@ -105,6 +107,7 @@ class AnySignal(Signal):
 
     def _leads(self, attempt: Attempt) -> list[Candidate]:
         """Signs of anything but steady tones, strongest first."""
+        attempt = attempt._replace(looks=self._clear_of_spurs(attempt))
         leads, lock = list(filter(None, map(self._spread, attempt.looks))), attempt.lock
         if lock is None:
             leads += attempt.vanished
@@ -115,6 +118,28 @@ class AnySignal(Signal):
             leads = [each for each in leads if each.level > share * line.level]
             leads += [] if self._is_steady(attempt) else [line]
         return sorted(leads, key=lambda each: -each.level)
+
+    def _clear_of_spurs(self, attempt: Attempt) -> list[Look]:
+        """Beside a spur, a tone beats and seems modulated. Looks that had it there are left out."""
+        if attempt.lock is None:
+            return attempt.looks
+        *earlier, last = attempt.looks
+        tone, reach_hz = self._line_of(attempt.lock), 2 * self.tolerances.same_source_hz
+        loud_hz = [
+            peak.offset_hz for peak in last.peaks if peak.power > _BEATING_SHARE * tone.power
+        ]
+
+        def was_beside_one(look: Look) -> bool:
+            tone_hz = last.tuning.centre_hz + tone.offset_hz - look.tuning.centre_hz
+            near_hz = [
+                each.offset_hz for each in look.peaks if abs(each.offset_hz - tone_hz) < reach_hz
+            ]
+            # A spur is a line that kept its place through the retuning.
+            apart_hz = np.abs(np.subtract.outer(near_hz, loud_hz))
+            has_moved = abs(tone_hz - tone.offset_hz) > 2 * reach_hz
+            return has_moved and bool((apart_hz < 5 * self.tolerances.spur_hz).any())
+
+        return [*(look for look in earlier if not was_beside_one(look)), last]
 
     def _is_plain(self, attempt: Attempt) -> bool:
         return self._is_steady(attempt) and not self._leads(

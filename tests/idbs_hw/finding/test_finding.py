@@ -91,3 +91,10 @@ def test_a_broad_line_keeps_its_snr(linewidth, snr):
 def test_no_source_points_to_the_doctor(cli):
     message = cli("align --device sim:source=off --frequency 10.4GHz", status=4)["message"]
     assert "idbs-hw doctor --device sim:source=off" in message
+
+
+@pytest.mark.parametrize("offset", ["0.8M", "1.1M", "1.2M", "1.6M"])
+def test_a_tone_that_is_first_heard_beside_a_spur_costs_no_more(offset):
+    with idbs_hw.open_device(f"sim:snr=20,offset={offset},seed=2") as device:
+        result = idbs_hw.align(device, GIVEN)
+    assert result.captures - result.search_captures == 3
