@@ -274,4 +274,12 @@ def _is_by_product(band: Band, stronger: Band, tolerances: Tolerances) -> bool:
         and np.linalg.norm(band.change) < _BY_PRODUCT_SHARE * np.linalg.norm(stronger.change)
         and _likeness(band.change, stronger.change) > 0.9
     )
-    return bool(is_image or is_edge or is_skirt)
+    # What is left on both sides of a signal is its own, where receivers show the same direction.
+    is_rim = (
+        band.low_hz < stronger.low_hz
+        and stronger.high_hz < band.high_hz
+        and band.width_hz < 2 * stronger.width_hz
+        and band.signature.shape[1] > 1
+        and band.shares_direction(stronger)
+    )
+    return bool(is_image or is_edge or is_skirt or is_rim)
