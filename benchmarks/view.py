@@ -1,4 +1,4 @@
-"""What an open tab costs tracking, how fast it draws, and whether memory stays flat. Linux only.
+"""How fast the page draws, what a tab costs tracking, and whether memory stays flat. Linux only.
 
 Run it from the checkout as `python -m benchmarks.view`.
 """
@@ -21,6 +21,34 @@ COUNT_DRAWS = """() => {
   new MutationObserver(() => window.draws++)
     .observe(document.getElementById("beam").parentNode, { childList: true });
 }"""
+COUNT_SWEEPS = """() => {
+  window.draws = window.passes = 0;
+  let lastDb = [];
+  const chart = document.getElementById("pattern");
+  // Each pass measures every second angle, and so one of the first two.
+  chart.on("plotly_afterplot", () => {
+    const levelsDb = chart.data.at(-1).y;
+    window.draws += String(levelsDb) !== String(lastDb);
+    window.passes += (levelsDb[0] !== lastDb[0]) + (levelsDb[1] !== lastDb[1]);
+    lastDb = levelsDb;
+  });
+}"""
+
+
+def measure_sweep(chromium, snr_db):
+    with serving(f"twin:angle=20,snr={snr_db}") as (url, _):
+        page = chromium.new_page(viewport={"width": 1280, "height": 720}, reduced_motion="reduce")
+        page.goto(url)
+        wait_until_ready(page)
+        perform(page, "pattern")
+        page.evaluate(COUNT_SWEEPS)
+        page.wait_for_timeout(1000 * SPELLS * SPELL_S)
+        draws, passes = (n / SPELLS / SPELL_S for n in page.evaluate("[draws, passes]"))
+        page.close()
+    print(
+        f"At snr={snr_db}, the pattern is redrawn {draws:.1f} times a second (at least 2), "
+        f"and crosses the whole field {passes:.1f} times"
+    )
 
 
 def updates(url):
@@ -82,5 +110,7 @@ def measure_memory(chromium):
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder, browser() as chromium:
         os.environ["XDG_DATA_HOME"] = folder
+        for snr_db in (50, 20):
+            measure_sweep(chromium, snr_db)
         measure_rates(chromium)
         measure_memory(chromium)

@@ -1,24 +1,40 @@
-"""The live view in a process of its own, and a browser for it. Also for benchmarks and pictures."""
+"""The live view and a browser for it. Also for benchmarks and pictures."""
 
+import asyncio
 import json
+import re
 import shutil
 import subprocess
 import sys
-from contextlib import contextmanager
+import threading
+import time
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 
+from aiohttp import web
 from playwright.sync_api import expect, sync_playwright
+
+import idbs_hw
+from idbs_hw.web.access import Access
+from idbs_hw.web.server import Site
+from idbs_hw.web.worker import Worker
 
 PATIENCE_MS = 120_000
 # Chromium must not look anything up, even for itself.
 _OFFLINE = ["--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1", "--no-proxy-server"]
+_SCENE_POINT = """(angle) => {
+  const turn = angle * Math.PI / 180;
+  const { x, y } = new DOMPoint(500 * Math.sin(turn), -500 * Math.cos(turn))
+    .matrixTransform(document.getElementById("scene").getScreenCTM());
+  return [x, y];
+}"""
 
 expect.set_options(timeout=PATIENCE_MS)
 
 
 @contextmanager
 def serving(device, *options, port=0, command=None):
-    """Yields the page's address and the server's process."""
+    """The command itself. Yields the page's address and the server's process."""
     command = command or [Path(sys.executable).with_name("idbs-hw")]
     words = ["view", "--device", device, "--port", str(port), "--no-browser", "--json", *options]
     with subprocess.Popen([*command, *words], stdout=subprocess.PIPE, text=True) as server:
@@ -26,6 +42,38 @@ def serving(device, *options, port=0, command=None):
             yield json.loads(server.stdout.readline())["url"], server
         finally:
             server.terminate()
+
+
+@contextmanager
+def working(uri, **settings):
+    """The page's worker in this process, so that a test knows the truth. It gains a `device`."""
+    device = idbs_hw.open_device(uri)
+    bench = idbs_hw.BenchSettings(**settings)
+    with device, Worker(lambda: nullcontext(device), bench, 0.02, f"--device {uri}") as worker:
+        worker.device = device
+        yield worker
+
+
+@contextmanager
+def served(worker):
+    """Yields the page's address."""
+    access, loop = Access.listening_on("127.0.0.1", None), asyncio.new_event_loop()
+    thread = threading.Thread(target=loop.run_forever, daemon=True)
+    thread.start()
+
+    def run(coroutine):
+        return asyncio.run_coroutine_threadsafe(coroutine, loop).result()
+
+    runner = web.AppRunner(Site(worker, access).application(), shutdown_timeout=0.1)
+    try:
+        run(runner.setup())
+        run(web.TCPSite(runner, "127.0.0.1", 0).start())
+        yield access.url(runner.addresses[0][1])
+    finally:
+        run(runner.cleanup())
+        loop.call_soon_threadsafe(loop.stop)
+        thread.join()
+        loop.close()
 
 
 @contextmanager
@@ -46,11 +94,63 @@ def perform(page, action):
     """Press an action's button, and wait for its result. The last result must be another's."""
     page.click(f"[data-action={action}]")
     expect(page.locator("#result-title")).to_have_text(action.capitalize())
-    if action != "track":
+    if action not in ("track", "pattern"):
         wait_until_ready(page)
+
+
+def shown_numbers(page, selector):
+    text = page.text_content(selector).replace("\N{MINUS SIGN}", "-")
+    return [float(each) for each in re.findall(r"[-+]?\d+\.?\d*", text)]
 
 
 def shown_angle_deg(page):
     """NaN while none is shown."""
-    text = page.text_content("#angle")
-    return float(text.replace("\N{MINUS SIGN}", "-").rstrip("°") if "°" in text else "nan")
+    return [*shown_numbers(page, "#angle"), float("nan")][0]
+
+
+def wait_for(page, condition):
+    deadline_s = time.monotonic() + PATIENCE_MS / 1000
+    while not condition():
+        assert time.monotonic() < deadline_s, "it never happened"
+        page.wait_for_timeout(50)
+
+
+def wait_for_angle(page, angle_deg):
+    wait_for(page, lambda: abs(shown_angle_deg(page) - angle_deg) < 1)
+
+
+def type_into(page, selector, text, then="Enter"):
+    """With real keys, in place of what is there."""
+    page.click(selector)
+    page.keyboard.press("Control+a")
+    page.keyboard.press("Delete")
+    page.keyboard.type(text)
+    page.keyboard.press(then)
+
+
+def drag(page, marker, angles_deg):
+    """Along the rim of a row's scene."""
+    page.hover(marker)
+    page.mouse.down()
+    for angle_deg in angles_deg:
+        page.mouse.move(*page.evaluate(_SCENE_POINT, angle_deg))
+    page.mouse.up()
+
+
+def downloaded(page, selector):
+    with page.expect_download() as download:
+        page.click(selector)
+    return Path(download.value.path()).read_bytes()
+
+
+def drawn_peak_deg(page):
+    """The direction of the drawn beam's farthest point."""
+    return page.evaluate(
+        """() => {
+          const beam = document.getElementById("beam");
+          const points = Array.from({ length: 1000 },
+            (_, index) => beam.getPointAtLength(beam.getTotalLength() * index / 1000));
+          const far = points.reduce((a, b) => Math.hypot(a.x, a.y) > Math.hypot(b.x, b.y) ? a : b);
+          return Math.atan2(far.x, -far.y) * 180 / Math.PI;
+        }"""
+    )

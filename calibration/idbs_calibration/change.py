@@ -15,7 +15,7 @@ from idbs_hw.wording import direction_text
 _SAME_LOSS = np.radians(3) ** 2
 # A tilt is over 2°, and leaves under half of the difference and at most 2 dB of loss unexplained.
 _LEAST_TILT_DEG, _LEFT_SHARE, _MOST_LEFT = 2.0, 0.5, 0.37
-_STEPS_PER_BEAM = 32
+_DIRECTIONS = 1 << 16
 
 
 def is_alike(old: Calibration, new: Calibration) -> bool:
@@ -35,7 +35,7 @@ def about_tilt(old: Calibration, new: Calibration, spec: ArraySpec) -> list[Noti
     turns, aperture = _turns(old, new), Aperture.ideal(model)
     # This is the source's wavefront, if the old calibration still holds.
     field = turns.conj() * model.response(said.position(model))
-    positions = aperture.fine_grid(_STEPS_PER_BEAM // model.axes).points
+    positions = aperture.cells([round(_DIRECTIONS ** (1 / model.axes))] * model.axes).points
     losses = 1 - power(model.steer(positions) @ field)
     found, left = Direction.of(model, positions[losses.argmin()].item()), losses.min()
     # A cable that has moved turns one receiver as a whole, which looks somewhat like a slope.

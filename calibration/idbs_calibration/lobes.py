@@ -12,8 +12,8 @@ _HALF_POWER_DB = -3.01
 _RIPPLE_DB = 0.5
 # Lobes that are this close in level are equals, as grating lobes are.
 _EQUAL_DB = 1.5
-# Noise alone has this many times its rms amplitude once in 8,000 points.
-_NOISE_PEAKS = 3
+# A lobe must stand this many rms amplitudes of noise tall, or noise may have made most of it.
+_NOISE_PEAKS = 4
 
 
 class Lobes(NamedTuple):
@@ -36,7 +36,7 @@ def lobes(
     order = np.argsort(angles_deg)
     angles, levels = np.array(angles_deg, float)[order], np.array(levels_db, float)[order]
     top = _top_of_main_lobe(angles, levels, aim_deg)
-    peak_deg, peak_db = _vertex(angles, levels, top)
+    peak_deg, peak_db = _vertex_deg(angles, levels, top), levels[top]
     levels -= peak_db
     noise = 0.0 if floor_db is None else _NOISE_PEAKS * float(amplitude_from_db(floor_db - peak_db))
     sides = [np.arange(top, -1, -1), np.arange(top, len(levels))]
@@ -66,8 +66,8 @@ def _top_of_main_lobe(angles_deg: Floats, levels_db: Floats, aim_deg: float | No
     return int(lobe.start + levels_db[lobe].argmax())
 
 
-def _vertex(angles_deg: Floats, levels_db: Floats, top: int) -> tuple[float, float]:
-    """The angle and level of a parabola through the lobe's upper half, which averages the noise.
+def _vertex_deg(angles_deg: Floats, levels_db: Floats, top: int) -> float:
+    """The top of a parabola through the lobe's upper half, which averages the noise.
 
     A lobe is symmetric in the sine of the angle. Where no parabola fits, it is the top point.
     """
@@ -78,8 +78,8 @@ def _vertex(angles_deg: Floats, levels_db: Floats, top: int) -> tuple[float, flo
         if curve.degree() == 2 and curve.coef[2] < 0:
             sine = -curve.coef[1] / (2 * curve.coef[2])
             if sines.min() <= sine <= sines.max():
-                return round(float(np.degrees(np.arcsin(sine))), 2) + 0.0, float(curve(sine))
-    return float(angles_deg[top]), float(levels_db[top])
+                return round(float(np.degrees(np.arcsin(sine))), 2) + 0.0
+    return float(angles_deg[top])
 
 
 def _half_power_deg(angles_deg: Floats, levels_db: Floats) -> float | None:

@@ -7,17 +7,19 @@ import numpy as np
 
 from idbs_hw.arrays.directions import Direction
 from idbs_hw.arrays.models import ArrayModel
-from idbs_hw.arrays.positions import Position
-from idbs_hw.beamforming.pointing import Pointer, Pointing
+from idbs_hw.arrays.positions import Position, either_side
+from idbs_hw.beamforming.pointing import Pointer, Pointing, refine
 from idbs_hw.measuring.meter import Meter, went_away
 from idbs_hw.numeric import Complexes, Floats, power, power_of_two, to_db
-from idbs_hw.search.base import SearchSettings
+from idbs_hw.search.base import Captures, SearchSettings
 from idbs_hw.search.registry import find_search
 
 USUAL_ANGLES_DEG = tuple(np.arange(-90.0, 91.0, 2.0).tolist())
 _AUDIBLE_GAIN = 0.1
 # With this SNR at the peak, a lobe 25 dB down scatters by 0.15 dB. Captures grow to reach it.
 _WANTED_PEAK_SNR, _LONGEST_FACTOR = 10**5.7, 16
+# Under this SNR a search's angle is too coarse. The flanks are in beam spacings.
+_SHARP_SNR, _FLANKS = 1e4, np.array([-0.4, 0.4, -0.4, 0.4])
 _LOWEST_DB = -80
 # Rounded phases may change an amplitude by this share, down to this gain.
 _ROUNDING_SHARE, _DEEPEST_GAIN, _COMMON_PHASES = 0.02, 10**-2.5, 32
@@ -44,10 +46,26 @@ class PatternPoint:
 
 
 def locate(meter: Meter, algorithm: str = "idbs") -> Pointing:
+    """An error here shifts the whole pattern, so a weak source gets long looks on its flanks."""
     aperture = meter.aperture()
     search = find_search(algorithm)(aperture, SearchSettings())
     meter.rig.reporter.announce("finding the source", afresh=True)
-    return Pointer(meter.rig).point(meter, aperture, search, search.usual_budget)
+    found = Pointer(meter.rig).point(meter, aperture, search, search.usual_budget)
+    length = min(_patience(meter), meter.longest)
+    if found.snr > _SHARP_SNR or length == 1:
+        return found
+    beams = aperture.model.steer(found.position + either_side(_FLANKS, aperture.model.axes))
+    outputs = np.array([meter.measure(beam, length) for beam in beams])
+    flanks = Captures(beams, outputs, np.full(len(beams), length))
+    position, deviation = refine(
+        aperture, flanks, found.position, found.phase_sign, meter.rig.element_error_rad
+    )
+    return found._replace(position=position, deviation=deviation)
+
+
+def _patience(meter: Meter) -> float:
+    """The length of capture that a weak source is worth."""
+    return max(1, meter.length_of(_LONGEST_FACTOR * meter.rig.settings.samples))
 
 
 def beside(model: ArrayModel, aim: Position, angle_deg: float) -> Position:
@@ -87,8 +105,7 @@ class PatternMeter:
         self._combiner = meter.combiner(receiver_weights)
         self._shares = self._combiner @ aperture.unit_mixing
         self._attempt: Attempt = attempt or (lambda measure: measure(meter))
-        self._usually_longest = meter.length_of(_LONGEST_FACTOR * meter.rig.settings.samples)
-        self._longest = meter.longest
+        self._patience, self._longest = _patience(meter), meter.longest
         self._noise = meter.stated_snr(1)
         self._peak_beam = meter.lock.beam
         self._length = self._peak_snr = self._peak_gain = 1.0
@@ -103,7 +120,7 @@ class PatternMeter:
         snr = self._snr(beam, gain)
         wanted = power_of_two(_WANTED_PEAK_SNR * self._noise / max(snr, self._noise))
         # A weak source is worth only so much waiting, but what the beam loses is made up for.
-        worthwhile = max(self._usually_longest, power_of_two(1 / max(gain, _DEEPEST_GAIN)))
+        worthwhile = max(self._patience, power_of_two(1 / max(gain, _DEEPEST_GAIN)))
         self._length = min(wanted, worthwhile, self._longest)
         if self._length > 1:
             snr = self._snr(beam, gain)

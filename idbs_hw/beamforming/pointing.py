@@ -71,7 +71,7 @@ class Pointer:
         sign = None if decisions.phase_signs is None else int(decisions.phase_signs[0]) or None
         if abilities.refinable and self._rig.calibration and aperture.receivers > 1:
             # The phase between calibrated receivers is immune to flicker, as levels are not.
-            position, _ = _refine(aperture, captures, position, None, errors_rad)
+            position, _ = refine(aperture, captures, position, None, errors_rad)
 
         self._reporter.announce("checking")
         if not decisions.is_checked:
@@ -81,7 +81,7 @@ class Pointer:
         meter.recheck(captures, maybe_missed(aperture, captures))
         # A search stalls where one path does not fit, so the fit of one would not improve on it.
         if decisions.phase_signs is not None and stop != STALLED:
-            position, deviation = _refine(
+            position, deviation = refine(
                 aperture, captures, position, sign, errors_rad, ROUGH_OR_ECHOED
             )
         if self._skew_check.corrects(meter, aperture, captures, position):
@@ -158,7 +158,7 @@ def _heard(captures: Captures) -> Floats:
     return (power(captures.outputs) - 1).sum(axis=1) / captures.lengths
 
 
-def _refine(
+def refine(
     aperture: Aperture,
     captures: Captures,
     position: Position,

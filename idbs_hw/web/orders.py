@@ -22,6 +22,11 @@ class Orders:
         self._running: str | None = None
         self.set_controls()
 
+    @property
+    def is_idle(self) -> bool:
+        with self._lock:
+            return not (self._waiting or self._running)
+
     def add(self, request: Request) -> None:
         action, changes = request.action, request.changes
         with self._lock:

@@ -48,7 +48,7 @@ def serve(
     """Until interrupted, or for `duration_s`."""
 
     async def run() -> None:
-        site = _Site(worker, access)
+        site = Site(worker, access)
         runner = web.AppRunner(site.application(), access_log=None, shutdown_timeout=0.5)
         await runner.setup()
         try:
@@ -69,7 +69,7 @@ def serve(
     asyncio.run(run())
 
 
-class _Site:
+class Site:
     def __init__(self, worker: Worker, access: Access) -> None:
         self._worker, self._access = worker, access
         plotly = find_spec("plotly")

@@ -43,7 +43,7 @@ class Worker:
         self._open_device, self._choices = open_device, Choices(bench)
         self._interval_s, self._arguments = interval_s, arguments
         self._room: Room | None = None
-        self._orders = Orders(self.state)
+        self.orders = Orders(self.state)
         self._closing, self._tried = False, threading.Event()
         self._bad_input: InputError | None = None
         self._note: str | None = None
@@ -52,7 +52,7 @@ class Worker:
     def __enter__(self) -> Self:
         """A device string that is wrong is refused here. One that is unreachable is waited for."""
         # The page is useful before any click, since it starts by aligning.
-        self._orders.add(Request(action="align"))
+        self.orders.add(Request(action="align"))
         self._thread.start()
         while not self._tried.wait(0.1):
             pass
@@ -62,7 +62,7 @@ class Worker:
 
     def __exit__(self, *exception: object) -> None:
         self._closing = True
-        self._orders.add(Request(action="stop"))
+        self.orders.add(Request(action="stop"))
         self._thread.join(_CLOSING_S)
 
     def submit(self, request: Request) -> None:
@@ -71,7 +71,7 @@ class Worker:
         elif request.action == "clear":
             self.state.put("frozen", [])
         else:
-            self._orders.add(request)
+            self.orders.add(request)
 
     def change_scene(self, change: SceneChange) -> None:
         if (room := self._room) is None:
@@ -92,18 +92,18 @@ class Worker:
                 if isinstance(error, InputError) and not self._tried.is_set():
                     self._bad_input, self._closing = error, True
                 self._room = None
-                self._orders.resume()
+                self.orders.resume()
                 self.state.put("link", {"connected": False, "fault": for_page(str(error))})
                 for stale in ("reading", "level", "paths", "air", "activity"):
                     self.state.put(stale, None)
             finally:
                 self._tried.set()
-            if not self._closing and self._orders.changed.wait(_RETRY_S):
-                self._orders.changed.clear()
+            if not self._closing and self.orders.changed.wait(_RETRY_S):
+                self.orders.changed.clear()
 
     def _serve(self, device: Device) -> None:
         """Until closing, or until the device fails in a way that only reopening can mend."""
-        orders, state = self._orders, self.state
+        orders, state = self.orders, self.state
         tap = Tap(device, state, lambda: self._closing or orders.interruption())
         if isinstance(tap.bare.journal, Player):
             state.put("device", results.of_device(device))
@@ -137,8 +137,8 @@ class Worker:
                 with self._reporting():
                     browser.show(request.capture)
                 self._show_connected()
-            if (request := self._orders.take()) is None:
-                self._orders.changed.wait(_RETRY_S)
+            if (request := self.orders.take()) is None:
+                self.orders.changed.wait(_RETRY_S)
 
     def _perform(self, request: Request, actions: Actions, instrument: Instrument) -> None:
         state, action = self.state, request.action
@@ -157,9 +157,9 @@ class Worker:
                 with instrument.lent():
                     getattr(actions, action)(request)
             except CancelledError:
-                self._note = stopped(action, self._orders.interruption())
+                self._note = stopped(action, self.orders.interruption())
             finally:
-                self._orders.show_beam(instrument.latched.controls)
+                self.orders.show_beam(instrument.latched.controls)
         if (reading := action == "track" and state.get("reading")) and "update" in reading:
             state.put("reading", reading | {"state": "stopped"})
         state.put("activity", None)
@@ -185,15 +185,15 @@ class Worker:
 
     def _pause(self) -> None:
         self._show_scene()
-        if self._orders.changed.wait(self._interval_s):
-            self._orders.changed.clear()
-        if self._closing or self._orders.interruption():
+        if self.orders.changed.wait(self._interval_s):
+            self.orders.changed.clear()
+        if self._closing or self.orders.interruption():
             raise CancelledError
 
     def _offer_the_sources_direction(self, room: Room) -> None:
         """A simulated source's direction is known, so Calibrate starts with it."""
         scene = room.describe()
-        self._orders.set_controls(
+        self.orders.set_controls(
             calibration_deg=scene["source_deg"],
             calibration_elevation_deg=scene["source_elevation_deg"],
         )

@@ -1,7 +1,10 @@
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from idbs_calibration.lobes import lobes
+from idbs_hw.numeric import complex_normal
 
 ANGLES_DEG = np.arange(-90, 90.1, 0.25)
 
@@ -26,3 +29,20 @@ def test_a_sidelobe_behind_a_filled_null_counts_and_ripple_on_the_peak_does_not(
 
 def test_a_narrow_span_has_no_width_and_no_sidelobe():
     assert lobes([-1, 0, 1], [-1, 0, -1]) == (0, None, None, None)
+
+
+@given(st.integers(0, 1 << 30), st.floats(-40, 40))
+def test_noise_is_no_sidelobe_and_hardly_moves_the_peak(seed, peak_deg):
+    """A Gaussian lobe has no sidelobe at all."""
+    angles_deg, floor_db = np.arange(-90, 91, 2), -30
+    sines = np.sin(np.radians(angles_deg)) - np.sin(np.radians(peak_deg))
+    noise = complex_normal(np.random.default_rng(seed), len(sines)) * 10 ** (floor_db / 20)
+    levels_db = 20 * np.log10(np.abs(np.exp(-((sines / 0.3) ** 2)) + noise))
+    found = lobes(angles_deg, levels_db, floor_db, peak_deg)
+    assert found.sidelobe_db is None
+    assert found.peak_deg == pytest.approx(peak_deg, abs=1)
+
+
+@given(st.lists(st.floats(-80, 20), min_size=1, max_size=12), st.none() | st.floats(-90, 90))
+def test_any_levels_have_a_peak_among_their_angles(levels_db, aim_deg):
+    assert 0 <= lobes(range(len(levels_db)), levels_db, -40, aim_deg).peak_deg <= len(levels_db) - 1

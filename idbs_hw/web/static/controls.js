@@ -12,6 +12,7 @@ const PLAIN_BEAM = {
   computed_for: "",
   difference: false,
 };
+const ELEMENTS_IN_A_LINE = 8;
 const ELEMENT_ROWS = [
   { key: "element_gains_db", heading: "dB", noun: "Gain", limits: { min: -60, max: 0 } },
   { key: "element_phases_deg", heading: "Phase", noun: "Phase", limits: { min: -360, max: 360 } },
@@ -80,13 +81,13 @@ export function setUpControls(link) {
   byId("reset").onclick = () => link.send(PLAIN_BEAM);
 }
 
-function elementTable(count) {
+function elementTable(indices) {
   const row = (heading, cell) =>
     html(
       "tr",
       {},
       html("th", { scope: "row" }, heading),
-      ...Array.from({ length: count }, (_, index) => html("td", {}, cell(index))),
+      ...indices.map((index) => html("td", {}, cell(index))),
     );
   const button = (index) =>
     html(
@@ -111,8 +112,12 @@ function elementTable(count) {
 
 export function drawDevice(device) {
   byId("nulls").placeholder = device.is_panel ? "as -30:10" : "as -30, 45";
-  if (switches().length !== device.elements)
-    byId("elements").replaceChildren(elementTable(device.elements));
+  if (switches().length !== device.elements) {
+    const indices = [...Array(device.elements).keys()];
+    const firsts = indices.filter((index) => index % ELEMENTS_IN_A_LINE === 0);
+    const lines = firsts.map((first) => indices.slice(first, first + ELEMENTS_IN_A_LINE));
+    byId("elements").replaceChildren(...lines.map(elementTable));
+  }
   for (const input of document.querySelectorAll(".needs-gain"))
     input.disabled = !device.has_gain_control;
 }

@@ -5,7 +5,7 @@ import { point, RADIUS } from "./polar.js";
 import { isPanel } from "./scene.js";
 import { skyDirection, skyPoint } from "./sky.js";
 
-const MARKER_RADIUS = RADIUS + 70;
+const MARKER_RADIUS = RADIUS + 82;
 const WIDEST_DEG = 85;
 // Sideways and upwards. On a row, up is one more way to go right.
 const KEY_STEPS_DEG = {
@@ -33,7 +33,7 @@ function place(name, angleDeg, elevationDeg) {
   if (angleDeg === null) return;
   // On the map a marker lies over what was found, and so is smaller.
   const transform = isPanel()
-    ? `translate(${skyPoint(angleDeg, elevationDeg)}) scale(0.6)`
+    ? `translate(${skyPoint(angleDeg, elevationDeg)}) scale(0.7)`
     : `translate(${point(angleDeg, MARKER_RADIUS)})`;
   const shown = { angle_deg: angleDeg, elevation_deg: isPanel() ? elevationDeg : null };
   marker.setAttribute("transform", transform);
@@ -62,8 +62,8 @@ function addMarker(name, link) {
       ...limits,
     },
     svg("title", {}, `The ${name}: drag it`),
-    svg("circle", { class: "grip", r: 33 }),
-    svg("circle", { r: 23 }),
+    svg("circle", { class: "grip", r: 48 }),
+    svg("circle", { r: 28 }),
     svg("text", { "aria-hidden": true }, name[0].toUpperCase()),
   );
   const limited = (wantedDeg) =>

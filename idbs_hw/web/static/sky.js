@@ -52,14 +52,14 @@ function grid() {
     parts.push(
       svg("path", { class: "grid", d: `M${skyPoint(stepDeg, -90)}L${skyPoint(stepDeg, 90)}` }),
       svg("path", { class: "grid", d: `M${skyPoint(-90, stepDeg)}L${skyPoint(90, stepDeg)}` }),
-      svg("text", { x, y: CENTRE_Y + HALF_HEIGHT + 22 }, words),
-      svg("text", { x: -HALF_WIDTH - 42, y }, words),
+      svg("text", { x, y: CENTRE_Y + HALF_HEIGHT + 28 }, words),
+      svg("text", { x: -HALF_WIDTH - 50, y }, words),
     );
   }
-  const upright = `translate(${-HALF_WIDTH - 95},${CENTRE_Y}) rotate(-90)`;
+  const upright = `translate(${-HALF_WIDTH - 112},${CENTRE_Y}) rotate(-90)`;
   return [
     ...parts,
-    svg("text", { x: 0, y: CENTRE_Y + HALF_HEIGHT + 50 }, "Azimuth"),
+    svg("text", { x: 0, y: CENTRE_Y + HALF_HEIGHT + 62 }, "Azimuth"),
     svg("text", { transform: upright }, "Elevation"),
   ];
 }

@@ -74,6 +74,11 @@ def test_elements_switch_off_and_it_replays(cli):
         ("--null auto", "angles"),
         ("--null 95", "null's angle"),
         ("--off 9", "1 to 8"),
+        ("--gains 0,0", "for each"),
+        ("--gains 3,0,0,0,0,0,0,0", "gain of element 1"),
+        ("--phases 0,0,0,0,0,0,0,999", "phase of element 8"),
+        ("--phase-bits 0", "phase bits"),
+        ("--computed-for 10.4", "unit"),
     ],
 )
 def test_bad_requests(cli, options, words):
@@ -108,3 +113,78 @@ def test_no_weights_with_the_same_nulls_give_more(seed):
     bound = np.abs(source - (grid[:, None] + 1j * grid).reshape(-1, 1) * other).sum(axis=1).min()
     assert abs(weights @ other) < 1e-9 and np.abs(weights).max() <= 1 + 1e-9
     assert bound - 0.1 < abs(weights @ source) <= bound + 1e-9
+
+
+def test_each_elements_gain_and_phase_come_on_top(cli):
+    plain = cli("steer --device sim: --angle 20")
+    found = cli(
+        "steer --device sim: --angle 20 --gains -6,0,0,0,0,0,0,-12 --phases 0,90,0,0,0,0,0,-45"
+    )
+    assert found["gains_db"] == pytest.approx([-6, *[0] * 6, -12], abs=0.2)
+    turns_deg = (np.subtract(found["phases_deg"], plain["phases_deg"]) + 180) % 360 - 180
+    assert turns_deg.tolist() == [0, 90, 0, 0, 0, 0, 0, -45]
+
+
+@pytest.mark.parametrize("bits", [1, 2, 4])
+def test_phases_are_rounded_to_the_bits(cli, bits):
+    exact_deg = 360 * 0.014 / 0.028826 * np.sin(np.radians(25)) * np.arange(8)
+    step_deg = 360 / 2**bits
+    found = cli(f"steer --device sim: --angle 25 --phase-bits {bits}")
+    assert found["phases_deg"] == (np.rint(exact_deg / step_deg) * step_deg % 360).tolist()
+
+
+def test_a_beam_for_another_frequency_squints_with_its_nulls(cli):
+    def squinted_deg(angle_deg):
+        return np.degrees(np.arcsin(9 / 10.4 * np.sin(np.radians(angle_deg))))
+
+    pattern_db = array_factor_db(
+        cli("steer --device sim: --angle 45 --computed-for 9GHz --null -50")
+    )
+    assert ANGLES_DEG[pattern_db.argmax()] == pytest.approx(squinted_deg(45), abs=0.6)
+    assert np.interp(squinted_deg(-50), ANGLES_DEG, pattern_db) < -42
+
+
+@pytest.mark.parametrize("keys", ["", "elements=8"], ids=["two receivers", "one"])
+def test_the_difference_has_a_null_where_the_sum_has_its_peak(cli, keys):
+    pattern_db = array_factor_db(
+        cli(f"steer --device sim:{keys} --angle 10 --difference --null 50")
+    )
+    assert np.interp(10, ANGLES_DEG, pattern_db) < -22
+    assert np.interp([-1, 22], ANGLES_DEG, pattern_db).min() > -2
+
+
+@pytest.mark.parametrize(
+    "shape",
+    [
+        "--off 2,4,6,8",
+        "--phase-bits 2",
+        "--difference --taper hann",
+        "--null -10 --computed-for 11GHz",
+    ],
+)
+def test_the_pattern_of_a_beam_is_that_of_what_steer_latches(cli, shape):
+    options = f"--device sim:angle=-20,snr=50,seed=1 --frequency 10.4GHz --angle 35 {shape}"
+    wanted_db = array_factor_db(cli(f"steer {options}"))[::20]
+    measured = cli(f"pattern {options} --record run")
+    measured_db = np.array([point["measured_db"] for point in measured["points"]])
+    assert np.abs(measured_db - wanted_db)[wanted_db > -25].max() < 1
+    assert cli("pattern --device replay:run")["points"] == measured["points"]
+
+
+def test_a_stepped_pattern_shows_the_grating_lobe_and_names_the_sources_as_the_peak(cli):
+    found = cli("pattern --device sim:angle=40,snr=50,seed=1 --frequency 10.4GHz --off 2,4,6,8")
+    assert found["peak_deg"] == pytest.approx(40, abs=0.3)
+    assert (found["sidelobe_deg"], found["sidelobe_db"]) == (-22, pytest.approx(0, abs=0.3))
+
+
+def test_a_turned_difference_beam_is_measured_against_its_own_peak(cli):
+    found = cli(
+        "pattern --device sim:snr=50,pattern=off,seed=1 --steer 0 --difference --angles -12:12:12"
+    )
+    left_db, middle_db, right_db = (point["measured_db"] for point in found["points"])
+    assert [left_db, right_db] == pytest.approx([0, 0], abs=0.3) and middle_db < -35
+
+
+def test_a_source_that_goes_does_not_pass_for_low_sidelobes(cli):
+    uri = "sim:angle=-50,snr=40,block_at=60,block_for=9999,block_db=150,seed=1"
+    assert "No source" in cli(f"pattern --device {uri} --frequency 10.4GHz", status=4)["message"]

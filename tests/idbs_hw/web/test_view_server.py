@@ -124,4 +124,4 @@ def test_any_message_is_understood_or_refused(data):
         asked = parse_message(json.dumps(data))
     except InputError:
         return
-    assert isinstance(asked, Request if "action" in data else SceneChange)
+    assert isinstance(asked, SceneChange if "scene" in data else Request)

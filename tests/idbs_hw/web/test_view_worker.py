@@ -1,0 +1,196 @@
+"""The page's worker with no browser: what it measures, how it stops, and its words."""
+
+import ast
+import re
+import threading
+from contextlib import nullcontext
+
+import numpy as np
+import pytest
+
+import idbs_calibration as kit
+import idbs_hw
+from idbs_hw.cli.main import run
+from idbs_hw.web.messages import Request, SceneChange
+from idbs_hw.web.wording import for_page
+from idbs_hw.web.worker import Worker
+from live_view import working
+from support import GIVEN, PATIENCE_S, ROOT, latched_weights, wait_until
+
+ANGLES_DEG = np.linspace(-90, 90, 1801)
+
+
+def settled(worker, *requests):
+    """Returns once the worker has done these."""
+    for request in requests:
+        worker.submit(request)
+        wait_until(lambda: worker.orders.is_idle)
+
+
+def any_beam(rng):
+    """Every control, each half of the time."""
+    beam = {
+        "taper": rng.choice(["hann", "blackman", "taylor", "chebyshev"]),
+        "nulls": f"{rng.uniform(-70, 70):.0f}",
+        "off": (rng.permutation(8)[: rng.integers(1, 7)] + 1).tolist(),
+        "element_gains_db": rng.uniform(-15, 0, 8).tolist(),
+        "element_phases_deg": rng.normal(0, 40, 8).tolist(),
+        "phase_bits": int(rng.integers(1, 6)),
+        "computed_for": f"{rng.uniform(9, 12):.1f}GHz",
+        "difference": True,
+    }
+    plain = {key: getattr(Request(), key) for key in beam}
+    chosen = {key: value for key, value in beam.items() if rng.random() < 0.4}
+    return Request(**plain | chosen, angle_deg=rng.uniform(-80, 80))
+
+
+def true_pattern_db(device, weights, receiver_weights):
+    """The textbook sum, over the twin's registers and its planted errors."""
+    acting = weights * device.antennas.errors * (receiver_weights @ device.array.spec.feeds)
+    turns = 0.014 * 10.4e9 / 299_792_458 * np.outer(np.sin(np.radians(ANGLES_DEG)), range(8))
+    sizes = np.abs(np.exp(-2j * np.pi * turns) @ acting)
+    return 20 * np.log10(sizes / sizes.max())
+
+
+@pytest.mark.parametrize("errors", ["none", "realistic"])
+def test_the_pattern_of_any_beam_is_within_a_decibel(iio, figure, errors):
+    uri, rng = f"twin:snr=50,errors={errors},pattern=off,drift=0,seed=5", np.random.default_rng(5)
+    with idbs_hw.open_device(uri) as device:
+        kit.store(kit.calibrate(device, GIVEN).calibration, device.memory.calibration_path)
+    worst_db = []
+    with working(uri, frequency_hz=10.4e9) as worker:
+        device, state = worker.device, worker.state
+        for index in range(figure.size(2, 60)):
+            worker.watchers, source_deg = 0, rng.uniform(-50, 50)
+            # Every fifth beam is a search's, with or without an interferer to reject.
+            action = ("null", "align")[index % 2] if index % 5 == 0 else None
+            other_deg = source_deg - 40 * np.sign(source_deg) if action == "null" else None
+            settled(worker, Request(action="stop"))
+            worker.change_scene(SceneChange(source_deg=source_deg, interferer_deg=other_deg))
+            settled(worker, Request(action=action) if action else any_beam(rng))
+            # A beam that is refused leaves the one before.
+            report = state.get(f"result/{state.get('latest')}")["report"]
+            receiver_weights = np.array(report.get("receiver_weights", [1, 1]))
+            truth_db = true_pattern_db(device, latched_weights(device), receiver_weights)
+            state.downloads.pop("pattern", None)
+            worker.submit(Request(action="pattern"))
+            worker.watchers = 1
+            wait_until(lambda: "pattern" in state.downloads)
+            angles_deg, measured_db = np.transpose(
+                [(row["angle_deg"], row["measured_db"]) for row in state.downloads["pattern"][1]]
+            )
+            wanted_db = np.interp(angles_deg, ANGLES_DEG, truth_db)
+            worst_db.append(np.abs(measured_db - wanted_db)[wanted_db > -25].max())
+    figure(beams=len(worst_db), median_db=np.median(worst_db), worst_db=max(worst_db))
+    assert max(worst_db) < 1
+
+
+@pytest.mark.parametrize("action", ["pattern", "race", "track", "calibrate"])
+def test_stop_acts_within_a_capture_and_the_beam_comes_back(action):
+    with working("sim:angle=20,snr=50,seed=1", frequency_hz=10.4e9) as worker:
+        settled(worker, Request(angle_deg=-35))
+        radio, array = worker.device.radio, worker.device.array
+        capture, before, taken, stopped = radio.capture, array.weights, [], threading.Event()
+
+        def counted(samples):
+            taken.append(samples)
+            if len(taken) == (30 if action == "pattern" else 2):
+                worker.watchers = 0
+                worker.submit(Request(action="stop"))
+                stopped.set()
+            return capture(samples)
+
+        radio.capture, worker.watchers = counted, int(action == "pattern")
+        worker.submit(Request(action=action))
+        assert stopped.wait(PATIENCE_S)
+        wait_until(lambda: worker.state.get("sweeping") is False)
+        assert len(taken) == (30 if action == "pattern" else 2)
+        assert np.allclose(array.weights, before)
+
+
+def test_a_recording_that_is_made_from_the_page_replays(cli):
+    with (
+        idbs_hw.open_device("sim:angle=20,snr=30,seed=1") as bare,
+        idbs_hw.record(bare, "run") as device,
+        Worker(lambda: nullcontext(device), GIVEN, 0, "--device sim:") as worker,
+    ):
+        worker.watchers = 1
+        wait_until(lambda: worker.state.get("level"))
+        settled(worker, Request(action="scan"))
+        shown = [worker.state.downloads[name][0] for name in ("align", "scan")]
+    with idbs_hw.open_device("replay:run") as device:
+        aligned, scanned = idbs_hw.align(device), idbs_hw.scan(device)
+    assert aligned.angle_deg == shown[0]["angle_deg"] and not scanned.warnings
+    assert scanned.emitters[0].snr_db == shown[1]["emitters"][0]["snr_db"]
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "doctor",
+        "calibrate",
+        "steer --off 1",
+        "pattern --angles 0:40:10",
+        "track --updates 5",
+        "compare --algorithms idbs",
+        "evaluate --angles 0",
+    ],
+)
+def test_a_recording_of_any_command_is_browsed(cli, command):
+    cli(f"{command} --device sim:snr=40,seed=1 --frequency 10.4GHz --record run")
+    with working("replay:run") as worker:
+        expected = {"compare": "race", "evaluate": None}.get(name := command.split()[0], name)
+        assert worker.state.get("latest") == expected
+        settled(worker, Request(action="align"), Request(action="browse", capture=0))
+        assert worker.state.get("recording")["capture"] == 0
+        assert (
+            not worker.state.get("notices") or worker.state.get("notices")[0]["kind"] == "warning"
+        )
+        assert '"levels_dbfs"' in worker.state.news({}, {})
+
+
+@pytest.mark.parametrize(
+    "folder", sorted((ROOT / "tests" / "stored").glob("v*")), ids=lambda path: path.name
+)
+def test_every_stored_recording_is_drawn_with_its_calibration(folder):
+    with working(f"replay:{folder / 'run'}") as worker:
+        drawn, reading = worker.state.get("predicted"), worker.state.get("reading")
+    peak_deg = np.linspace(*drawn["field_deg"], 181)[
+        np.equal(drawn["pattern_db"], max(drawn["pattern_db"]))
+    ].mean()
+    assert peak_deg == pytest.approx(reading["angle_deg"], abs=1.5)
+
+
+def messages_in(path):
+    """Its strings, but for docstrings. What an f-string fills in stands as 1."""
+    tree = ast.parse(path.read_text())
+    inner = {id(node.value) for node in ast.walk(tree) if isinstance(node, ast.Expr)}
+    inner |= {
+        id(part)
+        for node in ast.walk(tree)
+        if isinstance(node, ast.JoinedStr)
+        for part in node.values
+    }
+    for node in ast.walk(tree):
+        parts = node.values if isinstance(node, ast.JoinedStr) else [node]
+        is_text = isinstance(node, ast.JoinedStr) or isinstance(getattr(node, "value", 0), str)
+        if is_text and id(node) not in inner:
+            yield "".join(part.value if isinstance(part, ast.Constant) else "1" for part in parts)
+
+
+def test_no_message_sends_the_user_to_an_option_that_the_page_lacks_or_has_a_control_for(capsys):
+    run(["view", "--help"])
+    allowed = set(re.findall(r"--[a-z-]+", capsys.readouterr().out)) - {"--frequency"}
+    folders = ("arrays", "bench", "beamforming", "finding", "measuring", "procedures")
+    paths = [path for name in folders for path in (ROOT / "idbs_hw" / name).glob("*.py")]
+    paths += [ROOT / "idbs_hw" / name for name in ("device.py", "calibration.py")]
+    kit_folder = ROOT / "calibration" / "idbs_calibration"
+    paths += [
+        *kit_folder.glob("doctor/*.py"),
+        *(kit_folder / f"{name}.py" for name in ("measure", "store", "change", "pattern")),
+    ]
+    texts = [for_page(text) for path in paths for text in messages_in(path)]
+    assert any("Press Doctor" in text for text in texts)
+    for text in texts:
+        assert set(re.findall(r"--[a-z][a-z-]+", re.sub(r"`[^`]*`", "", text))) <= allowed, text
+        assert not re.search(r"`idbs-hw (doctor|calibrate)(?![^`]*--(json|force))", text), text
