@@ -87,8 +87,9 @@ class RecordingBrowser:
         )
         weights = np.array(segment.amplitudes) * np.exp(1j * np.radians(segment.phases_deg))
         cut = BeamControls(elevation_deg=(reading or {}).get("elevation_deg") or 0)
-        state.put("beam", partial(predictor.pattern, weights))
-        state.put("predicted", partial(predictor.cut, Latched(weights, None, cut)))
+        summed = np.array((reading or {}).get("receiver_weights") or [1] * hardware.spec.receivers)
+        state.put("beam", partial(predictor.pattern, weights, summed))
+        state.put("predicted", partial(predictor.cut, Latched(weights, summed, cut)))
         iq, rate_hz = recording.iq(segment), hardware.sample_rate_hz
         state.put("spectrum", partial(spectrum, iq, segment.centre_hz, rate_hz, hardware.traits))
 

@@ -21,7 +21,15 @@ from idbs_hw.web.wording import for_page
 Row = dict[str, Any]
 _READ_OUT = (
     *("angle_deg", "interval_deg", "elevation_deg", "elevation_interval_deg", "nulls"),
-    *("snr_db", "frequency_hz", "bandwidth_hz", "duty", "captures", "elapsed_s"),
+    *(
+        "snr_db",
+        "frequency_hz",
+        "bandwidth_hz",
+        "duty",
+        "captures",
+        "elapsed_s",
+        "receiver_weights",
+    ),
 )
 
 

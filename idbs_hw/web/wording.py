@@ -36,15 +36,16 @@ _CONTROLS = [
         (r"--null( auto)?", "Null"),
     )
 ]
-_COMMAND, _OPTION = re.compile(r"`[^`]*`"), re.compile(r"(?<![\w-])--[a-z]")
+_COMMAND, _OPTION = re.compile(r"`[^`]*`"), re.compile(r"(?<![\w-])--[a-z][a-z-]*")
 _BUTTONS = {"follow": "Align", "pick": "Pin", "undo": "Go back"}
-_WHERE_OPTIONS_GO = "Such options go after `idbs-hw view`, when you start it."
 
 
 def for_page(text: str) -> str:
     for pattern, words in _CONTROLS:
         text = pattern.sub(words, text)
-    return f"{text} {_WHERE_OPTIONS_GO}" if _OPTION.search(_COMMAND.sub("", text)) else text
+    if option := _OPTION.search(_COMMAND.sub("", text)):
+        return f"{text} Options such as {option[0]} go after `idbs-hw view`, when you start it."
+    return text
 
 
 def stopped(action: str, because_of: str | None) -> str | None:

@@ -9,7 +9,8 @@ import pytest
 
 import idbs_hw
 import measured_arrays as measured
-from idbs_calibration import calibrate, examine
+from idbs_calibration import Survey, calibrate, examine, measure_pattern
+from idbs_calibration.change import about_tilt
 from idbs_hw import SearchSettings
 from idbs_hw.arrays.aperture import Aperture
 from idbs_hw.arrays.models import LinearArray
@@ -233,6 +234,38 @@ def test_nulls_by_angle_are_shallow_on_unlike_elements(shared_data, figure):
         depths_db.append(20 * np.log10(kept / leak))
     figure(median_db=np.median(depths_db))
     assert 10 < np.median(depths_db) < 22
+
+
+def test_a_pattern_without_a_turntable_misses_what_unlike_elements_do(shared_data, figure):
+    bench, settings, _ = measured_rows(shared_data, "talon")
+    angles_deg, fields = measured.talon_row(shared_data)
+    angles_deg, fields = angles_deg[np.abs(angles_deg) < 55], fields[np.abs(angles_deg) < 55]
+    main_db, side_db = [], []
+    for beam_deg in figure.size([20], range(-40, 41, 5)):
+        idbs_hw.steer(bench.device, beam_deg, settings)
+        # What all the elements have in common is no part of an array factor.
+        true = np.abs(fields @ bench.weights) / np.linalg.norm(fields, axis=1)
+        true_db = 20 * np.log10(true / true.max())
+        points = measure_pattern(
+            bench.device, Survey(tuple(angles_deg), beam_deg=beam_deg), settings
+        )
+        errors_db = np.abs([point.measured_db for point in points] - true_db)
+        main_db += list(errors_db[true_db > -3])
+        side_db += list(errors_db[(true_db > -25) & (true_db < -10)])
+    figure(main_lobe_db=np.median(main_db), sidelobes_db=np.median(side_db))
+    assert np.median(main_db) < 1.5 < np.median(side_db)
+
+
+def test_a_tilt_is_named_on_unlike_elements(shared_data, figure):
+    bench, settings, _ = measured_rows(shared_data, "talon")
+    (angles_deg, fields), named = measured.talon_row(shared_data), []
+    for bench.field in fields[(np.abs(angles_deg) > 10) & (np.abs(angles_deg) < 50)][
+        :: figure.size(20, 1)
+    ]:
+        new = calibrate(bench.device, settings).calibration
+        named.append(bool(about_tilt(settings.calibration, new, bench.spec)))
+    figure(runs=len(named), named=np.mean(named))
+    assert np.mean(named) >= 0.8
 
 
 def test_simulated_elements_are_as_unlike_as_the_talons(shared_data, figure):

@@ -82,8 +82,11 @@ class Predictor:
         return Latched(weights, receiver_weights, BeamControls(**controls))
 
     def _shares(self, receiver_weights: Floats | None) -> Floats:
+        """Each element's receiver weight. The best SNR comes from weights that follow the gains."""
         feeds = self._spec.feeds
-        return feeds.sum(axis=0) if receiver_weights is None else receiver_weights @ feeds
+        return (
+            feeds @ self.corrector.gains if receiver_weights is None else receiver_weights
+        ) @ feeds
 
     def _acting(self, weights: Complexes, receiver_weights: Floats | None) -> Complexes:
         """A pencil beam's sizes add up to 1."""

@@ -3,7 +3,7 @@
 import { axis, erase, line, plot, schedule } from "./charts.js";
 import { byId, colour, degrees, html, setText, signed } from "./dom.js";
 
-const FROZEN_SHADES = ["belief", "probe", "fail", "muted"];
+const FROZEN_SHADES = ["belief", "probe", "text", "muted"];
 const LOWEST_DB = -50;
 
 let curves = [];

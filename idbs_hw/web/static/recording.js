@@ -18,6 +18,7 @@ export function setUpRecording(link) {
 export function drawRecording(recording, isHeard) {
   byId("recording").hidden = !recording;
   document.body.classList.toggle("recorded", Boolean(recording));
+  setText("stage-title", recording ? "This capture's beam" : "Predicted beam");
   if (!recording) return;
   const { capture, captures, time, gain_db: gainDb, runs } = recording;
   byId("capture").max = captures - 1;

@@ -105,7 +105,8 @@ export function setUpRoom(link) {
     link.send({ scene });
     follow(link);
   };
-  for (const name of ["source", "echo", "interferer"]) addMarker(name, link);
+  // The source lies on top, where markers meet.
+  for (const name of ["interferer", "echo", "source"]) addMarker(name, link);
   for (const [name, offsetDeg] of Object.entries(FIRST_OFFSETS_DEG)) {
     byId(`has-${name}`).onchange = ({ target }) => {
       const angleDeg = truth.source_deg + (truth.source_deg > 0 ? -offsetDeg : offsetDeg);

@@ -86,6 +86,8 @@ export function drawSpectrum({ spectrum, air: known, device }) {
       yanchor: "bottom",
       showarrow: false,
       borderpad: 0,
+      // An image lies close to DC, so their names are on different lines.
+      yshift: text === "DC" ? 11 : 0,
     });
     plot(
       "spectrum",
