@@ -19,6 +19,7 @@ from idbs_hw.bench.progress import Progress
 from idbs_hw.bench.settings import BenchSettings
 from idbs_hw.calibration import Calibration
 from idbs_hw.errors import IdbsError, InputError, NoSignalError
+from idbs_hw.notices import Notice
 from idbs_hw.parsing import parse_directions, parse_frequency_hz
 from idbs_hw.procedures.compare import Contest, compare
 from idbs_hw.procedures.runner import Runner
@@ -197,7 +198,7 @@ class Actions:
             results.publish(self._state, "pattern", result, self._command("pattern"), beam=beam)
             if self._was_pattern_asked:
                 self._was_pattern_asked = False
-                self._show("pattern", result)
+                self._show("pattern")
         return is_sweeping and instrument.monitor.meter is not None
 
     def _set_sweeping(self, is_sweeping: bool) -> None:
@@ -294,11 +295,17 @@ class Actions:
     def _publish(self, name: str, result: Result, command: str | None = None) -> None:
         """A `command` is given where the controls may have changed since the run began."""
         results.publish(self._state, name, result, command or self._command(name))
-        self._show(name, result)
+        self._show(name)
 
-    def _show(self, name: str, result: Result) -> None:
+    def _show(self, name: str) -> None:
+        report, _ = self._state.downloads[name]
+        # The pin has settled which source is meant, and the spectrum marks the others.
+        settled = ["other_sources"] if self._choices.bench.frequency_hz else []
+        notices = [Notice(**each) for each in report.get("notices", ())]
         self._state.put("latest", name)
-        results.notify(self._state, "warning", result.report.get("warnings", ()))
+        results.notify(
+            self._state, "warning", [each for each in notices if each.code not in settled]
+        )
 
 
 def _tracking_reading(update: TrackUpdate, elapsed_s: float) -> dict[str, Any]:

@@ -14,6 +14,9 @@ class Room:
     def __init__(self, device: SimulatedDevice) -> None:
         self._scene, self._antennas = device.scene, device.antennas
         self._start, self._source_deg = device.scene.scenario, device.scene.scenario.angle
+        # Time counts in captures, so within a minute's sweep the source would drift onto another.
+        if "drift" not in device.arguments.lower():
+            self._scene.rearrange(drift=0)
 
     def change(self, change: SceneChange) -> None:
         scene, given = self._scene, change.model_fields_set

@@ -49,6 +49,10 @@ function drawEmitters(emitters, pinHz, lowHz, spanHz) {
     const words = `Make the emitter at ${gigahertz(each.frequency_hz)} the source`;
     button.style.left = `${(100 * (each.frequency_hz - lowHz)) / spanHz}%`;
     button.style.width = `${(100 * each.bandwidth_hz) / spanHz}%`;
+    // The buttons of two close tones meet halfway.
+    const tones = shown.filter((other) => other !== each && !other.bandwidth_hz);
+    const gapsHz = tones.map((other) => Math.abs(other.frequency_hz - each.frequency_hz));
+    button.style.minWidth = `min(1.2rem, ${(100 * Math.min(spanHz, ...gapsHz)) / spanHz}%)`;
     button.classList.toggle("pinned", each === pinned && away(each) < spanHz / 10);
     button.setAttribute("aria-label", words);
     button.title = words;

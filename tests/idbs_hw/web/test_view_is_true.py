@@ -24,7 +24,7 @@ from live_view import (
 )
 from support import GIVEN, PATIENCE_S, beam_loss_db
 
-TWO_EMITTERS = "sim:angle=20,snr=35,interferer=-35,interferer_db=-3,interferer_offset=6M,seed=1"
+TWO_EMITTERS = "sim:angle=20,snr=35,interferer=-35,interferer_db=-3,seed=1"
 
 
 def snr_db(page):
@@ -101,9 +101,10 @@ def test_only_a_real_emitter_is_pinned_and_one_click_removes_the_pin(view):
     expect(pin).to_be_hidden()
     assert shown_angle_deg(page) == pytest.approx(20, abs=1)
 
+    marks.first.hover()
     marks.last.tap()
     wait_for_angle(page, -35)
-    expect(pin).to_contain_text("10.4060 GHz")
+    expect(pin).to_contain_text("10.4012 GHz")
     type_into(page, "#source-frequency", "10,4 GHz", then="Tab")
     expect(page.locator("#pick")).to_be_focused()
     page.keyboard.press("Enter")
