@@ -82,27 +82,29 @@ def measure_pattern(
         yield from _turning(runner, survey, preview, survey.steer_deg, angles_deg)
         return
     require_range("The widest angle", max(map(abs, angles_deg)), 0, 90)
-    held = (
-        None
-        if survey.beam_deg is None
-        else Direction.checked(preview.model, survey.beam_deg, "The")
-    )
+    held = None
+    if survey.beam_deg is not None:
+        held = Direction.checked(preview.model, survey.beam_deg, "The")
     meter, source = runner.steadily(lambda meter: locate(meter).position)
     runner.reporter.announce("measuring the pattern")
     shaper = BeamShaper(runner.rig, meter.frequency_hz, survey)
-    model, plain_sum = shaper.model, np.ones(meter.spec.receivers)
+    aim = held.position(shaper.model) if held else source
+    plain_sum = np.ones(meter.spec.receivers) if held or shaper.is_levelled else None
+    levels = PatternMeter(meter, aim, plain_sum, runner.carry_on)
     if held:
-        aim = held.position(model)
-        levels = PatternMeter(meter, aim, plain_sum, runner.carry_on)
         yield from levels.of_one_beam(shaper.beam(aim), source, angles_deg)
-        return
+    else:
+        yield from _stepping(levels, shaper, source, angles_deg)
 
-    levels = PatternMeter(meter, source, plain_sum if shaper.is_levelled else None, runner.carry_on)
-    beams = [shaper.beam(beside(model, source, angle_deg)) for angle_deg in angles_deg]
-    # With a null on the source there is no peak to compare with, so a pencil beam's stands in.
-    peaks = (
-        [model.steer(source)] if shaper.costs_too_much(source) else [shaper.beam(source), *beams]
-    )
+
+def _stepping(
+    levels: PatternMeter, shaper: BeamShaper, source: Position, angles_deg: tuple[float, ...]
+) -> Iterator[PatternPoint]:
+    beams = [shaper.beam(beside(shaper.model, source, angle_deg)) for angle_deg in angles_deg]
+    peaks = [shaper.beam(source), *beams]
+    if shaper.costs_too_much(source):
+        # With a null on the source there is no peak to compare with, so a pencil beam's stands in.
+        peaks = [shaper.model.steer(source)]
     gains = np.array([levels.gain(beam, source) for beam in peaks])
     levels.take_peak(peaks[strongest(gains)], source)
     for angle_deg, beam in zip(angles_deg, beams, strict=True):

@@ -20,6 +20,7 @@ from idbs_hw.bench.settings import BenchSettings
 from idbs_hw.calibration import Calibration
 from idbs_hw.errors import IdbsError, InputError, NoSignalError
 from idbs_hw.notices import Notice
+from idbs_hw.numeric import Floats
 from idbs_hw.parsing import parse_directions, parse_frequency_hz
 from idbs_hw.procedures.compare import Contest, compare
 from idbs_hw.procedures.runner import Runner
@@ -41,7 +42,7 @@ class Choices:
     """What the user has chosen on the page, which outlasts a connection to the device.
 
     `aim` is the action that last chose the beam. `before_calibrating` holds what Go back returns
-    to, where that is not the device's previous calibration.
+    to, where that is not the device's previous calibration. It is a tuple, since that may be None.
     """
 
     bench: BenchSettings
@@ -168,10 +169,8 @@ class Actions:
 
     def race(self, request: Request) -> None:
         """It is only a measurement, and the latched beam comes back afterwards."""
-        command, contest = (
-            self._command("race"),
-            Contest((self._orders.controls.algorithm, "sweep")),
-        )
+        command = self._command("race")
+        contest = Contest((self._orders.controls.algorithm, "sweep"))
         found = compare(self._device, contest, self._choices.bench, self._observe)
         self._publish("race", results.of_race(found, self._device.evidence), command)
 
@@ -245,7 +244,9 @@ class Actions:
         self._state.put("reading", result.reading)
         self._publish(name, result, command)
 
-    def _latch_found(self, found: idbs_hw.Alignment | TrackUpdate, receiver_weights: Any) -> None:
+    def _latch_found(
+        self, found: idbs_hw.Alignment | TrackUpdate, receiver_weights: Floats | None
+    ) -> None:
         direction = Direction(found.angle_deg, found.elevation_deg)
         beam = self._instrument.predictor.found_beam(self._tap.weights, receiver_weights, direction)
         self._instrument.latch(beam)
@@ -265,9 +266,8 @@ class Actions:
             self._steer()
             return
         before = instrument.latched.controls
-        instrument.latch(
-            instrument.predictor.pencil(*source_deg or (before.angle_deg, before.elevation_deg))
-        )
+        direction_deg = source_deg or (before.angle_deg, before.elevation_deg)
+        instrument.latch(instrument.predictor.pencil(*direction_deg))
         self._state.put("reading", None)
 
     def _adopt(self, bench: BenchSettings, heard_hz: float | None = None, duty: float = 1) -> None:
@@ -302,10 +302,9 @@ class Actions:
         # The pin has settled which source is meant, and the spectrum marks the others.
         settled = ["other_sources"] if self._choices.bench.frequency_hz else []
         notices = [Notice(**each) for each in report.get("notices", ())]
+        shown = [each for each in notices if each.code not in settled]
+        results.notify(self._state, "warning", shown)
         self._state.put("latest", name)
-        results.notify(
-            self._state, "warning", [each for each in notices if each.code not in settled]
-        )
 
 
 def _tracking_reading(update: TrackUpdate, elapsed_s: float) -> dict[str, Any]:

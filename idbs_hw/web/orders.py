@@ -6,8 +6,8 @@ from typing import Any
 from idbs_hw.web.messages import BeamControls, Controls, Request
 from idbs_hw.web.state import State
 
-# These change what the controls stand for, so no later request takes their place.
-_SETTINGS = ("steer", "pick", "browse")
+# These set something that lasts, and all other actions are runs.
+_SETTINGS = ("steer", "pick", "browse", "pattern", "stop")
 # These wait for the running action to end, unless it is the one that they name.
 _PATIENT = {"follow": "follow", "pattern": "track"}
 
@@ -47,20 +47,13 @@ class Orders:
         return is_repeat or (action, self._running) == ("follow", "track")
 
     def _queue(self, request: Request) -> None:
-        """Only the latest action waits, and only the latest of each other kind."""
-
-        def is_replaced(waiting: Request) -> bool:
-            if waiting.action == request.action:
-                return True
-            if request.action == "stop":
-                return waiting.action not in _SETTINGS
-            return request.action not in _PATIENT and waiting.action not in (
-                *_SETTINGS,
-                "pattern",
-                "stop",
-            )
-
-        self._waiting = [*(each for each in self._waiting if not is_replaced(each)), request]
+        """It replaces a waiting request of its own kind. Any but a patient one replaces a run."""
+        replaced = {request.action}
+        if request.action not in _PATIENT:
+            replaced |= {each.action for each in self._waiting if each.action not in _SETTINGS}
+        if request.action == "stop":
+            replaced.add("pattern")
+        self._waiting = [*(each for each in self._waiting if each.action not in replaced), request]
         self.changed.set()
 
     def take(self) -> Request | None:

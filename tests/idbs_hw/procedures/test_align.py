@@ -5,6 +5,7 @@ import pytest
 
 import idbs_hw
 from idbs_hw import BenchSettings, NoSignalError, SearchSettings
+from idbs_hw.procedures.compare import Contest, compare
 from support import GIVEN, align_many, beam_loss_db, rms
 
 
@@ -134,3 +135,10 @@ def test_a_tone_that_bypasses_the_antennas_is_no_source(algorithm, keys):
         device.array.load = lambda _: None
         with pytest.raises(idbs_hw.NoSignalError, match="not coming through the antennas"):
             idbs_hw.align(device, GIVEN, idbs_hw.SearchSettings(algorithm))
+
+
+def test_a_comparison_does_not_leave_a_coarser_beam_that_was_louder_by_chance():
+    with idbs_hw.open_device("sim:angle=21.3,snr=20,flicker=0.2,seed=1") as device:
+        for _ in range(6):
+            compare(device, Contest(("idbs", "sweep:16")), GIVEN)
+            assert beam_loss_db(device) < 0.03
