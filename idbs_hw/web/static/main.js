@@ -19,6 +19,7 @@ let serverIsUp = true;
 
 const link = connect(onFrame, () => {
   serverIsUp = false;
+  drawReadouts({});
   drawStatus();
 });
 
@@ -32,11 +33,10 @@ function drawStatus() {
 }
 
 function drawLatched() {
-  drawBeam(
-    ...(isMidSearch()
-      ? []
-      : [state.beam, state.activity === "track" || !state.activity ? state.reading : null]),
-  );
+  // Any other action draws its own probes, which the latched beam's aim does not belong to.
+  const isAimed = !state.activity || state.activity === "track";
+  if (isMidSearch()) drawBeam(null, null);
+  else drawBeam(state.beam, isAimed ? state.reading : null);
 }
 
 function onFrame(frame, isFirst) {

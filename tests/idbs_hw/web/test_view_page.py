@@ -140,6 +140,7 @@ def test_it_outlasts_a_reload_a_restart_and_a_device_that_drops(iio, page):
             wait_for_angle(page, -10)
             expect(page.locator("#angle-note")).to_have_text("tracking")
     expect(page.locator("#notices")).to_contain_text("The server is gone")
+    expect(page.locator("#snr-note")).to_be_empty()
     with serving("sim:angle=35,snr=30", port=port):
         wait_for_angle(page, 35)
 
