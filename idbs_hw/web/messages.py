@@ -63,17 +63,18 @@ class Controls(BeamControls):
     rejects: bool = False
     calibration_deg: Angle = 0
     calibration_elevation_deg: Angle = 0
+    # Of a recording, counted from 0.
+    capture: Annotated[int, Field(ge=0)] = 0
 
 
 class Request(Controls):
     """An action, a change to some of the controls, or both.
 
-    `frequency` is the one to pick, or empty for none. `capture` is the one to browse, from 0.
+    `frequency` is the one to pick, or empty for none.
     """
 
     action: Action | None = None
     frequency: Word = ""
-    capture: Annotated[int, Field(ge=0)] = 0
 
     @property
     def changes(self) -> dict[str, Any]:

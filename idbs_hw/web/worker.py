@@ -131,14 +131,14 @@ class Worker:
     def _browse(self, recording: Recording) -> None:
         """A recording answers only what it was asked, so nothing is run on it."""
         browser = RecordingBrowser(recording, self.state, self._choices.bench, self._arguments)
-        request: Request | None = Request(action="browse", capture=len(recording.segments))
+        self.orders.add(Request(action="browse", capture=len(recording.segments) - 1))
         while not self._closing:
-            if request and request.action == "browse":
-                with self._reporting():
-                    browser.show(request.capture)
-                self._show_connected()
             if (request := self.orders.take()) is None:
                 self.orders.changed.wait(_RETRY_S)
+            elif request.action == "browse":
+                with self._reporting():
+                    browser.show(self.orders.controls.capture)
+                self._show_connected()
 
     def _perform(self, request: Request, actions: Actions, instrument: Instrument) -> None:
         state, action = self.state, request.action

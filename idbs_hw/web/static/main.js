@@ -54,7 +54,7 @@ function onFrame(frame, isFirst) {
     if (changed("heard", "device", "controls")) drawControls(state.controls);
     if (changed("heard", "device", "scene")) drawRoom(state.scene ?? null);
   }
-  if (changed("heard", "recording")) drawRecording(state.recording, link.isHeard(state.heard));
+  if (changed("heard", "recording")) drawRecording(state, link.isHeard(state.heard));
   if (changed("spectrum", "air", "device")) drawSpectrum(state);
   if (changed("beam", "reading", "activity")) drawLatched();
   if (changed("reading", "level", "activity")) drawReadouts(state);

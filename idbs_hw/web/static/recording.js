@@ -15,14 +15,14 @@ export function setUpRecording(link) {
   byId("capture-on").onclick = () => browse(Number(slider.value) + 1);
 }
 
-export function drawRecording(recording, isHeard) {
+export function drawRecording({ recording, controls }, isHeard) {
   byId("recording").hidden = !recording;
   document.body.classList.toggle("recorded", Boolean(recording));
   setText("stage-title", recording ? "This capture's beam" : "Predicted beam");
   if (!recording) return;
   const { capture, captures, time, gain_db: gainDb, runs } = recording;
   byId("capture").max = captures - 1;
-  if (isHeard) byId("capture").value = capture;
+  if (isHeard) byId("capture").value = controls.capture;
   const when = time.replace("T", " ").replace(/\.\d+Z$/, " UTC");
   setText(
     "capture-note",

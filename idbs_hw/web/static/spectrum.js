@@ -4,10 +4,9 @@ import { axis, erase, line, plot, schedule } from "./charts.js";
 import { byId, gigahertz, html, setText } from "./dom.js";
 
 const CLEAR_DB = 12;
-const MISSED_HINT_MS = 3000;
 
 let onPick = () => {};
-let missedAt = -MISSED_HINT_MS;
+let hasMissed = false;
 
 // The radio's own lines, by their offsets from the centre.
 function artefacts(spectrum, air) {
@@ -58,8 +57,7 @@ function drawEmitters(emitters, pinHz, lowHz, spanHz) {
     button.title = words;
     button.onclick = () => onPick(each.frequency_hz);
   });
-  const hint =
-    performance.now() < missedAt + MISSED_HINT_MS ? "No emitter is there" : "Click a ▼ to pin it";
+  const hint = hasMissed ? "No emitter there. Click a ▼" : "Click a ▼ to pin it";
   setText("spectrum-hint", shown.length && !pinHz ? hint : "");
 }
 
@@ -120,6 +118,6 @@ export function drawSpectrum({ spectrum, air: known, device }) {
 export function setUpSpectrum(pick) {
   onPick = pick;
   byId("emitters").onclick = ({ target }) => {
-    if (target.tagName !== "BUTTON") missedAt = performance.now();
+    hasMissed = target.tagName !== "BUTTON";
   };
 }

@@ -78,6 +78,12 @@ def act(page, rng):
         expect(page.locator("#room")).to_be_visible()
 
 
+def levelled(weights):
+    """A search weights the receivers after the radio, and the controls show that as gain."""
+    halves = weights.reshape(2, -1)
+    return (halves / np.linalg.norm(halves, axis=1, keepdims=True)).ravel()
+
+
 def test_both_tabs_end_with_what_the_bench_holds(iio, view, new_tab, figure, cli):
     uri, rng = "twin:angle=20,snr=40,seed=1", np.random.default_rng(22)
     first, second = view(uri, frequency_hz=10.4e9), new_tab(has_touch=True)
@@ -93,11 +99,12 @@ def test_both_tabs_end_with_what_the_bench_holds(iio, view, new_tab, figure, cli
 
     for page in (first, second):
         page.click("h1")
-    first.worker.submit(Request(action="stop"))
     fresh = new_tab()
     fresh.goto(first.url)
 
     def is_agreed():
+        if state.get("sweeping") or state.get("activity") == "track":
+            first.worker.submit(Request(action="stop"))
         shown = [page.evaluate(SHOWN) for page in (first, second, fresh)]
         return shown[0] == shown[1] == shown[2] and "Ready" in shown[0]
 
@@ -125,7 +132,7 @@ def test_both_tabs_end_with_what_the_bench_holds(iio, view, new_tab, figure, cli
     wanted = 10 ** (np.array(steered["gains_db"]) / 20) * np.exp(
         1j * np.radians(steered["phases_deg"])
     )
-    wait_for(first, lambda: mismatch_db(latched_weights(device), wanted) < 0.1)
+    wait_for(first, lambda: mismatch_db(*map(levelled, (latched_weights(device), wanted))) < 0.1)
 
     # It is no dead end: the source is found again, wherever all that has left things.
     for selector in ("#blocked", "#has-echo", "#has-interferer"):

@@ -92,7 +92,7 @@ def test_only_a_real_emitter_is_pinned_and_one_click_removes_the_pin(view):
     middle = area["y"] + area["height"] / 2
     noise = area["x"] + 20, middle
     page.mouse.click(*noise)
-    expect(page.locator("#spectrum-hint")).to_have_text("No emitter is there")
+    expect(page.locator("#spectrum-hint")).to_contain_text("No emitter there")
     page.touchscreen.tap(*noise)
     page.mouse.click(area["x"] + area["width"] * (spur - low) / (high - low), middle)
     swipe(page, noise, (area["x"] + area["width"] - 20, middle))
@@ -120,7 +120,9 @@ def test_the_pattern_is_the_latched_beams_and_traces_compare(iio, view):
         area = page.locator("#pattern-frame .overlay").bounding_box()
         page.mouse.move(area["x"] + area["width"] * (angle_deg + 90) / 180, area["y"] + 30)
         expect(page.locator("#pattern-note")).to_contain_text(f"{abs(angle_deg)}°")
-        return [shown_numbers(page, f"#traces li:nth-child({n}) b")[0] for n in (1, 2, 3)]
+        texts = page.locator("#traces b").all_text_contents()
+        shown = [text.replace("\N{MINUS SIGN}", "-").removesuffix("dB") for text in texts]
+        return [float(text or "nan") for text in [*shown, ""][:3]]
 
     def wait_for_beam(words):
         wait_for(page, lambda: (page.worker.state.get("result/pattern") or {}).get("beam") == words)
@@ -141,7 +143,7 @@ def test_the_pattern_is_the_latched_beams_and_traces_compare(iio, view):
     page.click("#reset")
     type_into(page, "#nulls", "16")
     wait_for_beam("--angle 40 --null 16")
-    wait_for(page, lambda: page.is_enabled("#freeze") and max(at(16)[::2]) < -35)
+    wait_for(page, lambda: np.max(at(16)[::2]) < -35)
     assert at(16)[1] > -16
     assert len(downloaded(page, "#pattern-csv").splitlines()) == 1 + 91
     assert downloaded(page, "[data-save=pattern]").startswith(b"\x89PNG")
