@@ -1,9 +1,10 @@
 """What each button does: the public function of its command, and that command's JSON."""
 
 import itertools
+import math
 import time
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Literal
@@ -20,7 +21,7 @@ from idbs_hw.bench.settings import BenchSettings
 from idbs_hw.calibration import Calibration
 from idbs_hw.errors import IdbsError, InputError, NoSignalError
 from idbs_hw.notices import Notice
-from idbs_hw.numeric import Floats
+from idbs_hw.numeric import Complexes, Floats
 from idbs_hw.parsing import parse_directions, parse_frequency_hz
 from idbs_hw.procedures.compare import Contest, compare
 from idbs_hw.procedures.runner import Runner
@@ -34,7 +35,7 @@ from idbs_hw.web.messages import Request
 from idbs_hw.web.orders import Orders
 from idbs_hw.web.results import Result
 
-_STRIP_POINTS, _STRIP_STEP_S = 600, 0.05
+_STRIP_POINTS, _STRIP_STEP_S, _LATCH_STEP_S = 600, 0.05, 0.5
 
 
 @dataclass
@@ -138,28 +139,20 @@ class Actions:
         self.follow(request)
 
     def track(self, request: Request) -> None:
-        rejects, instrument = self._orders.controls.rejects, self._instrument
-        bench = replace(self._choices.bench, nulls="auto" if rejects else ())
-        strip: deque[dict[str, Any]] = deque(maxlen=_STRIP_POINTS)
-        warnings: list[str] = []
-        started_s, noted_s = time.monotonic(), -_STRIP_STEP_S
-        for update in idbs_hw.track(self._device, bench):
-            now_s = time.monotonic() - started_s
-            if not update.update:
-                self._choices.aim = "null" if rejects else "align"
-                self._adopt(self._choices.bench, update.frequency_hz)
-            self._state.put("reading", partial(_tracking_reading, update, now_s))
-            is_news = not strip or update.state != strip[-1]["state"] or update.warnings
-            if is_news or now_s - noted_s >= _STRIP_STEP_S:
-                noted_s = now_s
-                warnings += update.warnings
-                strip.append(results.strip_row(update, now_s))
-                self._state.put("strip", partial(results.columns, tuple(strip)))
-                self._publish("track", results.of_tracking(update, tuple(strip), warnings))
+        """The controls and the pattern's chart follow slowly, since drawing them slows tracking."""
+        locked, latched_s = None, -math.inf
+        try:
+            for update in self._tracked():
                 if update.state == "locked":
-                    instrument.monitor.source_hz = update.frequency_hz
-                    self._latch_found(update, None)
-            self._pause()
+                    locked = update, self._tap.weights
+                    self._instrument.monitor.source_hz = update.frequency_hz
+                    if time.monotonic() > latched_s + _LATCH_STEP_S:
+                        self._latch_found(*locked)
+                        latched_s = time.monotonic()
+                self._pause()
+        finally:
+            if locked:
+                self._latch_found(*locked)
 
     def scan(self, request: Request) -> None:
         command = self._command("scan")
@@ -204,6 +197,28 @@ class Actions:
         self._choices.is_sweeping = is_sweeping
         self._state.put("sweeping", is_sweeping)
 
+    def _tracked(self) -> Iterator[TrackUpdate]:
+        """The tracker's updates, each once it is on the page."""
+        rejects = self._orders.controls.rejects
+        bench = replace(self._choices.bench, nulls="auto" if rejects else ())
+        strip: deque[dict[str, Any]] = deque(maxlen=_STRIP_POINTS)
+        warnings: list[str] = []
+        started_s, noted_s = time.monotonic(), -_STRIP_STEP_S
+        for update in idbs_hw.track(self._device, bench):
+            now_s = time.monotonic() - started_s
+            if not update.update:
+                self._choices.aim = "null" if rejects else "align"
+                self._adopt(self._choices.bench, update.frequency_hz)
+            self._state.put("reading", partial(_tracking_reading, update, now_s))
+            is_news = not strip or update.state != strip[-1]["state"] or update.warnings
+            if is_news or now_s - noted_s >= _STRIP_STEP_S:
+                noted_s = now_s
+                warnings += update.warnings
+                strip.append(results.strip_row(update, now_s))
+                self._state.put("strip", partial(results.columns, tuple(strip)))
+                self._publish("track", results.of_tracking(update, tuple(strip), warnings))
+            yield update
+
     def _steer(self) -> Result:
         beam = self._orders.controls
         computed_for = beam.computed_for.strip()
@@ -237,7 +252,7 @@ class Actions:
         found = idbs_hw.align(self._device, bench, search, observe)
         self._choices.aim, result = name, results.of_beam(found)
         self._adopt(self._choices.bench, found.frequency_hz, found.duty or 1)
-        self._latch_found(found, np.array(found.receiver_weights))
+        self._latch_found(found, self._tap.weights, np.array(found.receiver_weights))
         played = {"run": next(self._runs), "algorithm": found.algorithm, "is_played": is_played}
         predictor = self._instrument.predictor
         self._state.put("search", lambda: played | {"steps": steps.drawn(predictor)})
@@ -245,10 +260,13 @@ class Actions:
         self._publish(name, result, command)
 
     def _latch_found(
-        self, found: idbs_hw.Alignment | TrackUpdate, receiver_weights: Floats | None
+        self,
+        found: idbs_hw.Alignment | TrackUpdate,
+        weights: Complexes,
+        receiver_weights: Floats | None = None,
     ) -> None:
         direction = Direction(found.angle_deg, found.elevation_deg)
-        beam = self._instrument.predictor.found_beam(self._tap.weights, receiver_weights, direction)
+        beam = self._instrument.predictor.found_beam(weights, receiver_weights, direction)
         self._instrument.latch(beam)
         self._orders.show_beam(beam.controls)
 

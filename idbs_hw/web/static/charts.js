@@ -2,7 +2,7 @@
 
 import { byId, colour, download } from "./dom.js";
 
-const GAP_MS = 90;
+const GAP_MS = 120;
 // Pointing is handled by what lies over a chart, so a touch on it still scrolls the page.
 const CONFIG = { staticPlot: true };
 
