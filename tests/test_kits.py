@@ -139,3 +139,8 @@ def test_the_doctor_names_a_deaf_if(iio):
     with idbs_hw.open_device("twin:lo_ceiling=12.2GHz,snr=45,seed=1") as device:
         checks = {check.name: check for check in examine(device, GIVEN)}
     assert "1.9 GHz silent" in checks["IF"].detail and "limit" in checks["tuning voltage"].remedy
+
+
+def test_a_skirt_with_a_strong_spur_in_it_is_no_other_source(iio, cli):
+    error_deg, _ = first_run(cli, KITS[-1], 107, -37.022605060070205)
+    assert abs(error_deg) < 1

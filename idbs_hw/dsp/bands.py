@@ -250,7 +250,18 @@ def _distinct(bands: list[Band], tolerances: Tolerances, cell_hz: float) -> list
             band = band.joined(piece)
         if not any(_is_by_product(band, stronger, tolerances) for stronger in kept):
             kept.append(band)
+    kept = [band for band in kept if not any(_is_skirt_with_spur(band, each) for each in kept)]
     return sorted(kept, key=lambda band: -band.power)
+
+
+def _is_skirt_with_spur(band: Band, signal: Band) -> bool:
+    """A strong spur makes a skirt outweigh its own signal, though next to none of it changes.
+
+    To one receiver, a neighbour that both beams hear alike would look the same.
+    """
+    change = np.linalg.norm(band.change)
+    is_still = change < _BY_PRODUCT_SHARE * min(band.power, float(np.linalg.norm(signal.change)))
+    return bool(band.signature.shape[1] > 1 and band.gap_hz(signal) < 0 and is_still)
 
 
 def _continues(band: Band, piece: Band, tolerances: Tolerances, cell_hz: float) -> bool:
