@@ -355,3 +355,12 @@ def test_a_length_from_an_earlier_lock_is_not_taken_at_its_word():
     with idbs_hw.open_device("sim:source=noise,snr=30,seed=1") as device:
         meter = Runner(device, GIVEN).acquire()
     assert meter.samples < meter.samples_for(64) <= MAX_SAMPLES
+
+
+@pytest.mark.parametrize("seed", [1, 41, 52])
+def test_bursts_are_not_hidden_by_the_noise_of_their_own_edges(seed):
+    keys = "elements=4,angle=45,snr=32.7,duty=0.42,period=1.77,offset=20k,drift=5"
+    with idbs_hw.open_device(f"sim:{keys},seed={seed}") as device:
+        found = idbs_hw.align(device, GIVEN, SearchSettings("posterior"))
+        assert beam_loss_db(device) < 0.5
+    assert found.snr_db == pytest.approx(32.7 + 6, abs=2)

@@ -5,7 +5,7 @@ from copy import copy
 import numpy as np
 
 from idbs_hw.bench.receiver import Receiver
-from idbs_hw.dsp.spectrum import Peak
+from idbs_hw.dsp.spectrum import Peak, median_noise, periodogram
 from idbs_hw.dsp.steadiness import spread_power
 from idbs_hw.finding.candidates import Candidate, candidates_of, in_order
 from idbs_hw.finding.lock import Lock, Look
@@ -18,7 +18,7 @@ from idbs_hw.numeric import Complexes, power
 _HARMLESS_SHARE = 0.1
 # A weaker line does not show in a tone's envelope.
 _BEATING_SHARE = 0.005
-_SHOWS_FREQUENCY_SNR = 100
+_SHOWS_FREQUENCY_SNR, _MOST_OVER_FLOOR = 100, 2
 _MOST_LEADS = 2
 
 
@@ -155,7 +155,9 @@ class AnySignal(Signal):
             matched.offset_hz = lock.frequency_hz - look.tuning.centre_hz
             if abs(matched.offset_hz) < self._radio.bandwidth_hz / 2:
                 louder_db = look.tuning.gain_db - lock.tuning.gain_db
-                matched.noise = matched.noise * 10 ** (louder_db / 10)
+                # The edges of bursts raise the noise beside a tone, which would then hide them.
+                most = _MOST_OVER_FLOOR * median_noise(periodogram(look.iq[:, :4096]))
+                matched.noise = np.minimum(matched.noise * 10 ** (louder_db / 10), most)
                 if power(matched.apply(look.iq)).sum() > _SHOWS_FREQUENCY_SNR:
                     seen_hz.append(look.tuning.centre_hz + matched.offset_hz)
                 if not matched.was_steady:
