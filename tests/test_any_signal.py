@@ -364,3 +364,12 @@ def test_bursts_are_not_hidden_by_the_noise_of_their_own_edges(seed):
         found = idbs_hw.align(device, GIVEN, SearchSettings("posterior"))
         assert beam_loss_db(device) < 0.5
     assert found.snr_db == pytest.approx(32.7 + 6, abs=2)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_wide_source_where_the_wide_beams_hear_alike(seed):
+    keys = f"elements=4,angle=0,source=qpsk,bandwidth=2M,snr=40,seed={seed}"
+    with idbs_hw.open_device(f"sim:{keys}") as device:
+        found = idbs_hw.align(device, GIVEN, SearchSettings("posterior"))
+    assert found.angle_deg == pytest.approx(0, abs=1)
+    assert found.bandwidth_hz == pytest.approx(2e6, rel=0.3)

@@ -106,12 +106,21 @@ def listening_beams(spec: ArraySpec) -> Complexes:
     return beams
 
 
+def unlike_beams(spec: ArraySpec) -> tuple[Complexes, ...]:
+    """Beams with every element on. No source is as loud through one as through all the others.
+
+    Three are wide, and from a few directions equally loud. The last is a pencil along the array.
+    """
+    first, second = listening_beams(spec)
+    return first, second, first * 1j ** np.arange(spec.elements), (-1 + 0j) ** spec.ranks.sum(0)
+
+
 def contrasting_beams(spec: ArraySpec) -> Complexes:
     """[pair, 2, elements]: any source sounds different through the two beams of some pair."""
-    first, second = listening_beams(spec)
+    first, second, *others = unlike_beams(spec)
     if spec.has_gain_control:
         return np.array([[first, 0 * first], [second, 0 * first]])
-    return np.array([[first, second], [first, first * 1j ** np.arange(spec.elements)]])
+    return np.array([[first, other] for other in (second, *others)])
 
 
 def dft_beams(spec: ArraySpec) -> Complexes:

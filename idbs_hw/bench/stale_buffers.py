@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from idbs_hw.device import CaptureBuffer
-from idbs_hw.dsp.spectrum import median_noise, periodogram
+from idbs_hw.dsp.spectrum import noise_floor
 from idbs_hw.numeric import Complexes, amplitude_from_db
 
 _STEP_DB = 6
@@ -62,4 +62,4 @@ class StaleBufferGuard:
 
 
 def _floor(iq: Complexes) -> float:
-    return float(median_noise(periodogram(iq[:, :4096])).mean())
+    return float(noise_floor(iq).mean())

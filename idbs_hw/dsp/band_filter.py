@@ -65,6 +65,7 @@ class BandFilter(MatchedFilter):
         self._notch_hz = tolerances.spur_hz
         self.spurs: list[float] = [0.0]
         self.guards_floor = False
+        self._duty_level = np.inf
 
     def gain(self, samples: float) -> float:
         share = min(2 * self._reach_hz, self._usable_hz) / self._sample_rate_hz
@@ -101,6 +102,7 @@ class BandFilter(MatchedFilter):
         bursts = find_bursts(power(series).sum(axis=0), receivers)
         self.was_steady = self.duty < 1 or bursts is None
         if bursts:
+            self._learn_duty(bursts, float(power(series).mean()))
             series, on_share = series[:, bursts.on], 1.0
         levels, directions = np.linalg.eigh(
             (series @ series.conj().T).astype(complex) / series.shape[1]
@@ -112,6 +114,12 @@ class BandFilter(MatchedFilter):
         # A tone's output holds one unit of noise too. With two receivers, chance has added that.
         size = np.sqrt(max(snr + (receivers == 1), 0))
         return size * directions[:, -1] * np.sqrt(noise / self.noise)
+
+    def _learn_duty(self, bursts: Bursts, level: float) -> None:
+        """Bursts that a survey missed may show through a better beam, and the loudest shows them
+        best. Without their duty, a weak output would be low against a strong one."""
+        if bursts.gaps > 1 and (self.duty == 1 or level > self._duty_level):
+            self.duty, self._duty_level = bursts.duty, level
 
     def _masks(self, samples: int) -> tuple[Bools, Bools]:
         """The bins of the signal, and those that hold only noise."""

@@ -10,7 +10,7 @@ from idbs_hw.numeric import Complexes, Floats, Ints, carrier, power
 
 # Keeps ratios finite when a simulation has no noise at all.
 LEAST_NOISE = 1e-14
-_FLOOR_BLOCKS = 8
+_FLOOR_BLOCKS, _FLOOR_SAMPLES = 8, 4096
 _CLOSE_BINS = 32
 _NEAR_BINS = 256
 _SPUR_RATIO, _SPUR_SNR = 8, 40
@@ -54,6 +54,11 @@ def median_noise(bins: Floats) -> Floats:
     """The mean of the noise bins along the last axis, whatever tones stand among them."""
     middle = bins.shape[-1] // 2
     return np.maximum(np.partition(bins, middle, axis=-1)[..., middle] / np.log(2), LEAST_NOISE)
+
+
+def noise_floor(iq: Complexes) -> Floats:
+    """For each receiver, over the whole band. The start of a long capture is enough to tell."""
+    return median_noise(periodogram(iq[:, :_FLOOR_SAMPLES]))
 
 
 def detection_threshold(receivers: int, cells: float, false_alarm: float) -> float:

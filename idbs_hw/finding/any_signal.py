@@ -5,7 +5,7 @@ from copy import copy
 import numpy as np
 
 from idbs_hw.bench.receiver import Receiver
-from idbs_hw.dsp.spectrum import Peak, median_noise, periodogram
+from idbs_hw.dsp.spectrum import Peak, noise_floor
 from idbs_hw.dsp.steadiness import spread_power
 from idbs_hw.finding.candidates import Candidate, candidates_of, in_order
 from idbs_hw.finding.lock import Lock, Look
@@ -156,7 +156,7 @@ class AnySignal(Signal):
             if abs(matched.offset_hz) < self._radio.bandwidth_hz / 2:
                 louder_db = look.tuning.gain_db - lock.tuning.gain_db
                 # The edges of bursts raise the noise beside a tone, which would then hide them.
-                most = _MOST_OVER_FLOOR * median_noise(periodogram(look.iq[:, :4096]))
+                most = _MOST_OVER_FLOOR * noise_floor(look.iq)
                 matched.noise = np.minimum(matched.noise * 10 ** (louder_db / 10), most)
                 if power(matched.apply(look.iq)).sum() > _SHOWS_FREQUENCY_SNR:
                     seen_hz.append(look.tuning.centre_hz + matched.offset_hz)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from idbs_hw.arrays.wide_beams import listening_beams
+from idbs_hw.arrays.wide_beams import unlike_beams
 from idbs_hw.bench.receiver import LONG_SAMPLES, Receiver
 from idbs_hw.dsp.bands import Band, Contrast
 from idbs_hw.dsp.bursts import samples_to_see_bursts
@@ -26,18 +26,18 @@ _CLEAR_CHANGE = 0.3
 
 
 class Plan(NamedTuple):
-    """`is_wide` is a guess, which saves a retuning if it is right. `beams` is the most to try.
+    """`is_wide` is a guess, which saves a retuning if it is right.
 
-    They are wide ones, unless others are given to look `through`.
+    Each beam is tried for at most so many `rounds`. Other beams may be given to look `through`.
     """
 
     is_wide: bool = False
     for_bursts: bool = False
-    beams: int = 3
+    rounds: int = 1
     through: tuple[Complexes, ...] = ()
 
 
-PATIENT = Plan(for_bursts=True, beams=9)
+PATIENT = Plan(for_bursts=True, rounds=3)
 
 
 class BandFinder:
@@ -99,7 +99,7 @@ class BandFinder:
         looks: list[Look] = []
         self.looks = []
         best: tuple[list[Look], list[Band]] = looks, []
-        for beam in (plan.through or _survey_beams(receiver))[: plan.beams]:
+        for beam in (plan.through or _survey_beams(receiver)) * plan.rounds:
             iq = receiver.capture_in_range(beam, samples)
             looks = [*looks[-1:], Look(receiver.tuning, beam, iq)]
             self.looks.append(looks[-1])
@@ -166,12 +166,11 @@ def _clarity(bands: list[Band]) -> float:
     return float(np.linalg.norm(bands[0].change)) / bands[0].power if bands else 0.0
 
 
-def _survey_beams(receiver: Receiver) -> list[Complexes]:
+def _survey_beams(receiver: Receiver) -> tuple[Complexes, ...]:
     """Any source sounds different through some two neighbours in this list."""
     spec = receiver.spec
-    first, second = listening_beams(spec)
-    if spec.receivers > 1:
-        # The Golay mate: from any direction, the two receivers' outputs are orthogonal to before.
-        second = first[::-1].conj() * (-1.0) ** np.array(spec.receiver_of_element)
-    third = first * 1j ** np.arange(spec.elements)
-    return [first, second, third] * 3
+    if spec.receivers == 1:
+        return unlike_beams(spec)
+    first, _, third, _ = unlike_beams(spec)
+    # The Golay mate: from any direction, the two receivers' outputs are orthogonal to before.
+    return first, first[::-1].conj() * (-1.0) ** np.array(spec.receiver_of_element), third

@@ -35,7 +35,7 @@ class UntunedSignal(AnySignal):
         self._pencils, (first, second) = dft_beams(receiver.spec), listening_beams(receiver.spec)
         # Wide beams may hear alike on one receiver, but a pencil beam usually misses the source.
         beams = first, self._pencils[0], second, self._pencils[len(self._pencils) * 5 // 9]
-        self._usual = Plan(beams=4, through=beams) if receiver.spec.receivers == 1 else Plan()
+        self._usual = Plan(through=beams) if receiver.spec.receivers == 1 else Plan()
 
     def near(self, frequency_hz: float, thorough: bool) -> Lock | None:
         reach_hz = self.tolerances.stated_hz
@@ -61,7 +61,7 @@ class UntunedSignal(AnySignal):
     def _look(self, frequency_hz: float, reach_hz: float, plan: Plan) -> Lock | None:
         self._receiver.tune(self._own_hz)
         if self.is_intermittent:
-            plan = PATIENT._replace(through=plan.through * 3)
+            plan = PATIENT._replace(through=plan.through)
         band = self._bands.near(frequency_hz, reach_hz, plan)
         line_hz = _LINE_REACH * self._radio.sample_rate_hz
         if self.is_intermittent or self._has_width:
@@ -81,9 +81,8 @@ class UntunedSignal(AnySignal):
 
     def _patiently(self, frequency_hz: float, reach_hz: float) -> Lock | None:
         """For rare bursts, and then for a signal that only a pencil beam lifts over the noise."""
-        if lock := self._look(
-            frequency_hz, reach_hz, PATIENT._replace(through=self._usual.through * 2)
-        ):
+        plan = PATIENT._replace(through=self._usual.through)
+        if lock := self._look(frequency_hz, reach_hz, plan):
             return lock
         receiver, beams = self._receiver, self._pencils
         heard = [
@@ -91,8 +90,8 @@ class UntunedSignal(AnySignal):
         ]
         logs = np.array([each.logs for each in heard])
         place = ((logs.max(axis=0) - np.median(logs, axis=0)) ** 2 / heard[0].variances).argmax()
-        through = (beams[logs[:, place].argmax()], beams[logs[:, place].argmin()]) * 2
-        return self._look(frequency_hz, reach_hz, PATIENT._replace(through=through))
+        through = beams[logs[:, place].argmax()], beams[logs[:, place].argmin()]
+        return self._look(frequency_hz, reach_hz, plan._replace(through=through, rounds=2))
 
     def _on_dc(self, frequency_hz: float, reach_hz: float) -> Lock | None:
         """A tone at the radio's very centre, where its own DC offset must be far weaker."""

@@ -24,6 +24,13 @@ def test_an_8x8_with_no_tuning_or_gain(figure, signal, snr_db, quick, full):
     assert worst_db <= 0.2 and (signal != "tone" or within_20 >= 0.9)
 
 
+def test_bursts_that_only_a_pencil_beam_shows():
+    lab = Lab(4, 8, 8, 10, "bursts")
+    found = idbs_hw.align(lab.device("capture"), search=POSTERIOR)
+    assert lab.loss_db < 0.1
+    assert found.duty == pytest.approx(0.3, abs=0.02)
+
+
 @pytest.mark.parametrize(
     ("keys", "dc"), [({"offset": 0}, 0), ({"offset": 3e-4}, 1), ({"offset": 0.3705}, 1),
                      ({"receivers": 2}, 1), ({"snr_db": 80}, 1)]

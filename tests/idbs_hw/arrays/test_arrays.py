@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from idbs_hw.arrays.aperture import Aperture
 from idbs_hw.arrays.models import LinearArray, MeasuredArray
 from idbs_hw.arrays.spec import ADAR1000_GAIN_CURVE, ArraySpec
-from idbs_hw.arrays.wide_beams import flat_beam, listening_beams
+from idbs_hw.arrays.wide_beams import flat_beam, listening_beams, unlike_beams
 from idbs_hw.board import preset
 from idbs_hw.numeric import power, to_db
 
@@ -73,6 +73,15 @@ def test_a_phasers_two_receivers_listen_everywhere_at_once():
     fields = LinearArray(8).response(np.linspace(-4, 4, 200))
     for beam in listening_beams(spec):
         assert power((fields * beam) @ spec.feeds.T).sum(axis=1) == pytest.approx(8, abs=1e-4)
+
+
+@pytest.mark.parametrize("elements", [2, 3, 4, 5, 6, 7, 8, 12, 16, 32, 64])
+def test_one_receiver_hears_a_change_from_every_direction(elements):
+    beams = np.array(unlike_beams(ArraySpec((0,) * elements, 0.014)))
+    steps_rad = np.linspace(-np.pi, np.pi, 4001)
+    levels = power(np.exp(1j * np.outer(steps_rad, np.arange(elements))) @ beams.T) + 1e-9
+    changes = np.abs(np.diff(levels)) / np.maximum(levels[:, 1:], levels[:, :-1])
+    assert changes.max(axis=1).min() > 0.25
 
 
 def test_a_table_survives_disorder_gaps_and_changing_references():
