@@ -20,6 +20,7 @@ class Orders:
         self._state, self._lock = state, threading.RLock()
         self._waiting: list[Request] = []
         self._running: str | None = None
+        self._is_seen_through = False
         self.set_controls()
 
     @property
@@ -41,7 +42,7 @@ class Orders:
 
     def _adds_nothing(self, action: str) -> bool:
         """A second press of a running action's button, or following while tracking does that."""
-        if self.interruption():
+        if self._is_seen_through or self.interruption():
             return False
         is_repeat = action == self._running and action not in (*_SETTINGS, "follow")
         return is_repeat or (action, self._running) == ("follow", "track")
@@ -61,15 +62,15 @@ class Orders:
         with self._lock:
             request = self._waiting.pop(0) if self._waiting else None
             self._running = request.action if request else None
+            self._is_seen_through = self._running in ("steer", "browse")
             self.changed.clear()
             return request
 
     def interruption(self) -> str | None:
         """The waiting action that the running one must give way to. Idle work gives way to any."""
-        running = self._running
-        if running in ("steer", "browse"):
+        if self._is_seen_through:
             return None
-        waiting = [str(each.action) for each in self._waiting]
+        running, waiting = self._running, [str(each.action) for each in self._waiting]
         if running == "pick":
             waiting = [action for action in waiting if action in ("pick", "stop")]
         elif running:
@@ -78,14 +79,14 @@ class Orders:
 
     def see_through(self) -> None:
         """The running action has changed the bench, and from here on must not be stopped."""
-        self._running = "steer"
+        self._is_seen_through = True
 
     def resume(self) -> None:
         """After a device fault, track again or else aim again, unless something newer waits."""
         with self._lock:
             if not self._waiting:
                 self._waiting = [Request(action="track" if self._running == "track" else "follow")]
-            self._running = None
+            self._running, self._is_seen_through = None, False
 
     def set_controls(self, **changes: Any) -> None:
         with self._lock:

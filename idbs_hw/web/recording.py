@@ -21,9 +21,8 @@ from idbs_hw.procedures.track import TrackUpdate
 from idbs_hw.recording.reader import Recording
 from idbs_hw.recording.replay import COMMANDS
 from idbs_hw.web import results
-from idbs_hw.web.live.beams import Latched, Predictor
+from idbs_hw.web.live.beams import Predictor
 from idbs_hw.web.live.tap import spectrum
-from idbs_hw.web.messages import BeamControls
 from idbs_hw.web.results import Result
 from idbs_hw.web.state import State
 
@@ -86,10 +85,10 @@ class RecordingBrowser:
             hardware.spec, self._bench_at(capture), segment.centre_hz or hardware.carrier_hz
         )
         weights = np.array(segment.amplitudes) * np.exp(1j * np.radians(segment.phases_deg))
-        cut = BeamControls(elevation_deg=(reading or {}).get("elevation_deg") or 0)
+        elevation_deg = (reading or {}).get("elevation_deg") or 0
         summed = np.array((reading or {}).get("receiver_weights") or [1] * hardware.spec.receivers)
         state.put("beam", partial(predictor.pattern, weights, summed))
-        state.put("predicted", partial(predictor.cut, Latched(weights, summed, cut)))
+        state.put("predicted", partial(predictor.cut, weights, summed, elevation_deg))
         iq, rate_hz = recording.iq(segment), hardware.sample_rate_hz
         state.put("spectrum", partial(spectrum, iq, segment.centre_hz, rate_hz, hardware.traits))
 

@@ -118,5 +118,6 @@ def strip_row(update: TrackUpdate, time_s: float) -> Row:
     return {"time_s": round(time_s, 3)} | {key: getattr(update, key) for key in keys}
 
 
-def columns(rows: Sequence[Row]) -> dict[str, list[Any]]:
-    return {key: [row[key] for row in rows] for key in rows[0]}
+def columns(rows: Sequence[Row], *keys: str) -> dict[str, list[Any]]:
+    """Those that are named, or else all."""
+    return {key: [row[key] for row in rows] for key in keys or rows[0]}

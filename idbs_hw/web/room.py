@@ -49,6 +49,7 @@ class Room:
             "echo_elevation_deg": scenario.paths[0][2] if scenario.paths else 0,
             "interferer_elevation_deg": scenario.interferer_elevation,
             "snr_db": scenario.snr,
+            "is_covered": scene.is_covered,
             "blocked": scene.is_covered or scene.blocked,
         }
 

@@ -49,12 +49,13 @@ class Predictor:
         """For the scene: a row's gain at each angle, or a panel's over the sky."""
         if sky := sky_db(self._model, self._acting(weights, receiver_weights), _SKY_POINTS):
             return {"sky_db": np.rint(sky).astype(int).tolist()}
-        return self.cut(Latched(weights, receiver_weights, BeamControls()))
+        return self.cut(weights, receiver_weights, 0)
 
-    def cut(self, beam: Latched) -> dict[str, Any]:
-        """The gain at each angle, at the beam's own elevation."""
-        acting = self._acting(beam.weights, beam.receiver_weights)
-        gains_db = pattern_db(self._model, acting, beam.controls.elevation_deg)
+    def cut(
+        self, weights: Complexes, receiver_weights: Floats | None, elevation_deg: float
+    ) -> dict[str, Any]:
+        """The gain at each angle, at this elevation."""
+        gains_db = pattern_db(self._model, self._acting(weights, receiver_weights), elevation_deg)
         return {"field_deg": self._model.field_deg, "pattern_db": gains_db}
 
     def pencil(self, angle_deg: float = 0, elevation_deg: float = 0) -> Latched:

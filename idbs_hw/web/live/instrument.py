@@ -41,7 +41,9 @@ class Instrument:
         self.latched = beam
         self.forget_pattern()
         self.state.put("search", None)
-        self.state.put("predicted", partial(self.predictor.cut, beam))
+        weights, receiver_weights, controls = beam
+        cut = partial(self.predictor.cut, weights, receiver_weights, controls.elevation_deg)
+        self.state.put("predicted", cut)
 
     def forget_pattern(self) -> None:
         self._sweep.forget()

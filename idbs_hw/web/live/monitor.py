@@ -39,17 +39,21 @@ class Monitor:
         self._receiver: Receiver | None = None
         self.source_hz: float | None = None
         self._tuning: Tuning | None = None
-        self._looked_s, self._is_silent, self._breaks = -math.inf, False, 0
+        self._looked_s, self._is_silent = -math.inf, False
+        self._was_broken, self._is_intermittent = False, False
 
     def listen_for(self, bench: BenchSettings, heard_hz: float | None, duty: float) -> None:
         """Until a source has been heard, it is whatever is nearest to the likeliest frequency."""
         self._bench = replace(bench, nulls=(), beam_memory=False)
         if heard_hz:
-            self.source_hz, self._breaks = heard_hz, 2 * (duty < 1)
+            self.source_hz, self._was_broken, self._is_intermittent = heard_hz, False, duty < 1
         self.start_over()
 
     def start_over(self, setback: Exception | None = None) -> None:
-        self._breaks += isinstance(setback, IntermittentError)
+        if isinstance(setback, IntermittentError):
+            # One break may be a change of scene, but two in a row are the signal's own.
+            self._is_intermittent |= self._was_broken
+            self._was_broken = True
         self.meter, self._receiver, self._looked_s = None, None, -math.inf
         if setback:
             self._state.put("level", None)
@@ -90,12 +94,12 @@ class Monitor:
         self._state.put("level", level | signal | {"frequency_hz": meter.frequency_hz})
 
     def _look_around(self) -> None:
+        if self.meter:
+            self._was_broken = False
         self.start_over()
         runner = Runner(self._tap.unrecorded, self._bench)
         finder, self._receiver = runner.finder, runner.receiver
-        # One break may be a change of scene, but more are the signal's own.
-        finder.signal.is_intermittent = self._breaks > 1
-        self._breaks *= finder.signal.is_intermittent
+        finder.signal.is_intermittent = self._is_intermittent
         wanted_hz = self.source_hz or finder.likeliest_hz
         finder.listen_at(wanted_hz)
         emitters: list[dict[str, float]] = []

@@ -13,6 +13,7 @@ from idbs_hw.arrays.positions import Position
 from idbs_hw.errors import InputError
 from idbs_hw.measuring.meter import Meter
 from idbs_hw.web.live.beams import Latched
+from idbs_hw.web.results import columns
 from idbs_hw.web.state import State
 
 MOST_FROZEN = 4
@@ -20,6 +21,7 @@ _POINTS_IN_A_PASS, _LEVEL_GAP_S = 46, 0.15
 # A lobe gets at least this many points.
 _POINTS_PER_BEAM, _STEPS_DEG = 5, (2.0, 1.0, 0.5, 0.25)
 _MOST_AVERAGED = 8
+_DRAWN = "angle_deg", "measured_db"
 
 
 class Sweep:
@@ -75,11 +77,8 @@ class Sweep:
 
 
 def _trace(points: dict[float, PatternPoint], source: Direction) -> dict[str, Any]:
-    ordered = [point for _, point in sorted(points.items())]
-    columns = {
-        key: [getattr(point, key) for point in ordered] for key in ("angle_deg", "measured_db")
-    }
-    return columns | {"floor_db": ordered[0].floor_db, "source": source._asdict()}
+    rows = [vars(point) for _, point in sorted(points.items())]
+    return columns(rows, *_DRAWN) | {"floor_db": rows[0]["floor_db"], "source": source._asdict()}
 
 
 def freeze(state: State) -> None:
@@ -92,5 +91,4 @@ def freeze(state: State) -> None:
     if len(frozen) >= MOST_FROZEN:
         raise InputError(f"Only {MOST_FROZEN} traces can be frozen. Press Clear first.")
     _, rows = state.downloads["pattern"]
-    trace = {key: [row[key] for row in rows] for key in ("angle_deg", "measured_db")}
-    state.put("frozen", [*frozen, trace | {"beam": result["beam"]}])
+    state.put("frozen", [*frozen, columns(rows, *_DRAWN) | {"beam": result["beam"]}])

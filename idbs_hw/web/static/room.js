@@ -128,7 +128,7 @@ export function drawRoom(scene) {
   }
   if (!scene) return;
   markers.source.classList.toggle("blocked", scene.blocked);
-  byId("blocked").checked = scene.blocked;
+  byId("blocked").checked = scene.is_covered;
   for (const name of Object.keys(FIRST_OFFSETS_DEG))
     byId(`has-${name}`).checked = scene[`${name}_deg`] !== null;
   byId("room-snr").value = scene.snr_db;

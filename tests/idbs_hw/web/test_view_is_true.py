@@ -166,6 +166,13 @@ def test_noise_is_no_sidelobe_and_does_not_move_the_peak(view):
     assert peak_deg == pytest.approx(shown_angle_deg(page), abs=1.2)
 
 
+def test_the_blocking_switch_shows_only_what_was_done_by_hand(view):
+    page = view("sim:snr=40,seed=1")
+    page.scene.rearrange(block_at=0, block_for=10**9)
+    expect(page.locator("#source.blocked")).to_be_attached()
+    assert not page.is_checked("#blocked")
+
+
 def test_the_level_is_live_and_what_has_gone_is_not_shown(view):
     page = view("sim:angle=0,snr=55,interferer=-35,interferer_db=-10,block_db=120,seed=1")
     wait_for_snr(page, 55 + 9)

@@ -11,7 +11,11 @@ import pytest
 import idbs_calibration as kit
 import idbs_hw
 from idbs_hw.cli.main import run
+from idbs_hw.measuring.meter import went_away
+from idbs_hw.web.live.monitor import Monitor
+from idbs_hw.web.live.tap import Tap
 from idbs_hw.web.messages import Request, SceneChange
+from idbs_hw.web.state import State
 from idbs_hw.web.wording import for_page
 from idbs_hw.web.worker import Worker
 from live_view import working
@@ -106,6 +110,19 @@ def test_stop_acts_within_a_capture_and_the_beam_comes_back(action):
         wait_until(lambda: worker.state.get("sweeping") is False)
         assert len(taken) == (30 if action == "pattern" else 2)
         assert np.allclose(array.weights, before)
+
+
+def test_only_two_breaks_in_a_row_mark_a_source_as_intermittent(monkeypatch):
+    monkeypatch.setattr("idbs_hw.web.live.monitor._USUAL_LOOK_S", -1)
+    with idbs_hw.open_device("sim:snr=40,seed=1") as device:
+        monitor, verdicts = Monitor(Tap(device, state := State(), lambda: False), state), []
+        monitor.listen_for(GIVEN, None, 1)
+        for breaks in (True, False, True, True, False):
+            if breaks:
+                monitor.start_over(went_away())
+            monitor.get_ready()
+            verdicts.append(monitor.meter.signal.is_intermittent)
+    assert verdicts == [False, False, False, True, True]
 
 
 def test_a_recording_that_is_made_from_the_page_replays(cli):
