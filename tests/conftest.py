@@ -24,6 +24,7 @@ SHARED_DATA = Path(__file__).parents[2] / "shared" / "data"
 # To stay within ten minutes, these run every third of their cases unless given --full.
 SAMPLED = {
     "test_a_fault_at_each_request",
+    "test_a_killed_peer_leaves_the_survivor_silent",
     "test_a_null_on_a_wide_interferer",
     "test_a_replay_needs_no_options_and_no_stored_state",
     "test_a_source_that_comes_and_goes",
@@ -41,6 +42,7 @@ SAMPLED = {
     "test_neither_search_settles_on_an_echo",
     "test_no_ordinary_room_is_refused",
     "test_no_turn_is_silently_wrong",
+    "test_on_published_sweeps",
     "test_other_boards_and_rooms",
     "test_planted_faults_are_named",
     "test_scan_lists_it_once",

@@ -64,30 +64,29 @@ class BandFinder:
         is_wide = plan.is_wide or (self._bandwidth_hz or 0) > self._usable_hz / 3
         receiver.tune(frequency_hz - (_OFF_DC if is_wide else RESTING_PLACES[0]) * self._usable_hz)
         samples = self.burst_samples if plan.for_bursts else self._usual_samples
-        for left in reversed(range(_MOST_SURVEYS)):
+        rivals_hz = frequency_hz + np.array([-1, 1]) * reach_hz
+        for tries in range(1, _MOST_SURVEYS + 1):
+            is_last, is_longest = tries == _MOST_SURVEYS, samples == self.burst_samples
             with receiver.stale_buffers.at_one_gain():
                 looks, bands = self._survey(samples, frequency_hz, reach_hz, plan)
-                if not bands:
-                    if samples == self.burst_samples or left == _MOST_SURVEYS - 1:
-                        return None
-                    # It was there a moment ago, so it comes and goes.
-                    samples = self.burst_samples
+                if bands and not is_last and self._readjusts(bands[0], looks):
                     continue
-                if left and self._readjusts(bands[0], looks):
-                    continue
-                lock = self.locker.lock_on(
-                    bands, looks, frequency_hz + np.array([-1, 1]) * reach_hz
-                )
-            if not left or samples == self.burst_samples or not self._may_have_long_gaps(lock):
+                lock = self.locker.lock_on(bands, looks, rivals_hz) if bands else None
+            if lock and (is_last or is_longest or not self._may_have_long_gaps(lock)):
+                return self._with_unseen_edges(lock, bands[0])
+            if lock is None and (tries == 1 or is_longest):
                 break
+            # It has gaps, or was there a moment ago and is gone.
             samples = self.burst_samples
-        else:
-            return None
+        return None
+
+    def _with_unseen_edges(self, lock: Lock, band: Band) -> Lock:
+        """A given width is believed. What fills the band is centred where it was sought."""
+        receiver = self._receiver
         if self._bandwidth_hz:
             lock.filter.bandwidth_hz = self._bandwidth_hz
-        if bands[0].width_hz < _FILLING_SHARE * self._usable_hz:
+        if band.width_hz < _FILLING_SHARE * self._usable_hz:
             return lock
-        # Its edges are out of sight, so its centre is taken to be where it was looked for.
         lock.filter.offset_hz = _OFF_DC * self._usable_hz * receiver.traits.is_tunable
         return replace(lock, frequency_hz=receiver.centre_hz + lock.filter.offset_hz)
 

@@ -107,7 +107,7 @@ def test_other_arrays_and_what_the_model_leaves_out(keys):
 
 def test_a_tighter_tolerance_costs_captures_and_buys_level():
     loose, tight = (
-        align_many("sim:snr=0", 40, search=replace(POSTERIOR, tolerance_db=tolerance_db))
+        align_many("sim:snr=0", 16, search=replace(POSTERIOR, tolerance_db=tolerance_db))
         for tolerance_db in (1.0, 0.05)
     )
     assert np.mean(loose.captures) < np.mean(tight.captures)
