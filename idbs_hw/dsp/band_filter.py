@@ -65,6 +65,7 @@ class BandFilter(MatchedFilter):
         self._notch_hz = tolerances.spur_hz
         self.spurs: list[float] = [0.0]
         self.guards_floor = False
+        # Of the capture that gave the duty. A survey's duty is never replaced.
         self._duty_level = np.inf
 
     def gain(self, samples: float) -> float:
@@ -99,10 +100,11 @@ class BandFilter(MatchedFilter):
         noise = self._present_noise(spectrum)
         series = self._series(spectrum, noise)
         independent, on_share = series.shape[1], self.duty
-        bursts = find_bursts(power(series).sum(axis=0), receivers)
+        energies = power(series).sum(axis=0)
+        bursts = find_bursts(energies, receivers)
         self.was_steady = self.duty < 1 or bursts is None
         if bursts:
-            self._learn_duty(bursts, float(power(series).mean()))
+            self._learn_duty(bursts, float(energies.mean()))
             series, on_share = series[:, bursts.on], 1.0
         levels, directions = np.linalg.eigh(
             (series @ series.conj().T).astype(complex) / series.shape[1]
