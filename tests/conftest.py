@@ -1,7 +1,6 @@
 import gc
 import importlib
 import ipaddress
-import itertools
 import json
 import os
 import shutil
@@ -14,6 +13,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import hypothesis
 import pytest
 
+from bounds import Bounds
 from idbs_hw.cli.main import run
 
 # Under nohup, or in a shell's background, the commands that tests start would ignore these.
@@ -21,38 +21,6 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 signal.signal(signal.SIGHUP, signal.SIG_DFL)
 
 SHARED_DATA = Path(__file__).parents[2] / "shared" / "data"
-# To stay within ten minutes, these run every third of their cases unless given --full.
-SAMPLED = {
-    "test_a_fault_at_each_request",
-    "test_a_killed_peer_leaves_the_survivor_silent",
-    "test_a_null_on_a_wide_interferer",
-    "test_a_replay_needs_no_options_and_no_stored_state",
-    "test_a_source_that_comes_and_goes",
-    "test_a_source_that_vanishes_or_moves_is_refused_or_measured_again",
-    "test_align_says_when_wavefront_would_gain",
-    "test_an_early_jump_is_not_taken_for_a_rough_bench",
-    "test_calibrate_then_align_on_other_boards",
-    "test_cost_error_and_interval_on_the_twin",
-    "test_doctor_and_calibrate",
-    "test_doctor_calibrate_and_align",
-    "test_doctor_finds_a_chips_order",
-    "test_doctor_names_each_mistake",
-    "test_doctor_tells_a_step_from_roughness",
-    "test_every_emitter_is_listed_strongest_first",
-    "test_neither_search_settles_on_an_echo",
-    "test_no_ordinary_room_is_refused",
-    "test_no_turn_is_silently_wrong",
-    "test_on_published_sweeps",
-    "test_other_boards_and_rooms",
-    "test_planted_faults_are_named",
-    "test_scan_lists_it_once",
-    "test_stale_captures_are_noticed_without_the_doctor",
-    "test_the_band_scan_finds_each",
-    "test_the_posterior_against_idbs",
-    "test_the_twin_catches_a_broken_driver",
-    "test_the_width_the_duty_and_the_snr_are_reported",
-    "test_those_states_do_break_a_driver_that_ignores_them",
-}
 
 hypothesis.settings.register_profile(
     "seeded",
@@ -76,18 +44,9 @@ def pytest_collection_modifyitems(config, items):
     if config.getoption("--device"):
         items[:] = [item for item in items if item.path.name == "test_contract.py"]
     if config.getoption("--full"):
-        items[:] = [
-            item for item in items if "figure" in item.fixturenames or item.originalname in SAMPLED
-        ]
+        items[:] = [item for item in items if "figure" in item.fixturenames]
         for item in items:
             item.add_marker(pytest.mark.timeout(3600))
-    else:
-        counts = {name: itertools.count() for name in SAMPLED}
-        items[:] = [
-            item
-            for item in items
-            if item.originalname not in SAMPLED or next(counts[item.originalname]) % 3 == 0
-        ]
     # The driver collects garbage when it disconnects, which is slow with all of pytest to scan.
     gc.freeze()
 
@@ -104,19 +63,14 @@ def pytest_terminal_summary(terminalreporter, config):
 
 @pytest.fixture
 def figure(request, record_property):
-    """For tests behind the figures in docs/evidence.md: sizes them, and reports what they find."""
+    """For tests behind the figures in docs/evidence.md: sizes and bounds them, and reports them."""
 
-    class Figure:
-        full = request.config.getoption("--full")
-
-        def size(self, quick, full):
-            return full if self.full else quick
-
+    class Figure(Bounds):
         def __call__(self, **values):
             shown = (f"{name} {float(value):.4g}" for name, value in values.items())
             record_property("figure", ", ".join(shown))
 
-    return Figure()
+    return Figure(request.config.getoption("--full"))
 
 
 @pytest.fixture(autouse=True)
