@@ -1,7 +1,8 @@
 """One bound for a statistical test, at any size.
 
 A test states the claim that its full run holds. A quick run widens that claim by the sampling
-error of its smaller sample, and by nothing else:
+error of its smaller sample, and by nothing else. A claim that a few runs can be held to as it
+stands needs no widening.
 
     assert np.mean(blamed) <= figure.most_share(0.03, len(blamed))
 """
@@ -34,6 +35,8 @@ class Bounds:
         return claim if self.full else claim * np.sqrt(stats.chi2.ppf(CONFIDENCE, runs) / runs)
 
     def most_mean(self, claim, values):
+        if len(values) == 1:
+            return claim
         return claim + self.allowance(stats.sem(values), len(values))
 
     def allowance(self, standard_error, runs):

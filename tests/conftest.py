@@ -73,6 +73,14 @@ def figure(request, record_property):
     return Figure(request.config.getoption("--full"))
 
 
+@pytest.fixture
+def scheme(figure, request):
+    """For a figure of the twin whose subject is not the driver. The simulator is cheaper."""
+    if figure.full:
+        request.getfixturevalue("iio")
+    return figure.size("sim", "twin")
+
+
 @pytest.fixture(autouse=True)
 def isolated(tmp_path, monkeypatch, request):
     """Stored state goes to a fresh folder, and nothing but loopback can be dialled."""

@@ -53,6 +53,7 @@ class Runs:
     captures: list = field(default_factory=list)
     requests: list = field(default_factory=list)
     covered: list = field(default_factory=list)
+    widths_deg: list = field(default_factory=list)
 
     def align_over(self, device, angles_deg, bench=GIVEN, search=None):
         """A run that finds no signal counts as an infinite loss."""
@@ -69,6 +70,7 @@ class Runs:
             self.requests.append(result.requests or 0)
             low, high = result.interval_deg or (np.nan, np.nan)
             self.covered.append(low <= angle_deg <= high)
+            self.widths_deg.append(high - low)
         return self
 
 

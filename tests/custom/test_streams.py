@@ -37,7 +37,7 @@ def align_late(seed, delay_s, triples_at=None, record=None):
 
 def test_delays_up_to_half_a_second(figure):
     """In every other run the delay triples."""
-    delays_s = np.linspace(0, 0.5, figure.size(1, 200))
+    delays_s = figure.size([0.5, 0.15, 0], np.linspace(0, 0.5, 200))
     moments = [None if n % 2 == 0 else 1 + n // 2 % 8 for n in range(len(delays_s))]
     with ThreadPoolExecutor(50) as pool:
         runs = list(pool.map(align_late, itertools.count(), delays_s, moments))
@@ -73,7 +73,7 @@ def test_memory_is_flat_at_20_million_samples_a_second(figure):
     block, sizes_mb = Lab().capture(200_000), []
     with Flowgraph(lambda *_: block, 20e6).running() as uri:
         device = Lab(rate_hz=20e6).device(uri, timeout_s=PATIENCE_S)
-        for step in range(figure.size(12, 400)):
+        for step in range(figure.size(50, 400)):
             device.array.load(np.exp(1j * np.arange(16) * step))
             device.radio.capture(65536)
             sizes_mb.append(psutil.Process().memory_info().rss / 1e6)

@@ -24,9 +24,7 @@ def requests_in_a_run(action):
 @pytest.mark.parametrize("fault", FAULTS)
 def test_a_fault_at_each_request(iio, figure, fault):
     total = requests_in_a_run(lambda device: idbs_hw.align(device, GIVEN))
-    places = (
-        range(total) if figure.full else np.random.default_rng(FAULTS.index(fault)).choice(total, 4)
-    )
+    places = figure.size(np.random.default_rng(FAULTS.index(fault)).choice(total, 4), range(total))
     outcomes = Counter(right=0, error=0, wrong=0)
     for place in places:
         with start_twin(f"{SCENE},fault={fault}@{place}") as twin:

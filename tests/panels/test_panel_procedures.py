@@ -44,29 +44,31 @@ def align_over_the_sky(side, algorithm, count):
 
 
 @pytest.mark.parametrize(
-    ("side", "algorithm", "quick", "full", "most_captures", "most_loss_db"),
+    ("side", "algorithm", "counts", "most_captures", "most_rms_deg", "most_loss_db"),
     [
-        (8, "posterior", 6, 200, 12, 0.1),
-        (8, "idbs", 3, 100, 72, 0.1),
-        (8, "sweep", 0, 10, 1024, 0.5),
-        (16, "posterior", 1, 30, 16, 0.1),
-        (16, "idbs", 0, 10, 270, 0.1),
-        (16, "sweep", 0, 4, 4096, 0.5),
+        (8, "posterior", (20, 200), 12, 0.6, 0.1),
+        (8, "idbs", (3, 100), 72, 0.35, 0.1),
+        (8, "sweep", (1, 10), 1024, 2, 0.5),
+        (16, "posterior", (6, 30), 16, 0.25, 0.1),
+        (16, "idbs", (1, 10), 270, 0.12, 0.1),
+        (16, "sweep", (1, 4), 4096, 1, 0.5),
     ],
 )
-def test_panels_are_aligned(figure, side, algorithm, quick, full, most_captures, most_loss_db):
-    if not figure.size(quick, full):
-        pytest.skip("it is run only for its figure")
+def test_panels_are_aligned(
+    figure, side, algorithm, counts, most_captures, most_rms_deg, most_loss_db
+):
+    count = figure.size(*counts)
     captures, across_deg, up_deg, loss_db, *held, warned = align_over_the_sky(
-        side, algorithm, figure.size(quick, full)
+        side, algorithm, count
     )
     figure(
         captures=captures.mean(), p90=np.quantile(captures, 0.9), azimuth_rms=rms(across_deg),
         elevation_rms=rms(up_deg), loss_db=loss_db.mean(), azimuth_held=held[0].mean(),
         elevation_held=held[1].mean(), warned=warned.mean(),
     )  # fmt: skip
-    assert captures.mean() <= most_captures * figure.size(1.2, 1) and loss_db.mean() < most_loss_db
-    assert algorithm == "sweep" or max(rms(across_deg), rms(up_deg)) < figure.size(0.9, 0.7)
+    assert captures.mean() <= figure.most_mean(most_captures, captures)
+    assert max(rms(across_deg), rms(up_deg)) < figure.most_rms(most_rms_deg, count)
+    assert loss_db.mean() < most_loss_db
     assert algorithm != "posterior" or np.mean(held) >= 0.9
 
 

@@ -204,13 +204,9 @@ def measured_rows(shared_data, name):
     return bench, replace(bench.settings, calibration=calibration), fields
 
 
-@pytest.mark.parametrize(
-    ("name", "turn_deg", "least", "most"),
-    [("talon", 0, 0, 0.03), ("espargos", 0, 0, 0.1), ("talon", 90, 0.9, 1), ("talon", 45, 0.5, 1)],
-)
-def test_a_cable_is_blamed_only_when_it_turned(shared_data, figure, name, turn_deg, least, most):
+def share_blaming_a_cable(shared_data, figure, name, turn_deg, count):
     bench, settings, fields = measured_rows(shared_data, name)
-    count, said = figure.size(6, 60 if turn_deg else 300), Counter()
+    said = Counter()
     for run, field in enumerate(np.random.default_rng(22).choice(fields, count)):
         bench.field = field * np.exp(1j * np.radians(turn_deg) * bench.spec.feeds[1])
         said.update(codes(idbs_hw.align(bench.device, settings, SEARCHES[run % 2])))
@@ -218,7 +214,21 @@ def test_a_cable_is_blamed_only_when_it_turned(shared_data, figure, name, turn_d
     figure(
         blamed=blamed, rough=said["rough_wavefront"] / count, layout=said["wrong_layout"] / count
     )
-    assert least - figure.size(0.2, 0) <= blamed <= most + figure.size(0.2, 0)
+    return blamed
+
+
+@pytest.mark.parametrize("name", ["talon", "espargos"])
+def test_a_cable_that_did_not_turn_is_not_blamed(shared_data, figure, name):
+    count = figure.size(100, 300)
+    blamed = share_blaming_a_cable(shared_data, figure, name, 0, count)
+    assert blamed <= figure.most_share(0.03, count)
+
+
+@pytest.mark.parametrize(("turn_deg", "least"), [(90, 0.95), (45, 0.6)])
+def test_a_cable_that_turned_is_blamed(shared_data, figure, turn_deg, least):
+    count = figure.size(30, 60)
+    blamed = share_blaming_a_cable(shared_data, figure, "talon", turn_deg, count)
+    assert blamed >= figure.least_share(least, count)
 
 
 def test_nulls_by_angle_are_shallow_on_unlike_elements(shared_data, figure):
@@ -265,7 +275,7 @@ def test_a_tilt_is_named_on_unlike_elements(shared_data, figure):
         new = calibrate(bench.device, settings).calibration
         named.append(bool(about_tilt(settings.calibration, new, bench.spec)))
     figure(runs=len(named), named=np.mean(named))
-    assert np.mean(named) >= 0.8
+    assert np.mean(named) >= 0.95
 
 
 def test_simulated_elements_are_as_unlike_as_the_talons(shared_data, figure):
@@ -300,10 +310,8 @@ def test_the_powder_panel(shared_data, figure, algorithm):
         best = measured.best_phases_power(bench.covariance)
         if algorithm != "wavefront":
             best = measured.best_pencil_power(bench.covariance, 6, 4)
-        # One batch of codes is quicker, and nearly as good.
-        settings = replace(bench.settings, budget=figure.size(120, None))
         for _ in range(figure.size(1, 5)):
-            found = idbs_hw.align(bench.device, settings, SearchSettings(algorithm))
+            found = idbs_hw.align(bench.device, bench.settings, SearchSettings(algorithm))
             heard = (bench.weights @ bench.covariance @ bench.weights.conj()).real
             losses_db.append(10 * np.log10(best / heard))
             told.append("rough_wavefront" in codes(found))
@@ -314,4 +322,4 @@ def test_the_powder_panel(shared_data, figure, algorithm):
         told=np.mean(told),
         captures=np.median(captures),
     )
-    assert np.median(losses_db) < 1 and (algorithm == "wavefront" or np.mean(told) > 0.6)
+    assert np.median(losses_db) < 1 and (algorithm == "wavefront" or np.mean(told) > 0.9)

@@ -10,12 +10,12 @@ from support import GIVEN, align_many, beam_loss_db, rms
 
 
 def test_low_snr_with_a_random_phase_per_capture(figure):
-    counts = figure.size({-5: 20, 0: 8, 20: 3}, dict.fromkeys((-5, 0, 5, 10, 20), 500))
-    runs = {snr: align_many(f"sim:snr={snr}", count) for snr, count in counts.items()}
+    counts = {-5: 20, 0: 10, 5: 10, 10: 10, 20: 3}
+    runs = {snr: align_many(f"sim:snr={snr}", figure.size(few, 500)) for snr, few in counts.items()}
     within = np.mean(np.array(runs[-5].losses_db) < 3)
     captures = {f"captures_at_{snr}": np.mean(each.captures) for snr, each in runs.items()}
     figure(within_3_db=within, **captures)
-    assert within >= 0.9
+    assert within >= figure.least_share(0.99, len(runs[-5].losses_db))
     assert np.all(np.diff(list(captures.values())) < 0)
 
 

@@ -12,10 +12,10 @@ from support import GIVEN, rms
 
 
 @pytest.mark.parametrize(
-    ("uri", "captures_per_update"),
-    [("sim:speed=1", 1), ("twin:speed=1,sign=-1", 1), ("sim:elements=8,speed=0.5", 2)],
+    ("uri", "captures_per_update", "most_delay"),
+    [("sim:speed=1", 1, 12), ("twin:speed=1,sign=-1", 1, 12), ("sim:elements=8,speed=0.5", 2, 16)],
 )
-def test_a_degree_an_update_with_blockages(request, figure, uri, captures_per_update):
+def test_a_degree_an_update_with_blockages(request, figure, uri, captures_per_update, most_delay):
     if uri.startswith("twin"):
         request.getfixturevalue("iio")
     errors_deg, costs, delays = [], [], []
@@ -40,7 +40,7 @@ def test_a_degree_an_update_with_blockages(request, figure, uri, captures_per_up
     )
     assert np.median(costs) == captures_per_update and rms(errors_deg) <= 1
     assert len(delays) >= before.captures // period - 1
-    assert max(delays) <= 12 or captures_per_update == 2
+    assert max(delays) <= most_delay
 
 
 def test_memory_stays_flat_and_the_tuning_follows_the_drift():

@@ -47,7 +47,7 @@ def test_neither_search_settles_on_an_echo(figure, algorithm):
     losses_db, captures = np.array(runs).T
     wrong = np.sum(losses_db > 3)
     figure(wrong=wrong, median_db=np.median(losses_db), captures=np.nanmean(captures))
-    assert wrong <= figure.size(0, 4)
+    assert wrong <= 0.002 * len(runs)
 
 
 @pytest.mark.parametrize(("algorithm", "most"), [("idbs", 13), ("posterior", 6)])

@@ -1,6 +1,7 @@
 """The posterior search on a bench. Its Monte Carlo figures are in test_montecarlo.py."""
 
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pytest
@@ -12,15 +13,20 @@ from idbs_hw.tables.responses.reader import read_responses
 from support import GIVEN, POSTERIOR, Runs, align_many, latched_weights, rms
 
 
-def calibrated_boards(scheme, snr, boards, angles, room="room=none"):
+@cache
+def calibration_of(uri):
+    with idbs_hw.open_device(uri) as device:
+        return calibrate(device, GIVEN).calibration
+
+
+def calibrated_boards(scheme, snr, boards, room):
     """Each board is calibrated at 30 dB, as its owner would, and then aligned at `snr`."""
     runs, rng = Runs(), np.random.default_rng(snr)
     for unit in range(boards):
-        keys = f"errors=realistic,unit={unit},sign={(-1) ** unit},pattern=off,{room}"
-        with idbs_hw.open_device(f"{scheme}:{keys},snr=30,seed={unit}") as device:
-            bench = replace(GIVEN, calibration=calibrate(device, GIVEN).calibration)
-        with idbs_hw.open_device(f"{scheme}:{keys},snr={snr},seed={1000 + unit}") as device:
-            runs.align_over(device, rng.uniform(-55, 55, angles), bench, POSTERIOR)
+        board = f"{scheme}:errors=realistic,unit={unit},sign={(-1) ** unit},pattern=off,{room}"
+        bench = replace(GIVEN, calibration=calibration_of(f"{board},snr=30,seed={unit}"))
+        with idbs_hw.open_device(f"{board},snr={snr},seed={1000 + unit}") as device:
+            runs.align_over(device, rng.uniform(-55, 55, 5), bench, POSTERIOR)
     return runs
 
 
@@ -28,8 +34,8 @@ def calibrated_boards(scheme, snr, boards, angles, room="room=none"):
     ("snr", "room"),
     [(0, "none"), (10, "none"), (20, "none"), (40, "none"), (20, "lab"), (45, "lab")],
 )
-def test_cost_error_and_interval_on_the_twin(iio, figure, snr, room):
-    runs = calibrated_boards("twin", snr, *figure.size((2, 8), (200, 5)), f"room={room}")
+def test_cost_error_and_interval(scheme, figure, snr, room):
+    runs = calibrated_boards(scheme, snr, figure.size(12, 200), f"room={room}")
     covered, false_locks = np.mean(runs.covered), np.mean(np.array(runs.losses_db) > 3)
     figure(
         captures=np.mean(runs.captures),
@@ -39,15 +45,18 @@ def test_cost_error_and_interval_on_the_twin(iio, figure, snr, room):
         false_locks=false_locks,
     )
     assert false_locks <= 0.01
-    assert (0.90 <= covered <= 0.99) if figure.full else covered >= 0.75
+    count = len(runs.covered)
+    assert figure.least_share(0.95, count) <= covered <= figure.most_share(0.99, count)
+    # Few runs cannot show that an interval holds too often, but its width does. The ideal is 3.9.
+    assert rms(runs.widths_deg) < 10 * rms(runs.errors_deg)
     if (snr, room) == (20, "none"):
         assert np.mean(runs.captures) <= 4.5 and rms(runs.errors_deg) <= 0.4 and not false_locks
 
 
 def test_the_interval_widens_for_coupling(figure):
-    runs = calibrated_boards("sim", 45, *figure.size((6, 5), (200, 5)), "coupling=-16")
+    runs = calibrated_boards("sim", 45, figure.size(12, 200), "coupling=-16")
     figure(covered=np.mean(runs.covered), rms_deg=rms(runs.errors_deg))
-    assert np.mean(runs.covered) > 0.75
+    assert np.mean(runs.covered) >= figure.least_share(0.88, len(runs.covered))
 
 
 def test_the_interval_widens_for_an_echo_beside_the_source(figure):
@@ -55,7 +64,7 @@ def test_the_interval_widens_for_an_echo_beside_the_source(figure):
     with idbs_hw.open_device("sim:snr=45,seed=1") as device:
         bench = replace(GIVEN, calibration=calibrate(device, GIVEN).calibration)
         clean_deg = np.ptp(idbs_hw.align(device, bench, POSTERIOR).interval_deg)
-    for seed in range(figure.size(25, 1000)):
+    for seed in range(figure.size(100, 1000)):
         angle_deg, apart_deg = rng.uniform(-45, 45), rng.uniform(3, 15) * rng.choice([-1, 1])
         scene = f"angle={angle_deg},paths={angle_deg + apart_deg}:{rng.choice([-6, -12])}"
         with idbs_hw.open_device(f"sim:snr=45,seed={seed},{scene}") as device:
@@ -63,14 +72,16 @@ def test_the_interval_widens_for_an_echo_beside_the_source(figure):
         covered.append(low <= angle_deg <= high)
         widths_deg.append(high - low)
     figure(covered=np.mean(covered), median_deg=np.median(widths_deg), clean_deg=clean_deg)
-    assert np.mean(covered) > 0.65 and np.median(widths_deg) > 10 * clean_deg
+    assert np.mean(covered) >= figure.least_share(0.73, len(covered))
+    assert np.median(widths_deg) > 10 * clean_deg
 
 
 def test_sixty_four_elements_take_a_dozen_captures(figure):
     runs = align_many("sim:elements=64,snr=10", figure.size(10, 500), search=POSTERIOR)
     figure(in_search=np.mean(runs.captures) - 2, worst_db=max(runs.losses_db))
     # Two are set-up. A listening beam's null can add more, which only makes this stricter.
-    assert np.mean(runs.captures) - 2 <= 16 and max(runs.losses_db) < 1
+    assert np.mean(runs.captures) <= figure.most_mean(2 + 12, runs.captures)
+    assert max(runs.losses_db) < 1
 
 
 def test_every_capture_is_through_another_beam_and_the_last_is_the_check():
@@ -143,11 +154,9 @@ def test_on_a_measured_array(shared_data, tmp_path, figure):
 
     loss_db, captures = median_loss_and_captures(POSTERIOR)
     assert loss_db < 1
-    twice = SearchSettings("exhaustive", beams=int(np.ceil(2 * captures)))
-    assert median_loss_and_captures(twice)[0] > loss_db
     assert median_loss_and_captures(SearchSettings("idbs"))[0] < 1
-    if figure.full:
-        for algorithm in ("otss", "hierarchical", "exhaustive", "sweep"):
-            median_loss_and_captures(SearchSettings(algorithm))
-        for beams in (32, 48, 64):
-            median_loss_and_captures(SearchSettings("exhaustive", beams=beams))
+    twice = SearchSettings("exhaustive", beams=int(np.ceil(2 * captures)))
+    for coarse in (twice, *map(SearchSettings, ("otss", "hierarchical", "exhaustive"))):
+        assert median_loss_and_captures(coarse)[0] > loss_db
+    for dense in (SearchSettings("sweep"), SearchSettings("exhaustive", beams=64)):
+        assert median_loss_and_captures(dense)[0] > loss_db - 0.05

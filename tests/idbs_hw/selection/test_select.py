@@ -43,7 +43,7 @@ class Meter:
 
 
 def try_rows(rows_db, past, measure_of):
-    """The share within 1 dB, and the mean probes."""
+    """The share within 1 dB, and the probes of each row."""
     hits, probes = [], []
     for row_db in rows_db:
         try:
@@ -53,7 +53,7 @@ def try_rows(rows_db, past, measure_of):
         except NoSignalError as error:
             hits.append(False)
             probes.append(error.captures)
-    return np.mean(hits), np.mean(probes)
+    return np.mean(hits), np.array(probes)
 
 
 @pytest.mark.parametrize(
@@ -71,9 +71,9 @@ def test_readings_as_real_ones_come(figure, past, most_probes):
     within, probes = try_rows(
         planted_db(figure.size(60, 400), 3), model, lambda row: Meter(row, rng)
     )
-    figure(within=within, probes=probes)
+    figure(within=within, probes=probes.mean())
     assert within >= 0.95
-    assert probes <= most_probes
+    assert probes.mean() <= most_probes
 
 
 @given(st.integers(2, 40), st.integers(0, 1000), st.booleans(), st.floats(-100, 100))
@@ -170,7 +170,9 @@ def published(shared_data, figure):
         if not held_out:
             return levels_db
         # The constants were chosen on every sixth row.
-        return levels_db[np.arange(len(levels_db)) % 6 > 0][:: figure.size(11, 1)]
+        others_db = levels_db[np.arange(len(levels_db)) % 6 > 0]
+        count = figure.size(160, len(others_db))
+        return others_db[np.linspace(0, len(others_db) - 1, count).round().astype(int)]
 
     return read
 
@@ -190,10 +192,9 @@ def published(shared_data, figure):
 def test_on_published_sweeps(figure, published, past, now, most_probes):
     model = past and Past(published(past))
     within, probes = try_rows(published(now, held_out=True), model, lambda row: row.__getitem__)
-    figure(within=within, probes=probes)
-    # The quick run has a tenth of the rows, and so three times the sampling error.
-    assert within >= figure.size(0.92, 0.95)
-    assert probes <= most_probes * figure.size(1.25, 1)
+    figure(within=within, probes=probes.mean())
+    assert within >= figure.least_share(0.95, len(probes))
+    assert probes.mean() <= figure.most_mean(most_probes, probes)
 
 
 def test_the_curve_of_probes_against_loss(figure, published):

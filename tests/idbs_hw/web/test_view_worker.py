@@ -64,7 +64,7 @@ def test_the_pattern_of_any_beam_is_within_a_decibel(iio, figure, errors):
     worst_db = []
     with working(uri, frequency_hz=10.4e9) as worker:
         device, state = worker.device, worker.state
-        for index in range(figure.size(2, 60)):
+        for index in figure.size((0, 1, 5), range(60)):
             worker.watchers, source_deg = 0, rng.uniform(-50, 50)
             # Every fifth beam is a search's, with or without an interferer to reject.
             action = ("null", "align")[index % 2] if index % 5 == 0 else None

@@ -49,26 +49,34 @@ def test_the_union_bound(figure):
         assert found == pytest.approx(bounds, rel=0.012)
 
 
+def standard_error(cell, measure):
+    return np.ptp(cell[f"{measure}_ci95"]) / (2 * 1.96)
+
+
 @pytest.mark.parametrize(
-    ("scenario", "snr"),
-    [("los", -15), ("los", -5), ("nlos", -15), ("nlos", -5), ("los", -20), ("los", 10)],
+    ("scenario", "snr", "most_pilots", "least_rate"),
+    [
+        ("los", -20, 220, 3.27),
+        ("los", -15, 75, 4.87),
+        ("los", -5, 16, 8.17),
+        ("los", 10, 8.5, 13.19),
+        ("nlos", -15, 122, 4.22),
+        ("nlos", -5, 23, 7.5),
+    ],
 )
-def test_the_posterior_against_idbs(figure, scenario, snr):
-    case = {"scenario": scenario, "snr": snr}
-    ours = run(algorithm="posterior", trials=figure.size(150, 20_000), **case)
+def test_the_posterior_against_idbs(figure, scenario, snr, most_pilots, least_rate):
+    case, trials = {"scenario": scenario, "snr": snr}, figure.size(150, 20_000)
+    ours = run(algorithm="posterior", trials=trials, **case)
     idbs = run(trials=figure.size(2000, 20_000), **case)
     keys = ("pilots_mean", "rate_mean", "outage_mean", "outage_infinite_mean")
     figure(**{key: ours[key] for key in keys}, **{f"idbs_{key}": idbs[key] for key in keys})
     assert ours["pilots_mean"] < idbs["pilots_mean"] and ours["rate_mean"] >= idbs["rate_mean"]
     assert ours["outage_infinite_mean"] <= idbs["outage_infinite_mean"]
-    assert (ours["outage_mean"] if figure.full else ours["outage_ci95"][0]) <= idbs["outage_mean"]
-    most_pilots, least_rate = {
-        ("los", -15): (75, 4.87 if figure.full else 4.8),
-        ("los", -5): (40, 8.05),
-        ("nlos", -15): (idbs["pilots_mean"] / 2, 0),
-    }.get((scenario, snr), (np.inf, 0))
-    assert (ours["pilots_mean"] if figure.full else ours["pilots_ci95"][0]) <= most_pilots
-    assert ours["rate_mean"] >= least_rate
+    assert ours["outage_mean"] <= figure.most_share(idbs["outage_mean"], trials)
+    assert ours["pilots_mean"] <= most_pilots + figure.allowance(
+        standard_error(ours, "pilots"), trials
+    )
+    assert ours["rate_mean"] >= least_rate - figure.allowance(standard_error(ours, "rate"), trials)
 
 
 def test_lazy_scatter_has_the_statistics_of_a_full_matrix():
