@@ -20,6 +20,8 @@ MADE_UP = {"spacing_m": 0.005, "carrier_hz": 28e9}
 def open_device():
     path = os.environ.get("IDBS_SAMPLES")
     frames = np.load(path) if path else stand_ins.element_samples()
+    if frames.ndim != 4 or not np.iscomplexobj(frames):
+        raise ValueError(f"{path} must hold complex samples as [frame, row, column, sample].")
     count, rows, columns, length = frames.shape
     frames = frames.reshape(count, rows * columns, length)
     beam, rng = np.zeros((count, length), complex), np.random.default_rng(0)

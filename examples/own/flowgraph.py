@@ -18,7 +18,8 @@ parser.add_argument("--tags", action="store_true")
 options = parser.parse_args()
 graph = gr.top_block()
 
-# Put your radio's source block, such as uhd.usrp_source, in place of these. Switch its AGC off.
+# Put your radio's source block, such as uhd.usrp_source, in place of these, throttle and all.
+# Switch its AGC off.
 tone = analog.sig_source_c(RATE_HZ, analog.GR_COS_WAVE, 120e3, 1e-3)
 array, summed = blocks.multiply_const_cc(0), blocks.add_cc()
 time = pmt.make_tuple(pmt.from_uint64(1), pmt.from_double(0.5))
@@ -28,12 +29,16 @@ graph.connect(tone, array, summed, radio)
 graph.connect(analog.noise_source_c(analog.GR_GAUSSIAN, 4e-3), (summed, 1))
 graph.connect(clock, (summed, 2))
 
-sink = zeromq.pub_sink(gr.sizeof_gr_complex, 1, options.address, 100, options.tags, -1, options.key)
+key = [options.key] if options.key else []  # GNU Radio 3.8 takes none.
+sink = zeromq.pub_sink(gr.sizeof_gr_complex, 1, options.address, 100, options.tags, -1, *key)
 graph.connect(radio, sink)
 graph.start()
-print(sink.last_endpoint(), flush=True)
-for line in sys.stdin:
-    array.set_k(complex(line))
-    print("set", flush=True)
-graph.stop()
-graph.wait()
+try:
+    print(sink.last_endpoint(), flush=True)
+    # With your radio, graph.wait() goes in place of this loop.
+    for line in sys.stdin:
+        array.set_k(complex(line))
+        print("set", flush=True)
+finally:
+    graph.stop()
+    graph.wait()

@@ -19,17 +19,18 @@ def open_device(*options):
     array, pipe = stand_ins.Array(), subprocess.PIPE
     with ExitStack() as cleanup:
         # Your own flowgraph is already running, so you need only its address.
-        graph = subprocess.Popen([*FLOWGRAPH, *options], stdin=pipe, stdout=pipe, text=True)
+        graph = subprocess.Popen([*FLOWGRAPH, *options], bufsize=0, stdin=pipe, stdout=pipe)
         cleanup.enter_context(graph)
-        address = graph.stdout.readline().strip()
+        address = graph.stdout.readline().decode().strip()
         if not address:
             raise RuntimeError("The flowgraph did not start. Is GNU Radio installed?")
 
         def set_weights(weights):
             # Your vendor's call goes here.
             array.set_weights(weights)
-            print(array.output(), file=graph.stdin, flush=True)
-            graph.stdout.readline()
+            graph.stdin.write(f"{array.output()}\n".encode())
+            if not graph.stdout.readline():
+                raise RuntimeError("The flowgraph has ended.")
 
         device = idbs_hw.custom_device(
             set_weights=set_weights,
@@ -38,7 +39,7 @@ def open_device(*options):
             spacing_m=0.005,
             carrier_hz=28e9,
             radio=f"zmq:{address}",
-            sample_rate_hz=1e6,
+            sample_rate_hz=1e6,  # The flowgraph's, which the stream does not carry.
         )
         device.cleanup.push(cleanup.pop_all())
     return device

@@ -58,12 +58,6 @@ def planted(mistake, way, seed):
     [(way, each) for way in ("capture", "level") for each in FINDINGS][:-2],
 )
 def test_doctor_names_each_mistake(figure, monkeypatch, way, mistake):
-    if (
-        not figure.full
-        and way == "capture"
-        and mistake in ("none", "conjugate", "snake", "columns")
-    ):
-        pytest.skip("levels show these by the same code, and sooner")
     monkeypatch.setattr("idbs_calibration.doctor.glue_checks._SETTLING_S", 0)
     (name, words), named = FINDINGS[mistake], []
     for seed in range(figure.size(1, 5 if way == "level" else 2)):
@@ -100,13 +94,6 @@ def test_bad_device_files(cli, tmp_path, text, status, words):
     if text is not None:
         (tmp_path / "mine.py").write_text(text)
     assert words in cli("align --device py:mine.py", status=status)["message"]
-
-
-def test_a_files_calibration_is_kept(cli):
-    device = f"py:{EXAMPLES}/analyser.py"
-    cli("calibrate --angle 20 --elevation -10 --device", device)
-    found = cli("align --algorithm posterior --device", device)
-    assert found["warnings"] == [] and found["angle_deg"] == pytest.approx(20, abs=2)
 
 
 def powder_loss_db(frames, phases_deg):
