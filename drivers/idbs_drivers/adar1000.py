@@ -35,7 +35,8 @@ class Adar1000:
         """Receive mode. pyadi-iio's own `initialize` and `configure` would also write biases."""
         chip, bias = self._chip, self._bias
         # These come first, since any of the later writes may put them on the outputs.
-        self._write_gate_voltages()
+        self._write_pa_voltages()
+        self._write_lna_voltages()
         chip.tr_source = "spi"
         chip.mode = "rx"
         chip.sequencer_enable = chip.beam_mem_enable = chip.bias_mem_enable = False
@@ -46,11 +47,12 @@ class Adar1000:
             chip.rx_lna_bias_current = bias.rx_lna_code
         if bias.rx_vga_vm_code is not None:
             chip.rx_vga_vm_bias_current = bias.rx_vga_vm_code
-        if bias.lna_self_biased:
-            chip.lna_bias_out_enable = False
+        # Outputs are enabled last: until now they followed the bias RAM, which starts at 0 V.
         if self._drives_gates:
             chip.bias_dac_mode = "toggle"
             chip.bias_dac_enable = True
+        if bias.lna_on_v is not None:
+            chip.lna_bias_out_enable = True
         for channel in chip.channels:
             channel.rx_enable = True
 
@@ -58,24 +60,29 @@ class Adar1000:
     def _drives_gates(self) -> bool:
         return self._bias.lna_on_v is not None or self._bias.pa_on_v is not None
 
-    def _write_gate_voltages(self) -> None:
-        """One bit enables the LNA's and the PAs' outputs, and all start at 0 V: fully on."""
+    def _write_pa_voltages(self) -> None:
+        """None stays at 0 V, where a PA conducts fully, whether or not the outputs are enabled."""
+        bias = self._bias
+        for channel in self._chip.channels:
+            for name, gate_v in (("pa_bias_off", bias.pa_off_v), ("pa_bias_on", bias.pa_on_v)):
+                if gate_v is not None or getattr(channel, name) == 0:
+                    setattr(channel, name, gate_v or PINCH_OFF_V)
+
+    def _write_lna_voltages(self) -> None:
+        """Where the file says nothing, another program's bias stays, and an unset output floats."""
         chip, bias = self._chip, self._bias
-        was_enabled = chip.bias_dac_enable
-        for channel in chip.channels:
-            if bias.pa_on_v is not None:
-                channel.pa_bias_off, channel.pa_bias_on = bias.pa_off_v, bias.pa_on_v
-            elif self._drives_gates or was_enabled:
-                for name in ("pa_bias_off", "pa_bias_on"):
-                    # A voltage that another program chose stays, if our file gives none at all.
-                    held_v = getattr(channel, name)
-                    if held_v == 0 or (self._drives_gates and held_v > PINCH_OFF_V):
-                        setattr(channel, name, PINCH_OFF_V)
         if bias.lna_on_v is not None:
             chip.lna_bias_off, chip.lna_bias_on = bias.lna_off_v, bias.lna_on_v
-            chip.lna_bias_out_enable = True
-        elif self._drives_gates and not was_enabled:
+        elif bias.lna_self_biased:
             chip.lna_bias_out_enable = False
+        elif chip.lna_bias_out_enable:
+            on_v, off_v = chip.lna_bias_on, chip.lna_bias_off
+            if on_v and not off_v:
+                chip.lna_bias_off = on_v
+            # Some LNAs are run at 0 V on purpose, but it is not for us to switch one on. The
+            # kernel's bias_enable reads 1 while the outputs are off; either answer is harmless.
+            elif not on_v and (not off_v or (self._drives_gates and chip.bias_dac_enable)):
+                chip.lna_bias_out_enable = False
 
     def load(self, setting: ChipSetting) -> None:
         if setting == self._latched:

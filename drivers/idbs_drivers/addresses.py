@@ -76,6 +76,7 @@ def portable_errno(code: int | None) -> int | None:
 def explain(address: Address, is_radio: bool, code: int | None) -> tuple[str, str]:
     """The cause and the remedy of a connection that failed with errno `code`."""
     code, power = portable_errno(code), "Check its power and cable, and the address."
+    slow = "On a slow link, raise --timeout."
     if address.uri == "local:":
         return (
             "this computer has no IIO devices of its own.",
@@ -112,13 +113,12 @@ def explain(address: Address, is_radio: bool, code: int | None) -> tuple[str, st
     if code == NO_SAMPLES:
         return (
             "it answers, but sends no samples.",
-            "Close any radar program that drives its TDD engine, or else restart it. "
-            "On a slow link, raise --timeout.",
+            f"Close any radar program that drives its TDD engine, or else restart it. {slow}",
         )
     if code == errno.ETIMEDOUT:
-        return "it timed out.", f"{power} On a slow link, raise --timeout."
+        return "it timed out.", f"{power} {slow}"
     if code in (errno.EPIPE, errno.ECONNRESET):
-        return "the connection stalled or was dropped.", power
+        return "the connection stalled or was dropped.", f"{power} {slow}"
     if code in (errno.EINVAL, errno.EIO, errno.EACCES):
         return "it refuses a request.", "Restart it, and check that its image is up to date."
     return f"it is not reachable ({errno.errorcode.get(code or 0, 'no answer')}).", power

@@ -30,7 +30,7 @@ class BoardArray:
         self._lo_hz: float | None = None
         self._chips: list[Adar1000] = []
         self._context: Any = None
-        self._gpio: Any = None
+        self._lines: dict[str, Any] = {}
         self._pll: Any = None
 
     @property
@@ -100,8 +100,7 @@ class BoardArray:
         self._context = context
         self._require_chips(context)
         if board.gpio:
-            # pyadi-iio sets the pins on the class, so each connection gets a class of its own.
-            self._gpio = on_context(type("Gpio", (adi.one_bit_adc_dac,), {}), context, uri)
+            self._lines = self._find_lines(context)
             self._write_pins(board.gpio)
         numbers = range(1, len(board.chips) + 1)
         array = on_context(
@@ -129,8 +128,8 @@ class BoardArray:
 
     def _detach(self) -> None:
         self.connection.requests = self.requests
-        self._chips = []
-        self._context = self._gpio = self._pll = None
+        self._chips, self._lines = [], {}
+        self._context = self._pll = None
 
     def _require_chips(self, context: Any) -> None:
         labels = [
@@ -152,13 +151,31 @@ class BoardArray:
                 remedy,
             )
 
+    def _find_lines(self, context: Any) -> dict[str, Any]:
+        """By label, which iiod 1.x gives as a property. pyadi-iio knows only the attribute."""
+        lines = {}
+        for line in getattr(context.find_device("one-bit-adc-dac"), "channels", ()):
+            label = (
+                line.attrs["label"].value if "label" in line.attrs else getattr(line, "label", "")
+            )
+            if label and line.output:
+                lines[label.lower()] = line.attrs["raw"]
+        if not lines and context.version[0] > libiio.generation():
+            raise self.connection.failure(
+                f"{self.connection.subject} runs iiod 1.x, which does not show the names of its "
+                "GPIO lines to this computer's libiio 0.x.",
+                f"Install libiio 1.x from {libiio.RELEASES}. {libiio.install_bindings(1)}",
+            )
+        return lines
+
     def _write_pins(self, levels: dict[str, int]) -> None:
         for pin, level in levels.items():
-            if f"gpio_{pin.lower()}" not in vars(type(self._gpio)):
+            if pin.lower() not in self._lines:
                 raise self.connection.failure(
-                    f"{self.connection.subject} has no GPIO line {pin}.", "Check the board file."
+                    f"{self.connection.subject} has no GPIO line {pin}.",
+                    "Check the board file, and that the Pi's config.txt loads the board's overlay.",
                 )
-            setattr(self._gpio, f"gpio_{pin.lower()}", level)
+            self._lines[pin.lower()].value = str(level)
 
     def _write_lo(self) -> None:
         if self._lo_hz is not None:

@@ -143,7 +143,7 @@ class Connection:
         raise libiio.failure(
             f"pyadi-iio or libiio's bindings are broken on this computer: {error!r}, "
             f"at line {where.lineno} of {where.filename}.",
-            libiio.REINSTALL,
+            libiio.reinstall(),
         ) from None
 
     def _cause_by_dialling(self, code: int | None) -> int | None:

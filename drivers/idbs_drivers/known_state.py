@@ -20,7 +20,6 @@ _RECEIVE = [
     _Setting(_PHY, None, "loopback", "0"),
     _Setting(_PHY, None, "bist_prbs", "0"),
     _Setting(_PHY, None, "bist_tone", "0 0 0 0"),
-    _Setting(_PHY, None, "ensm_mode", "fdd"),
     _Setting(_PHY, _RECEIVE_LO, "powerdown", "0"),
     *(
         _Setting(_PHY, "voltage0", f"{name}_tracking_en", "1")
@@ -42,6 +41,9 @@ def _as_a_pluto_is_wired(lo: str, port: str, core: str) -> list[_Setting]:
 
 def prepare_to_receive(context: Any, sample_rate_hz: float) -> None:
     """Call this once the transceiver has its sample rate, and its transmitter is muted."""
+    # It also reads fdd while its pins are in control, and they may hold the receiver off.
+    if mode := context.find_device(_PHY).attrs.get("ensm_mode"):
+        mode.value = "fdd"
     own = _as_a_pluto_is_wired(_RECEIVE_LO, "A_BALANCED", _RECEIVE_CORE)
     _ensure(context, _RECEIVE + own * _is_pluto(context), transmit=False)
     _use_full_rate(context.find_device(_RECEIVE_CORE), False, sample_rate_hz)
@@ -57,7 +59,7 @@ def prepare_to_transmit(context: Any, sample_rate_hz: float) -> None:
 def wake(context: Any) -> None:
     """Asleep, it refuses every gain and rate. In `alert` it takes them, and still sends nothing."""
     mode = context.find_device(_PHY).attrs.get("ensm_mode")
-    if mode and mode.value.strip() in ("sleep", "wait"):
+    if mode and mode.value.strip() == "sleep":
         mode.value = "alert"
 
 

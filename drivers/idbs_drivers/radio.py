@@ -11,6 +11,7 @@ from idbs_drivers import known_state, libiio
 from idbs_drivers.addresses import NO_SAMPLES, Address, portable_errno
 from idbs_drivers.array import BoardArray
 from idbs_drivers.bounded import bounded
+from idbs_drivers.buffers import Buffer, new_buffer, stop_reading_ahead
 from idbs_drivers.connection import Connection
 from idbs_hw.board import Board
 from idbs_hw.gain_tables import GainTable, GainTables
@@ -19,7 +20,6 @@ from idbs_hw.numeric import Complexes
 
 Result = TypeVar("Result")
 
-KERNEL_BUFFERS = 1
 MUTED_GAIN_DB = -89.75
 _FULL_SCALE = 2048
 _TRANSMIT_FULL_SCALE = 32767
@@ -51,7 +51,8 @@ class BoardRadio:
         self.gain_range_db = self.gain_tables.at(self.mixer.tuning_hz(board.carrier_hz)[1]).range_db
         self._array, self._timeout_s = array, timeout_s
         self.move_lo: Callable[[float], None] = array.set_lo
-        self._buffer_samples, self._renewing = 0, False
+        self._buffers: dict[str, Buffer] = {}
+        self._renewing = self._reads_ahead = False
         self._receivers = board.array_spec.receivers
         self._if_hz: float | None = None
         self._gain_db: float | None = None
@@ -80,8 +81,7 @@ class BoardRadio:
 
     def capture(self, samples: int) -> Complexes:
         counts = self.connection.call(lambda: self._read(samples))
-        iq = counts.astype(np.complex64) / np.float32(_FULL_SCALE)
-        return self._mirror_if_high_side(iq)
+        return self._mirror_if_high_side(counts / np.float32(_FULL_SCALE))
 
     def transmit(self, channel: int, if_hz: float, waveform: Complexes, gain_db: float) -> None:
         """Call this with the path shut: the radio calibrates itself with tones at full drive."""
@@ -91,10 +91,12 @@ class BoardRadio:
             known_state.prepare_to_transmit(self._sdr.ctx, self.sample_rate_hz)
             self._sdr.tx_lo = round(if_hz)
             self._sdr.tx_rf_bandwidth = _ANALOGUE_BANDWIDTH_HZ
-            self._sdr.tx_enabled_channels = [channel]
-            self._sdr.tx_cyclic_buffer = True
+            self._sdr.disable_dds()
             counts = self._mirror_if_high_side(waveform) * _TRANSMIT_FULL_SCALE
-            self._on_buffer(lambda sdr: sdr.tx(counts), replies=4)
+            buffer = self._buffers["tx"] = new_buffer(
+                self._sdr._txdac, [channel], len(counts), True
+            )
+            self._on_buffer(buffer, lambda: buffer.repeat(counts), replies=4)
             # The gain comes last, so that nothing but the waveform is ever sent.
             setattr(self._sdr, f"tx_hardwaregain_chan{channel}", round(4 * gain_db) / 4)
 
@@ -127,33 +129,23 @@ class BoardRadio:
         sdr.sample_rate = round(self.sample_rate_hz)
         sdr.rx_rf_bandwidth = _ANALOGUE_BANDWIDTH_HZ
         known_state.prepare_to_receive(context, self.sample_rate_hz)
-        sdr.rx_enabled_channels = list(range(self._receivers))
-        # With more buffers, the next captures are already taken, through the previous beam.
-        sdr._rxadc.set_kernel_buffers_count(KERNEL_BUFFERS)
-        self._buffer_samples = 0
+        self._reads_ahead = not stop_reading_ahead(context, core)
         self._write_settings()
 
     def _detach(self) -> None:
-        for side in ("rx", "tx") if self._sdr is not None else ():
+        for side in list(self._buffers):
             with contextlib.suppress(OSError):
-                self._destroy_buffer(side)
+                self._close_buffer(side)
         self._sdr = None
 
-    def _on_buffer(self, action: Callable[[Any], Result], replies: int, samples: int = 0) -> Result:
-        """Call `action(sdr)`, for no longer than so many replies and samples may take."""
-        sdr = self._sdr
+    def _on_buffer(self, buffer: Buffer, action: Callable[[], Result], replies: int) -> Result:
+        """Call `action`, for no longer than so many replies and the buffer's samples may take."""
+        limit_s = replies * self._timeout_s + buffer.samples / _SLOWEST_SAMPLES_PER_S
+        return bounded(action, limit_s, buffer.cancel)
 
-        def cancel() -> None:
-            for side in ("rx", "tx"):
-                if buffer := getattr(sdr, f"_{side}buf", None):
-                    buffer.cancel()
-
-        limit_s = replies * self._timeout_s + samples / _SLOWEST_SAMPLES_PER_S
-        return bounded(lambda: action(sdr), limit_s, cancel)
-
-    def _destroy_buffer(self, side: str) -> None:
-        if getattr(self._sdr, f"_{side}buf", None):
-            self._on_buffer(lambda sdr: getattr(sdr, f"{side}_destroy_buffer")(), replies=1)
+    def _close_buffer(self, side: str) -> None:
+        if buffer := self._buffers.pop(side, None):
+            self._on_buffer(buffer, buffer.close, replies=1)
 
     def _no_transceiver(self, context: Any) -> Exception:
         if context.find_device("xadc") is None:
@@ -163,14 +155,14 @@ class BoardRadio:
         return self.connection.failure(
             f"{self.connection.subject} has booted, but its transceiver failed to start.",
             "Unplug it, and give it a better USB cable or its own supply. If this began with "
-            "`fw_setenv`, check those values: only a Rev C takes 2r2t. `dmesg` on it says more.",
+            "`fw_setenv`, check those values: 2r2t needs a Rev C or D. `dmesg` on it says more.",
         )
 
     def _one_channel_only(self, part: str) -> Exception:
         return self.connection.failure(
             f"{self.connection.subject} has one {part}, and this board needs two.",
-            "On a Rev C Pluto, run `fw_setenv attr_name compatible; fw_setenv attr_val ad9361; "
-            "fw_setenv compatible ad9361; fw_setenv mode 2r2t; reboot`.",
+            "On a Rev C or D Pluto, run `fw_setenv attr_name compatible; "
+            "fw_setenv attr_val ad9361; fw_setenv compatible ad9361; fw_setenv mode 2r2t; reboot`.",
             check="receivers",
         )
 
@@ -179,7 +171,7 @@ class BoardRadio:
         for channel in range(self.channels):
             setattr(self._sdr, f"tx_hardwaregain_chan{channel}", MUTED_GAIN_DB)
         self._sdr.dds_scales = [0] * 4 * self.channels
-        self._destroy_buffer("tx")
+        self._close_buffer("tx")
 
     def _write_settings(self) -> None:
         for channel in range(self._receivers):
@@ -209,14 +201,17 @@ class BoardRadio:
             self.connection.requests += 1
 
     def _read(self, samples: int) -> Complexes:
-        is_new = self._renewing or samples != self._buffer_samples
-        if is_new:
-            self._renewing = False
-            self._destroy_buffer("rx")
-            self.connection.requests += 2 if self._buffer_samples else 1
-            self._sdr.rx_buffer_size = self._buffer_samples = samples
+        buffer = self._buffers.get("rx")
+        replies = 1
+        if buffer is None or buffer.samples != samples or self._renewing or self._reads_ahead:
+            # It is closed and opened. libiio 1.x also greets iiod with two requests.
+            self.connection.requests += bool(buffer) + 1 + 2 * libiio.generation()
+            self._close_buffer("rx")
+            receivers = list(range(self._receivers))
+            buffer = self._buffers["rx"] = new_buffer(self._sdr._rxadc, receivers, samples, False)
+            self._renewing, replies = False, 3
         try:
-            counts = np.atleast_2d(self._on_buffer(lambda sdr: sdr.rx(), 1 + 2 * is_new, samples))
+            counts = self._on_buffer(buffer, buffer.read, replies)
         except OSError as error:
             if portable_errno(error.errno) != errno.ETIMEDOUT:
                 raise

@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 import idbs_hw
-from idbs_drivers import adar1000, radio
+from idbs_drivers import adar1000, buffers, radio
 from idbs_drivers.addresses import UNKNOWN_NAME, default_radio, explain, parse_address
-from idbs_hw import BenchSettings, IdbsError, SearchSettings
-from idbs_hw.board import Bias, preset
+from idbs_hw import BenchSettings, DeviceError, IdbsError, SearchSettings
+from idbs_hw.board import preset
 from support import GIVEN, addresses, align_many, connect, rms, start_twin
 
 
@@ -40,7 +40,7 @@ def test_the_twin_catches_a_broken_driver(iio, monkeypatch, mistake):
     if mistake == "no latch":
         monkeypatch.setattr(adar1000.Adar1000, "_latch", lambda self: None)
     elif mistake == "four buffers":
-        monkeypatch.setattr(radio, "KERNEL_BUFFERS", 4)
+        monkeypatch.setattr(buffers, "KERNEL_BUFFERS", 4)
         monkeypatch.setattr(radio.BoardRadio, "renew", lambda self: None)
     else:
         first, second = phaser.chips
@@ -52,7 +52,7 @@ def test_the_twin_catches_a_broken_driver(iio, monkeypatch, mistake):
             "idbs_drivers.backend.preset", lambda _: phaser.model_copy(update={"chips": chips})
         )
     try:
-        passed = meets_the_targets(align_many("twin:snr=20", 5, replace(GIVEN, budget=40)))
+        passed = meets_the_targets(align_many("twin:snr=20", 2, replace(GIVEN, budget=40)))
     except IdbsError:
         passed = False
     assert not passed
@@ -89,7 +89,7 @@ def test_only_what_changed_is_written_and_the_count_is_right(iio):
         assert twin.stations[0].weights() == pytest.approx(weights)
 
 
-def test_aligning_transmits_nothing_and_writes_no_bias(iio):
+def test_aligning_transmits_nothing_and_enables_no_bias(iio):
     with start_twin("seed=1") as twin:
         station, seen = twin.stations[0], []
         assert station.transmitting
@@ -98,15 +98,7 @@ def test_aligning_transmits_nothing_and_writes_no_bias(iio):
         assert not any(seen) and not station.transmitting and not station.transmit_path_open
         written = {key.name for chip in station.chips.values() for key in chip.written}
     assert "phase" in written
-    assert not written & {"pa_bias_on", "pa_bias_off", "lna_bias_on", "lna_bias_off", "bias_enable"}
-
-
-def test_a_bias_that_the_board_file_gives_is_written(iio):
-    board = preset("adar1000").model_copy(update={"bias": Bias(pa_on_v=-1.1, pa_off_v=-2.5)})
-    with start_twin(board="adar1000") as twin, connect(twin, board=board):
-        [chip] = twin.stations[0].chips.values()
-        codes = [chip.number("OUTPUT", "voltage3", name) for name in ("pa_bias_on", "pa_bias_off")]
-        assert codes == [58, 132] and not any("bias_current" in key.name for key in chip.written)
+    assert not written & {"lna_bias_on", "lna_bias_off", "bias_enable"}
 
 
 def test_two_open_boards_keep_their_own_gpio(iio):
@@ -171,6 +163,14 @@ def test_owners_troubles_are_named(iio, cli, keys, words):
     assert words in cli(f"align --device twin:{keys}", status=3)["message"]
 
 
+def test_repeated_stalls_suggest_a_longer_timeout(iio):
+    with start_twin() as twin, connect(twin, timeout_s=0.5) as device:
+        # Each new connection is greeted, and stalls at its first write.
+        twin.on_request = lambda command: "stall" if command == "WRITE" else None
+        with pytest.raises(DeviceError, match="raise --timeout"):
+            device.array.load(np.ones(8))
+
+
 def test_a_wrong_address_says_which_end(iio, cli):
     with start_twin() as twin:
         _, array, _, radio_uri = addresses(twin)
@@ -208,6 +208,7 @@ def test_the_default_radio(array, expected):
         ("ip:phaser.local", UNKNOWN_NAME, "analog.local"),
         ("ip:phaser.local:50901", errno.ECONNREFUSED, "--sdr ip:192.168.2.1"),
         ("ip:phaser.local", errno.ETIMEDOUT, "timed out"),
+        ("ip:phaser.local", errno.EPIPE, "raise --timeout"),
         # As Windows reports them.
         ("ip:phaser.local:50901", 10061, "--sdr ip:192.168.2.1"),
         ("ip:phaser.local", 10060, "timed out"),

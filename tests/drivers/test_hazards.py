@@ -1,4 +1,4 @@
-"""Nothing on the air that was not asked for, and no amplifier without its bias."""
+"""Nothing on the air that was not asked for, whatever goes wrong."""
 
 from pathlib import Path
 
@@ -8,7 +8,6 @@ import idbs_hw
 from idbs_drivers.array import BoardArray
 from idbs_hw import DeviceError, InputError
 from idbs_hw.board import load_board, preset_path
-from idbs_sim.twin.iio_model import Key
 from support import GIVEN, connect, start_twin
 
 LNA, PA = "lna_on_v: -0.8, lna_off_v: -2", "pa_on_v: -1.1, pa_off_v: -2.5"
@@ -95,34 +94,6 @@ def test_a_radio_that_is_not_woken_refuses_its_first_writes(iio, monkeypatch):
     monkeypatch.setattr("idbs_drivers.known_state.wake", lambda _: None)
     with pytest.raises(DeviceError, match="refuses a request"):
         idbs_hw.open_device("twin:left=asleep")
-
-
-def pa_codes(chip):
-    names = "pa_bias_on", "pa_bias_off"
-    return {chip.number("OUTPUT", f"voltage{n}", name) for n in range(4) for name in names}
-
-
-def test_lna_voltages_alone_leave_the_pas_pinched_off(iio):
-    with start_twin(board=biased_board(LNA)) as twin:
-        send(twin, "biased.yaml")
-        [chip] = twin.stations[0].chips.values()
-        assert chip.number("", "", "bias_enable") == 1 and pa_codes(chip) == {132}
-
-
-def test_the_log_shows_an_output_that_is_enabled_at_0_v(iio, monkeypatch):
-    monkeypatch.setattr("idbs_drivers.adar1000.Adar1000._write_gate_voltages", lambda _: None)
-    with start_twin(board=biased_board(LNA)) as twin, connect(twin, board="biased.yaml"):
-        assert twin.stations[0].hazards.unbiased == {"csb1_chip1"}
-
-
-def test_another_programs_pa_voltages_stay_unless_they_are_0_v(iio):
-    with start_twin(board="adar1000") as twin:
-        [chip] = twin.stations[0].chips.values()
-        for channel in range(4):
-            chip.write(Key("OUTPUT", f"voltage{channel}", "pa_bias_on"), "58")
-        chip.write(Key("", "", "bias_enable"), "1")
-        with connect(twin, board="adar1000"):
-            assert pa_codes(chip) == {58, 132}
 
 
 @pytest.mark.parametrize(

@@ -26,6 +26,8 @@ _BANDS = (
     (4e9, (-3, 71), (30, 32, 50)),
     (6e9, (-10, 62), (23, 26, 41)),
 )
+# A read gives the state machine's state, which does not show that its pins are in control.
+_STATE_OF_MODE = {"wait": "sleep", "pinctrl": "sleep", "pinctrl_fdd_indep": "fdd"}
 _DDS_NAMES = [f"TX{tx}_{part}_F{tone}" for tx in (1, 2) for part in "IQ" for tone in (1, 2)]
 
 
@@ -91,6 +93,10 @@ class Phy(IioDevice):
             **{Key("DEBUG", "", name): "0" for name in ("loopback", "bist_prbs", "bist_tone")},
         }
         return all(self.values.get(key, value) == value for key, value in needed.items())
+
+    def read(self, key: Key) -> str:
+        stored = super().read(key)
+        return _STATE_OF_MODE.get(stored, stored) if key.name == "ensm_mode" else stored
 
     def store(self, key: Key, text: str) -> str:
         is_asleep = self.values.get(Key("", "", "ensm_mode")) == "sleep"

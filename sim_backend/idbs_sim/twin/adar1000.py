@@ -2,11 +2,13 @@
 
 import re
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from idbs_hw.numeric import Complexes, amplitude_from_db
+from idbs_sim.twin.hazards import Gate
 from idbs_sim.twin.iio_model import WRITE_ONLY, IioDevice, Key, RefusedError, decimal, within
 
 _CHANNELS = [f"voltage{index}" for index in range(4)]
@@ -82,23 +84,36 @@ class Adar1000(IioDevice):
         powered = [not self.number(kind, channel, "powerdown") for channel in _CHANNELS]
         return amplitude_from_db(level_db) * np.exp(1j * np.radians(phase_deg)) * powered
 
-    @property
-    def has_unbiased_pa(self) -> bool:
-        """Whether a PA's output is enabled at 0 V. The bias RAM, which nobody fills, holds that."""
-        if not self.number("", "", "bias_enable"):
-            return False
-        is_off = self.number("", "", "bias_ctrl") and not self.number("", "", "tr_spi")
-        name = "pa_bias_off" if is_off else "pa_bias_on"
-        codes = [self.number("OUTPUT", channel, name) for channel in _CHANNELS]
-        return bool(self.number("", "", "bias_mem_enable")) or 0 in codes
+    @cached_property
+    def gates(self) -> dict[str, Gate]:
+        """The bias outputs that are driven. The bias RAM, which nobody fills, holds 0 V."""
+        if self.number("", "", "bias_enable"):
+            return {}
+        is_sending = bool(self.number("", "", "tr_spi"))
+        outputs = {f"PA {n + 1}": ("OUTPUT", name, "pa") for n, name in enumerate(_CHANNELS)}
+        if self.number("", "", "lna_bias_out_enable"):
+            outputs["LNA"] = "", "", "lna"
+        gates = {}
+        for output, (kind, channel, part) in outputs.items():
+            on, off = (self.number(kind, channel, f"{part}_bias_{end}") for end in ("on", "off"))
+            if self.number("", "", "bias_mem_enable"):
+                on = off = 0
+            is_off = self.number("", "", "bias_ctrl") and is_sending != (part == "pa")
+            gates[output] = Gate(off if is_off else on, (on, off))
+        return gates
 
     def store(self, key: Key, text: str) -> str:
+        if "bias" in key.name or key.name in ("tr_spi", "reset"):
+            vars(self).pop("gates", None)
         if key.channel in _CHANNELS:
             return self._store_in_channel(key, text)
         if key.name in ("rx_load_spi", "tx_load_spi") and decimal(text):
             path = self._paths["INPUT" if key.name.startswith("rx") else "OUTPUT"]
             from_ram = self.number("", "", "beam_mem_enable")
             path.working = list(path.fetched if from_ram else path.pending)
+        elif key.name == "bias_enable":
+            # The kernel inverts this bit when it writes it, but not when it reads it.
+            return "0" if decimal(text) else "1"
         elif key.name == "gen_clk_cycles":
             self._fetch()
         elif key.name.startswith("static_"):

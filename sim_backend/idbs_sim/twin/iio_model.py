@@ -12,13 +12,15 @@ _DECIMAL = re.compile(r"[+-]?[0-9]{1,18}(\.[0-9]*)?")
 _GRAMMAR = (
     "<!DOCTYPE context ["
     "<!ELEMENT context (context-attribute | device)*>"
-    "<!ATTLIST context name CDATA #REQUIRED description CDATA #IMPLIED>"
+    "<!ATTLIST context name CDATA #REQUIRED description CDATA #IMPLIED "
+    "version-major CDATA #REQUIRED version-minor CDATA #REQUIRED version-git CDATA #REQUIRED>"
     "<!ELEMENT context-attribute EMPTY>"
     "<!ATTLIST context-attribute name CDATA #REQUIRED value CDATA #REQUIRED>"
     "<!ELEMENT device (attribute | channel | debug-attribute)*>"
     "<!ATTLIST device id CDATA #REQUIRED name CDATA #IMPLIED label CDATA #IMPLIED>"
     "<!ELEMENT channel (scan-element?, attribute*)>"
-    "<!ATTLIST channel id CDATA #REQUIRED type (input | output) #REQUIRED name CDATA #IMPLIED>"
+    "<!ATTLIST channel id CDATA #REQUIRED type (input | output) #REQUIRED name CDATA #IMPLIED "
+    "label CDATA #IMPLIED>"
     "<!ELEMENT scan-element EMPTY>"
     "<!ATTLIST scan-element index CDATA #REQUIRED format CDATA #REQUIRED>"
     "<!ELEMENT attribute EMPTY><!ATTLIST attribute name CDATA #REQUIRED>"
@@ -118,8 +120,13 @@ class IioDevice:
 
 
 class Context:
-    def __init__(self, attributes: Mapping[str, str], devices: Iterable[IioDevice]) -> None:
-        self._attributes = attributes
+    """As iiod serves it. `generation` is 0 for version 0.24, and 1 for 1.0."""
+
+    def __init__(
+        self, attributes: Mapping[str, str], devices: Iterable[IioDevice], generation: int
+    ) -> None:
+        self._attributes, self._generation = attributes, generation
+        self.version = ("1", "0", "idbs-hw") if generation else ("0", "24", "idbs-hw")
         self.devices = {f"iio:device{index}": device for index, device in enumerate(devices)}
 
     def device(self, identifier: str) -> IioDevice:
@@ -131,6 +138,8 @@ class Context:
     def xml(self) -> bytes:
         add = ElementTree.SubElement
         root = ElementTree.Element("context", name="network", description="idbs-hw twin")
+        for part, value in zip(("major", "minor", "git"), self.version, strict=True):
+            root.set(f"version-{part}", value)
         for name, value in self._attributes.items():
             add(root, "context-attribute", name=name, value=value)
         for identifier, device in self.devices.items():
@@ -143,8 +152,11 @@ class Context:
                 parents[kind, channel] = parent
                 if sample_format:
                     add(parent, "scan-element", index=channel[-1], format=sample_format)
-            for key in device.values:
+            for key, value in device.values.items():
                 tag = "debug-attribute" if key.kind == "DEBUG" else "attribute"
-                add(parents[key.kind, key.channel], tag, name=key.name)
+                if key.name == "label" and self._generation:
+                    parents[key.kind, key.channel].set("label", value)
+                else:
+                    add(parents[key.kind, key.channel], tag, name=key.name)
         head = f'<?xml version="1.0" encoding="utf-8"?>{_GRAMMAR}'
         return head.encode() + ElementTree.tostring(root)

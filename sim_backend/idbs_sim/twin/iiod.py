@@ -43,7 +43,7 @@ class Session:
         self._fault: str | None = None
         self._commands: dict[str, Callable[[list[str]], bytes]] = {
             "PRINT": lambda _: _sized(self._context.xml()),
-            "VERSION": lambda _: b"0.24.idbs-hw\n",
+            "VERSION": lambda _: ".".join(self._context.version).encode() + b"\n",
             "TIMEOUT": lambda _: b"0\n",
             "GETTRIG": lambda _: b"-%d\n" % errno.ENOENT,
             "SET": self._set,

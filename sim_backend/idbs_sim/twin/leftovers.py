@@ -8,6 +8,8 @@ _PHY, _TDD = "ad9361-phy", "iio-axi-tdd-0"
 _RECEIVE_CORE, _TRANSMIT_CORE = "cf-ad9361-lpc", "cf-ad9361-dds-core-lpc"
 _LTE_FILTER = "RRX 983040000 245760000 122880000 61440000 30720000 30720000\nBWRX 18000000"
 _RADAR = [f"{_TDD} OUTPUT channel1 polarity=0", f"{_TDD} enable=1"]
+_PA_CODES = ("on=58", "off=132")
+_LNA_WRITES = ("lna_bias_on=42", "lna_bias_off=106", "bias_mem_enable=0", "lna_bias_out_enable=1")
 
 # Each write is `DEVICE [KIND [CHANNEL]] NAME=VALUE`.
 LEFTOVERS = {
@@ -35,6 +37,11 @@ LEFTOVERS = {
     # As the constructor of pyadi-iio's CN0566 leaves a Phaser's VCTRL_1 and VCTRL_2.
     "path_open": [f"one-bit-adc-dac OUTPUT voltage{line} raw=1" for line in (6, 7)],
     "asleep": [f"{_PHY} ensm_mode=sleep"],
+    "pin_control": [f"{_PHY} ensm_mode=pinctrl_fdd_indep"],
+    "biased": [
+        *(f"adar1000_0 OUTPUT voltage{n} pa_bias_{code}" for n in range(4) for code in _PA_CODES),
+        *(f"adar1000_0 {write}" for write in _LNA_WRITES),
+    ],
     "transmit_mode": [
         f"adar1000_0 {write}" for write in ("tr_source=1", "tr_spi=1", "tx_en=1", "rx_en=0")
     ],

@@ -29,6 +29,7 @@ class TwinScenario(Scenario):
     radio: Literal["2r2t", "1r1t", "busy", "dead"] = "2r2t"
     firmware: Annotated[str, Field(pattern=r"^[A-Za-z0-9.-]{1,32}$")] = "v0.39"
     missing: Annotated[tuple[str, ...], Slashes] = ()
+    iiod: Annotated[int, Field(ge=0, le=1)] = 0
     stale: bool = False
     lag: Annotated[int, Field(ge=0, le=16)] = 0
     left: Annotated[tuple[Leftover, ...], Slashes] = ()

@@ -14,7 +14,7 @@ from idbs_sim.scene import REFERENCE_TRANSMIT_DB, Scene, Wave
 from idbs_sim.twin import board_parts, fpga
 from idbs_sim.twin.ad9361 import Phy, ReceiveCore, TransmitCore
 from idbs_sim.twin.adar1000 import Adar1000
-from idbs_sim.twin.hazards import Emission, Hazards
+from idbs_sim.twin.hazards import Emission, Gate, Hazards
 from idbs_sim.twin.iio_model import Context, IioDevice, Key
 from idbs_sim.twin.leftovers import leave
 from idbs_sim.twin.scenario import TwinScenario
@@ -44,7 +44,7 @@ class Station:
         if scenario.rate != USUAL_RATE_HZ:
             raise InputError("A twin's sample rate is whatever its client sets. Leave out rate.")
         self.wiring, self.peer, self._scenario = wiring, self, scenario
-        self.captures, self.hazards = 0, Hazards()
+        self.captures, self.hazards = 0, Hazards({})
         self.scene = Scene(scenario, rng)
         self.antennas = Antennas(scenario, wiring.spec)
         self._channels = 1 if scenario.radio == "1r1t" else 2
@@ -62,24 +62,40 @@ class Station:
             )
         if wiring.lo_hz is None:
             parts.append(self.pll)
-        self.array_context = Context({"hw_carrier": "idbs-hw twin"}, [*parts, *self.chips.values()])
+        self.array_context = Context(
+            {"hw_carrier": "idbs-hw twin"}, [*parts, *self.chips.values()], scenario.iiod
+        )
 
         self.phy, tdd = Phy(self._channels, self._log_calibration), fpga.Tdd()
         self.transmit_core = TransmitCore(self.phy, tdd, self._channels)
-        self.receive_core = ReceiveCore(self.phy, tdd, self._channels, self._snapshot, scenario.lag)
+        # iiod 1.x hands a buffer back to the kernel once it is sent, and not at the next request.
+        lag = scenario.lag + scenario.iiod
+        self.receive_core = ReceiveCore(self.phy, tdd, self._channels, self._snapshot, lag)
         self.receive_core.held = scenario.radio == "busy"
         parts = [self.phy, self.transmit_core, self.receive_core, tdd, fpga.gpio()]
         self.radio_context = Context(
             {"hw_model": "idbs-hw twin of a PlutoSDR Rev.C", "fw_version": scenario.firmware},
             [*([] if scenario.radio == "dead" else parts), fpga.xadc()],
+            scenario.iiod,
         )
         leave(scenario.left, (self.array_context, self.radio_context))
         for device in self.devices:
             for key in [key for key in device.values if key.name in scenario.missing]:
                 del device.values[key]
-        # What other programs did before is not the client's doing, but what still goes on is shown.
-        self.hazards = Hazards()
+        self.start_log()
+
+    def start_log(self) -> None:
+        """What other programs did is not the client's doing, but what still radiates is shown."""
+        self.hazards = Hazards(self.gates)
         self.log_hazards()
+
+    @property
+    def gates(self) -> dict[str, Gate]:
+        return {
+            f"{label} {output}": gate
+            for label, chip in self.chips.items()
+            for output, gate in chip.gates.items()
+        }
 
     @property
     def devices(self) -> list[IioDevice]:
@@ -101,7 +117,7 @@ class Station:
 
     def log_hazards(self) -> None:
         """Call this after anything that changes the board."""
-        self.hazards.unbiased |= {name for name, chip in self.chips.items() if chip.has_unbiased_pa}
+        self.hazards.note_gates(self.gates)
         channel, emission = self.wiring.transmit_channel, None
         if channel is not None and self._sends(channel) and self.transmit_path_open:
             emission = Emission(
