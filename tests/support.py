@@ -7,12 +7,14 @@ import socket
 import subprocess
 import sys
 import time
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cache
 from pathlib import Path
 
 import numpy as np
 
 import idbs_hw
+from idbs_calibration import calibrate
 from idbs_hw import BenchSettings, NoSignalError, SearchSettings
 from idbs_hw.backends import DeviceRequest
 from idbs_hw.board import load_board
@@ -79,6 +81,13 @@ def align_many(uri, count, bench=GIVEN, search=None):
     with idbs_hw.open_device(f"{uri},pattern=off,seed=1") as device:
         angles_deg = np.random.default_rng(count).uniform(-55, 55, count)
         return Runs().align_over(device, angles_deg, bench, search)
+
+
+@cache
+def calibrated(uri):
+    """The settings with that board's calibration. The URI needs a seed, since tests share it."""
+    with idbs_hw.open_device(uri) as device:
+        return replace(GIVEN, calibration=calibrate(device, GIVEN).calibration)
 
 
 def start_twin(keys="", board=None, pair=False):

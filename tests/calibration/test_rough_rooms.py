@@ -14,10 +14,10 @@ from support import GIVEN, POSTERIOR, Runs, owners_board, rms
 
 
 @pytest.mark.parametrize("keys", ["linewidth=4k", "linewidth=20k", "flicker=2", "room=lab"])
-def test_no_ordinary_room_is_refused(iio, figure, keys):
+def test_no_ordinary_room_is_refused(scheme, figure, keys):
     rng, captures, runs = np.random.default_rng(11), [], {"idbs": Runs(), "posterior": Runs()}
     for unit in range(7000, 7000 + figure.size(2, 200)):
-        with idbs_hw.open_device(owners_board("twin", unit, f"snr=45,{keys}")) as device:
+        with idbs_hw.open_device(owners_board(scheme, unit, f"snr=45,{keys}")) as device:
             report = calibrate(device, GIVEN)
             assert not report.problems, unit
             captures.append(report.captures)
@@ -106,10 +106,10 @@ def test_starting_over_does_not_hide_a_move_behind_a_blockage(array):
     assert "something moved" in moved.problems[0]
 
 
-def test_a_turntable_calibration_takes_out_coupling(iio, figure, tmp_path):
+def test_a_turntable_calibration_takes_out_coupling(scheme, figure, tmp_path):
     rng, plain, turned = np.random.default_rng(6), Runs(), Runs()
     for unit in range(7500, 7500 + figure.size(1, 20)):
-        with idbs_hw.open_device(owners_board("twin", unit, "snr=45,coupling=-16")) as device:
+        with idbs_hw.open_device(owners_board(scheme, unit, "snr=45,coupling=-16")) as device:
             survey = Survey(tuple(range(-60, 61, figure.size(10, 5))))
             report = calibrate_over_angles(device, survey, GIVEN)
             report.save_response(tmp_path / f"{unit}.csv")

@@ -21,12 +21,12 @@ def loss_db(device):
     return -20 * np.log10(abs(latched_weights(device) @ field) / np.abs(field).sum())
 
 
-def test_it_gathers_an_echo_with_no_calibration(iio, figure):
+def test_it_gathers_an_echo_with_no_calibration(scheme, figure):
     rng, losses_db, captures = np.random.default_rng(3), [], []
     for unit in range(8000, 8000 + figure.size(4, 300)):
         direct_deg, echo_deg = apart(rng, 0)
         keys = f"snr=30,angle={direct_deg},paths={echo_deg}:-6"
-        with idbs_hw.open_device(owners_board("twin", unit, keys)) as device:
+        with idbs_hw.open_device(owners_board(scheme, unit, keys)) as device:
             found = idbs_hw.align(device, GIVEN, WAVEFRONT)
             losses_db.append(loss_db(device))
         captures.append(found.captures)

@@ -14,13 +14,13 @@ AUTO = replace(GIVEN, nulls="auto")
 KEYS = "snr=35,state_error=2.5,interferer_db=10"
 
 
-def nulled(count, keys=KEYS, board=None):
+def nulled(scheme, count, keys=KEYS, board=None):
     """Columns: depth, the source's loss, captures, and the depth that was reported."""
     rng, rows = np.random.default_rng(5), []
     for unit in range(9500, 9500 + count):
         source_deg, other_deg = apart(rng)
         scene = f"{keys},angle={source_deg},interferer={other_deg}"
-        with idbs_hw.open_device(owners_board("twin", unit, scene), board=board) as device:
+        with idbs_hw.open_device(owners_board(scheme, unit, scene), board=board) as device:
             found = idbs_hw.align(device, AUTO)
             source_db = true_gain_db(device, found, source_deg)
             depth_db = source_db - true_gain_db(device, found, other_deg, 10.4012e9)
@@ -30,10 +30,10 @@ def nulled(count, keys=KEYS, board=None):
     return np.array(rows).T
 
 
-def test_an_interferer_is_rejected(iio, figure, monkeypatch):
-    depths_db, losses_db, captures, stated_db = nulled(figure.size(8, 300))
+def test_an_interferer_is_rejected(scheme, figure, monkeypatch):
+    depths_db, losses_db, captures, stated_db = nulled(scheme, figure.size(8, 300))
     monkeypatch.setattr(nulling, "_MOST_MEASUREMENTS", 1)
-    open_loop_db = nulled(figure.size(4, 300))[0]
+    open_loop_db = nulled(scheme, figure.size(4, 300))[0]
     figure(
         median_db=np.median(depths_db),
         tenth_db=np.quantile(depths_db, 0.1),
@@ -51,9 +51,9 @@ def test_an_interferer_is_rejected(iio, figure, monkeypatch):
 @pytest.mark.parametrize(
     ("chips", "receivers", "room"), [(2, 2, "lab"), (2, 1, "none"), (4, 1, "none"), (4, 2, "none")]
 )
-def test_other_boards_and_rooms(iio, figure, tmp_path, chips, receivers, room):
+def test_other_boards_and_rooms(scheme, figure, tmp_path, chips, receivers, room):
     board = board_file(tmp_path / "row.yaml", chips, receivers)
-    depths_db, losses_db, *_ = nulled(figure.size(3, 50), f"{KEYS},room={room}", board)
+    depths_db, losses_db, *_ = nulled(scheme, figure.size(3, 50), f"{KEYS},room={room}", board)
     figure(median_db=np.median(depths_db), loss_db=np.median(losses_db))
     assert np.median(depths_db) >= 40 and np.median(losses_db) <= 2
 

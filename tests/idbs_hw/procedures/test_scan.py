@@ -1,34 +1,30 @@
 """scan, against planted emitters and paths."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 
 import idbs_hw
-from idbs_calibration import calibrate
-from support import GIVEN, apart, owners_board
+from support import apart, calibrated, owners_board
 
 
-def scans(count, keys, echo_db):
+def scans(scheme, count, keys, echo_db):
     """(direct angle, echo's angle, the paths found), on boards calibrated without the echo."""
     rng = np.random.default_rng(4)
     for unit in range(9000, 9000 + count):
-        with idbs_hw.open_device(owners_board("twin", unit, keys)) as device:
-            bench = replace(GIVEN, calibration=calibrate(device, GIVEN).calibration)
+        bench = calibrated(owners_board(scheme, unit, keys))
         direct_deg, echo_deg = apart(rng)
         # `snr` and an echo's level hold at the source's angle, so a wide echo is weaker still.
         scene = f"{keys},angle={direct_deg}" + f",paths={echo_deg}:{echo_db}" * bool(echo_db)
-        with idbs_hw.open_device(owners_board("twin", unit, scene)) as device:
+        with idbs_hw.open_device(owners_board(scheme, unit, scene)) as device:
             [emitter] = idbs_hw.scan(device, bench).emitters
         yield direct_deg, echo_deg, np.array([path.angle_deg for path in emitter.paths])
 
 
 @pytest.mark.parametrize("echo_db", [-6, -12])
-def test_an_echo_is_found_and_none_invented(iio, figure, echo_db):
+def test_an_echo_is_found_and_none_invented(scheme, figure, echo_db):
     found, invented, direct_errors = [], [], []
     for direct_deg, echo_deg, paths_deg in scans(
-        figure.size(3, 400), "snr=45,state_error=2", echo_db
+        scheme, figure.size(3, 400), "snr=45,state_error=2", echo_db
     ):
         found.append(np.abs(paths_deg - echo_deg).min() <= 1.5)
         invented.append(len(paths_deg) > 2)
@@ -38,16 +34,17 @@ def test_an_echo_is_found_and_none_invented(iio, figure, echo_db):
 
 
 @pytest.mark.parametrize("keys", ["snr=45,state_error=2", "snr=45,room=lab"])
-def test_hardware_error_is_no_path(iio, figure, keys):
-    invented = [len(paths_deg) > 1 for *_, paths_deg in scans(figure.size(3, 400), keys, None)]
+def test_hardware_error_is_no_path(scheme, figure, keys):
+    invented = [
+        len(paths_deg) > 1 for *_, paths_deg in scans(scheme, figure.size(3, 400), keys, None)
+    ]
     figure(invented=np.mean(invented))
     assert np.mean(invented) < 0.02
 
 
 def test_a_source_that_meets_its_own_image_still_owns_its_sidebands(iio):
     board = owners_board("twin", 9393, "snr=45,room=lab")
-    with idbs_hw.open_device(board) as device:
-        bench = replace(GIVEN, calibration=calibrate(device, GIVEN).calibration)
+    bench = calibrated(board)
     with idbs_hw.open_device(f"{board},angle=25.324732480785713") as device:
         assert len(idbs_hw.scan(device, bench).emitters) == 1
 

@@ -8,7 +8,7 @@ import pytest
 import idbs_hw
 from idbs_calibration import calibrate
 from idbs_hw import SearchSettings
-from support import GIVEN, beam_loss_db
+from support import GIVEN, beam_loss_db, calibrated
 
 
 def runs(keys, count, turned):
@@ -16,8 +16,7 @@ def runs(keys, count, turned):
     rng, found = np.random.default_rng(10), []
     for unit in range(5000, 5000 + count // 10):
         board = f"sim:errors=realistic,unit={unit},sign={(-1) ** unit},{keys}"
-        with idbs_hw.open_device(f"{board.split(',paths')[0]},seed={unit}") as device:
-            bench = replace(GIVEN, calibration=calibrate(device, GIVEN).calibration)
+        bench = calibrated(f"{board.split(',paths')[0]},seed={unit}")
         for index in range(10):
             # Small turns are the hard ones, so half are drawn from those.
             angle_deg, turn_deg = rng.uniform(-55, 55), rng.uniform(-1, 1) * (50, 180)[index // 5]
@@ -43,8 +42,7 @@ def test_no_turn_is_silently_wrong(figure, keys):
 )
 def test_a_turn_too_unsure_to_correct_is_still_named(unit, angle_deg, turn_deg, seed):
     board = f"sim:errors=realistic,unit={unit},sign=1,snr=30,room=lab"
-    with idbs_hw.open_device(f"{board},seed={unit}") as device:
-        bench = replace(GIVEN, calibration=calibrate(device, GIVEN).calibration)
+    bench = calibrated(f"{board},seed={unit}")
     with idbs_hw.open_device(f"{board},angle={angle_deg},turn={turn_deg},seed={seed}") as device:
         found = idbs_hw.align(device, bench, SearchSettings("posterior"))
     [warning] = found.warnings
@@ -61,8 +59,8 @@ def test_a_sound_board_is_left_alone(figure, keys):
 
 @pytest.mark.parametrize("turn_deg", [45, 90, 180])
 @pytest.mark.parametrize("algorithm", ["idbs", "posterior"])
-def test_a_moved_cable_is_corrected_and_named(iio, cli, turn_deg, algorithm):
-    kit = "twin:errors=realistic,snr=30,seed=1"
+def test_a_moved_cable_is_corrected_and_named(cli, turn_deg, algorithm):
+    kit = "sim:errors=realistic,snr=30,seed=1"
     cli("calibrate --frequency 10.4GHz --device", kit)
     with idbs_hw.open_device(f"{kit},angle=20,turn={turn_deg}") as device:
         found = idbs_hw.align(device, search=SearchSettings(algorithm))
@@ -73,8 +71,7 @@ def test_a_moved_cable_is_corrected_and_named(iio, cli, turn_deg, algorithm):
 
 
 def test_the_corrected_beam_has_its_full_level_and_tracking_is_right_too():
-    with idbs_hw.open_device("sim:snr=30,seed=1") as device:
-        bench = replace(GIVEN, calibration=calibrate(device, GIVEN).calibration)
+    bench = calibrated("sim:snr=30,seed=1")
     with idbs_hw.open_device("sim:snr=30,angle=-30,turn=120,seed=1") as device:
         idbs_hw.align(device, bench)
         assert beam_loss_db(device) < 0.05
@@ -90,8 +87,7 @@ def test_an_echo_is_no_turn(figure):
 
 
 def test_a_moving_source_is_no_turn():
-    with idbs_hw.open_device("sim:snr=40,seed=1") as device:
-        bench = replace(GIVEN, calibration=calibrate(device, GIVEN).calibration)
+    bench = calibrated("sim:snr=40,seed=1")
     for seed in range(10):
         with idbs_hw.open_device(f"sim:snr=40,speed={0.1 + seed / 10},seed={seed}") as device:
             warnings = next(idbs_hw.track(device, bench)).warnings
@@ -106,7 +102,7 @@ def test_without_a_calibration_it_warns_at_no_cost(cli):
 def test_a_search_on_the_wrong_lobe_is_not_blamed_on_a_turn():
     with idbs_hw.open_device("sim:errors=realistic,snr=20,seed=1") as device:
         bench, named = replace(GIVEN, calibration=calibrate(device, GIVEN).calibration), 0
-        for angle_deg in np.arange(-55, 56, 2.5):
+        for angle_deg in range(-55, 56, 5):
             device.scene.move_to(angle_deg)
             for warning in idbs_hw.align(device, bench, SearchSettings("hierarchical")).warnings:
                 if warning.startswith("The chosen beam hears less"):

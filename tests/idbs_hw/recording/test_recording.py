@@ -52,8 +52,8 @@ def test_a_recording_is_valid_sigmf_with_the_samples_that_were_captured(iio):
 def test_a_replay_needs_no_options_and_no_stored_state(
     cli, tmp_path, monkeypatch, command, options
 ):
-    device = "--device sim:errors=realistic,angle=20,snr=15"
-    cli(f"calibrate --angle 20 {device}")
+    device = "--device sim:errors=realistic,angle=20,snr=15,seed=1"
+    cli(f"calibrate --angle 20 --frequency 10.4GHz {device}")
     first = cli(f"{command} {device} {options} --record run")
     monkeypatch.setenv("XDG_DATA_HOME", str(tmp_path / "elsewhere"))
     assert essence(cli(f"{command} --device replay:run.sigmf-meta")) == essence(first)

@@ -1,7 +1,6 @@
 """The posterior search on a bench. Its Monte Carlo figures are in test_montecarlo.py."""
 
 from dataclasses import replace
-from functools import cache
 
 import numpy as np
 import pytest
@@ -10,13 +9,7 @@ import idbs_hw
 from idbs_calibration import calibrate
 from idbs_hw import SearchSettings
 from idbs_hw.tables.responses.reader import read_responses
-from support import GIVEN, POSTERIOR, Runs, align_many, latched_weights, rms
-
-
-@cache
-def calibration_of(uri):
-    with idbs_hw.open_device(uri) as device:
-        return calibrate(device, GIVEN).calibration
+from support import GIVEN, POSTERIOR, Runs, align_many, calibrated, latched_weights, rms
 
 
 def calibrated_boards(scheme, snr, boards, room):
@@ -24,7 +17,7 @@ def calibrated_boards(scheme, snr, boards, room):
     runs, rng = Runs(), np.random.default_rng(snr)
     for unit in range(boards):
         board = f"{scheme}:errors=realistic,unit={unit},sign={(-1) ** unit},pattern=off,{room}"
-        bench = replace(GIVEN, calibration=calibration_of(f"{board},snr=30,seed={unit}"))
+        bench = calibrated(f"{board},snr=30,seed={unit}")
         with idbs_hw.open_device(f"{board},snr={snr},seed={1000 + unit}") as device:
             runs.align_over(device, rng.uniform(-55, 55, 5), bench, POSTERIOR)
     return runs

@@ -49,7 +49,7 @@ def any_beam(rng):
 
 
 def true_pattern_db(device, weights, receiver_weights):
-    """The textbook sum, over the twin's registers and its planted errors."""
+    """The textbook sum, over the latched weights and the planted errors."""
     acting = weights * device.antennas.errors * (receiver_weights @ device.array.spec.feeds)
     turns = 0.014 * 10.4e9 / 299_792_458 * np.outer(np.sin(np.radians(ANGLES_DEG)), range(8))
     sizes = np.abs(np.exp(-2j * np.pi * turns) @ acting)
@@ -57,8 +57,11 @@ def true_pattern_db(device, weights, receiver_weights):
 
 
 @pytest.mark.parametrize("errors", ["none", "realistic"])
-def test_the_pattern_of_any_beam_is_within_a_decibel(iio, figure, errors):
-    uri, rng = f"twin:snr=50,errors={errors},pattern=off,drift=0,seed=5", np.random.default_rng(5)
+def test_the_pattern_of_any_beam_is_within_a_decibel(scheme, figure, errors):
+    uri, rng = (
+        f"{scheme}:snr=50,errors={errors},pattern=off,drift=0,seed=5",
+        np.random.default_rng(5),
+    )
     with idbs_hw.open_device(uri) as device:
         kit.store(kit.calibrate(device, GIVEN).calibration, device.memory.calibration_path)
     worst_db = []
