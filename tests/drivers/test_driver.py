@@ -34,7 +34,7 @@ def test_cost_and_accuracy(iio, figure, sign):
     assert meets_the_targets(runs)
 
 
-@pytest.mark.parametrize("mistake", ["no latch", "four buffers", "swapped chips"])
+@pytest.mark.parametrize("mistake", [None, "no latch", "four buffers", "swapped chips"])
 def test_the_twin_catches_a_broken_driver(iio, monkeypatch, mistake):
     phaser = preset("phaser")
     if mistake == "no latch":
@@ -42,7 +42,7 @@ def test_the_twin_catches_a_broken_driver(iio, monkeypatch, mistake):
     elif mistake == "four buffers":
         monkeypatch.setattr(buffers, "KERNEL_BUFFERS", 4)
         monkeypatch.setattr(radio.BoardRadio, "renew", lambda self: None)
-    else:
+    elif mistake == "swapped chips":
         first, second = phaser.chips
         chips = (
             first.model_copy(update={"label": "BEAM1"}),
@@ -52,10 +52,10 @@ def test_the_twin_catches_a_broken_driver(iio, monkeypatch, mistake):
             "idbs_drivers.backend.preset", lambda _: phaser.model_copy(update={"chips": chips})
         )
     try:
-        passed = meets_the_targets(align_many("twin:snr=20", 2, replace(GIVEN, budget=40)))
+        passed = meets_the_targets(align_many("twin:snr=45", 2, replace(GIVEN, budget=40)))
     except IdbsError:
         passed = False
-    assert not passed
+    assert passed == (mistake is None)
 
 
 @pytest.mark.parametrize("source_hz", [10.02e9, 10.68e9])
