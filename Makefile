@@ -16,7 +16,7 @@ run: .venv/installed
 # Installing and linting each keep only one core busy, so the two environments go side by side.
 test: system-packages
 	$(MAKE) --no-print-directory -j2 lint test-lowest
-	$(BIN)/pytest -n auto --dist worksteal
+	$(BIN)/pytest -n auto --dist worksteal -rfEs
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

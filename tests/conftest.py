@@ -47,7 +47,12 @@ def pytest_collection_modifyitems(config, items):
         items[:] = [item for item in items if "figure" in item.fixturenames]
         for item in items:
             item.add_marker(pytest.mark.timeout(3600))
-    # The driver collects garbage when it disconnects, which is slow with all of pytest to scan.
+
+
+def pytest_runtest_setup():
+    # The driver collects garbage when it disconnects, which is slow with all to scan that pytest
+    # and earlier tests have loaded.
+    gc.collect()
     gc.freeze()
 
 

@@ -10,6 +10,7 @@ import site
 import subprocess
 import sys
 from urllib.request import urlopen
+from zipfile import ZipFile
 
 import pytest
 import typer
@@ -33,21 +34,33 @@ SCRIPTS = sorted(
 )
 
 
-@pytest.mark.parametrize("source", ["wheel", "git"])
-def test_installed_outside_the_checkout(iio, tmp_path, monkeypatch, source):
-    def call(*command, **options):
-        return subprocess.run(command, check=True, capture_output=True, text=True, **options).stdout
+def call(*command, **options):
+    return subprocess.run(command, check=True, capture_output=True, text=True, **options).stdout
 
-    copy = tmp_path / "copy"
-    shutil.copytree(ROOT, copy, ignore=shutil.ignore_patterns(".*", "__pycache__", "docs", "tests"))
-    if source == "wheel":
-        call(sys.executable, "-m", "build", "--wheel", "--no-isolation", "--outdir", "dist", copy)
-        [target] = (tmp_path / "dist").glob("*.whl")
-    else:
-        identity = "-c", "user.name=test", "-c", "user.email=test@example.invalid"
-        for step in (["init"], ["add", "."], ["commit", "--no-gpg-sign", "-m", "Copy"]):
-            call("git", *identity, *step, cwd=copy)
-        target = f"git+file://{copy}"
+
+@pytest.fixture
+def copy(tmp_path):
+    ignored = shutil.ignore_patterns(".*", "__pycache__", "docs", "tests")
+    return shutil.copytree(ROOT, tmp_path / "copy", ignore=ignored)
+
+
+def test_the_wheel_holds_every_file_of_every_package(copy, tmp_path):
+    call(sys.executable, "-m", "build", "--wheel", "--no-isolation", "--outdir", "dist", copy)
+    [wheel] = (tmp_path / "dist").glob("*.whl")
+    with ZipFile(wheel) as archive:
+        held = {name for name in archive.namelist() if ".dist-info/" not in name}
+    assert held == {
+        file.relative_to(package.parent).as_posix()
+        for package in (copy / "idbs_hw", *copy.glob("*/idbs_*"))
+        for file in package.rglob("*")
+        if file.is_file()
+    }
+
+
+def test_installed_outside_the_checkout(iio, copy, tmp_path, monkeypatch):
+    identity = "-c", "user.name=test", "-c", "user.email=test@example.invalid"
+    for step in (["init"], ["add", "."], ["commit", "--no-gpg-sign", "-m", "Copy"]):
+        call("git", *identity, *step, cwd=copy)
     call(
         sys.executable,
         "-m",
@@ -58,7 +71,7 @@ def test_installed_outside_the_checkout(iio, tmp_path, monkeypatch, source):
         "--no-index",
         "--target",
         "site",
-        target,
+        f"git+file://{copy}",
     )
     shutil.rmtree(copy)
     # -S leaves out the editable install, while the dependencies stay on the path.

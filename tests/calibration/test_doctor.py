@@ -47,9 +47,10 @@ def test_planted_faults_are_named(iio, cli, planted, check, words, status):
 
 
 def test_a_stale_calibration_is_named(iio, cli):
-    cli("calibrate --device sim:errors=realistic,unit=7,snr=30,seed=1 --output other.yaml")
+    calibrate = "calibrate --device sim:errors=realistic,snr=30,seed=1"
+    cli(f"{calibrate},unit=7 --frequency 10.4GHz --output other.yaml")
     assert "stale" in troubles(cli(f"{DOCTOR} --calibration other.yaml", status=1))["calibration"]
-    cli("calibrate --device sim:errors=realistic,freq=10.2GHz,snr=30,seed=1 --output far.yaml")
+    cli(f"{calibrate},freq=10.2GHz --frequency 10.2GHz --output far.yaml")
     assert (
         "10.200 GHz" in troubles(cli(f"{DOCTOR} --calibration far.yaml", status=1))["calibration"]
     )

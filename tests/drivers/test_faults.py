@@ -61,8 +61,16 @@ def test_a_disturbance_in_mid_search_is_noticed(iio, fault, search):
 
 
 def test_a_lasting_fault_ends_in_exit_3_and_keeps_the_recording(iio, cli):
-    faults = "/".join(["drop@220"] * 8)
-    found = cli(f"align --frequency 10.4GHz --device twin:fault={faults} --record cut", status=3)
+    def note_the_request(progress):
+        requests[progress.captures] = twin.requests
+
+    requests = {}
+    with start_twin("seed=1") as twin, connect(twin) as device:
+        idbs_hw.align(device, GIVEN, observer=note_the_request)
+    faults = "/".join([f"drop@{requests[6]}"] * 8)
+    found = cli(
+        f"align --frequency 10.4GHz --device twin:seed=1,fault={faults} --record cut", status=3
+    )
     assert "dropped" in found["message"]
     assert 3 < cli("show cut")["captures"] < 13
 
