@@ -1,7 +1,7 @@
 """What a backend provides. tests/test_contract.py holds every backend to this."""
 
 from collections.abc import Callable
-from contextlib import ExitStack
+from contextlib import ExitStack, nullcontext, suppress
 from dataclasses import dataclass, field, fields
 from typing import Any, Protocol, Self, TypeVar
 
@@ -9,7 +9,7 @@ from pydantic import TypeAdapter
 
 from idbs_hw.arrays.spec import ArraySpec
 from idbs_hw.board import Chip
-from idbs_hw.errors import Check
+from idbs_hw.errors import CallbackError, Check, IdbsError
 from idbs_hw.gain_tables import GainTables
 from idbs_hw.memory import Memory
 from idbs_hw.mixer import Mixer
@@ -210,10 +210,17 @@ class Device:
         return Device(**{each.name: getattr(self, each.name) for each in fields(Device)} | parts)
 
     def close(self) -> None:
-        self.cleanup.close()
+        try:
+            self.cleanup.close()
+        except Exception as error:
+            if isinstance(error, IdbsError) or not self.traits.is_users_code:
+                raise
+            raise CallbackError(f"Closing your device raised {error!r}.") from error
 
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, *exception: object) -> None:
-        self.close()
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        # A link that has failed fails again on closing, and the first error has the cause.
+        with suppress(CallbackError) if error else nullcontext():
+            self.close()

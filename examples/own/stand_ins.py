@@ -30,8 +30,8 @@ class Array:
 def element_samples():
     """[frame, row, column, sample] of a noise-like signal that fills a third of the band.
 
-    There it stands 10 dB over each element's noise.
+    There it is as strong as each element's noise.
     """
-    lines = 10**0.5 * noise(64, 1, 256) * (np.abs(np.fft.fftfreq(256)) < 1 / 6)
+    lines = noise(64, 1, 256) * (np.abs(np.fft.fftfreq(256)) < 1 / 6)
     samples = Array().field[:, None] * np.fft.ifft(lines, norm="ortho") + noise(64, 16, 256)
     return samples.reshape(64, 4, 4, 256)

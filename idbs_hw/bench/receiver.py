@@ -170,7 +170,8 @@ class Receiver:
             iq = self.capture(weights, samples)
             highest_db = min(self._clips_above_db, self.gain_table.range_db[1])
             if self.clipped(iq):
-                self.back_off(weights, samples)
+                if (mended := self.back_off(weights, samples)) is not None:
+                    return mended
             elif (
                 self.traits.has_full_scale and _rms(iq) < _DROWNED_RMS and self.gain_db < highest_db
             ):
@@ -178,12 +179,15 @@ class Receiver:
             else:
                 return iq
 
-    def back_off(self, weights: Complexes, samples: int) -> None:
-        """Lower the gain after clipping, and never raise it that far again."""
+    def back_off(self, weights: Complexes, samples: int) -> Complexes | None:
+        """Lower the gain after clipping, and never raise it that far again.
+
+        At the lowest gain it captures once more instead, and returns that if it is not clipped.
+        """
         if self.gain_db <= self.gain_table.range_db[0]:
             self.radio.restore()
-            if not self.clipped(self.capture(weights, samples)):
-                return
+            if not self.clipped(iq := self.capture(weights, samples)):
+                return iq
             is_fixed = not np.ptp(self.gain_table.range_db)
             how = (
                 ". Lower the radio's gain, or move"
@@ -197,6 +201,7 @@ class Receiver:
         self.stale_buffers.doubt()
         self._clips_above_db = self.gain_db - 6
         self.set_gain(self.gain_db - _CLIP_STEP_DB)
+        return None
 
     def suitable_gain_db(self, iq: Complexes, is_tone: bool = True) -> float:
         """A gain for pencil beams, judged from a wide beam's capture at the present gain.

@@ -90,10 +90,14 @@ def no_signal_message(rig: Rig, signal: Signal) -> str:
     )
     if signal.given_hz and signal.anywhere:
         message += " Leave out --frequency to search the whole band."
-    if getattr(rig.device.transmitter, "outputs", ()) and signal.anywhere:
+    outputs = getattr(rig.device.transmitter, "outputs", ()) if signal.anywhere else ()
+    in_use = getattr(rig.device.transmitter, "output", None)
+    if others := [output for output in outputs if output != in_use]:
+        why = "For an antenna on the board's own OUT1 or OUT2,"
+        if in_use:
+            why = f"ADI's scripts disagree on which connector is {in_use.upper()}, so also"
         message += (
-            " For an antenna on the board's own OUT1 or OUT2, pass --source out1 or out2, and "
-            "raise --source-gain-db if need be."
+            f" {why} pass --source {' or '.join(others)}, and raise --source-gain-db if need be."
         )
     if rig.settings.if_hz:
         message += " Leave out --if to try lower IFs, as some boards lose the signal at high ones."

@@ -29,6 +29,10 @@ _TURNS_RAD = np.radians([0, 97, 23, 171, 52, 139, 8, 118, 71, 157, 37, 83])
 # Turning some of the elements changes the power by far more than this share.
 _LEAST_DEPTH = 0.1
 _MOST_UNEXPLAINED = 0.25
+# Noise alone gives a variance over the turns of under twice its own.
+_CLEAR_SWING = 5
+# A signal that fills the band is flatter than this.
+_ROOM_RATIO = 1.2
 _PLANE_DEG = 20.0
 _NOTHING_CHANGES = (
     "If the source is on, the weights do nothing: check that set_weights reaches the array, "
@@ -62,8 +66,8 @@ class WeightChecks:
             yield Check("weights", "fail", "they act late: a capture shows the last beam", remedy)
             return
         yield Check("weights", "ok", "they act on the very next capture")
-        floor = 0.0 if pair[1].any() else float(np.exp(change.after))
-        yield from self._phases(pair[0], change.place, floor)
+        floors = np.exp(np.mean([each.logs for each in settled[1]], axis=0)) * (not pair[1].any())
+        yield from self._phases(pair[0], change.place, floors)
 
     def _take(self, beam: Complexes) -> Levels:
         return self._levels_of(self._receiver.capture_in_range(beam, self._samples))
@@ -74,7 +78,7 @@ class WeightChecks:
         time.sleep(_SETTLING_S)
         return first, [self._take(beam) for _ in range(_SKIPPED + _SETTLED)][_SKIPPED:]
 
-    def _phases(self, beam: Complexes, place: int, floor: float) -> Iterator[Check]:
+    def _phases(self, beam: Complexes, place: int, floors: Floats) -> Iterator[Check]:
         """Turning some elements against the rest makes the power a sinusoid of the turn."""
         name, rng = "phase units", np.random.default_rng(0)
         own = np.flatnonzero(self._spec.feeds[0])
@@ -82,12 +86,20 @@ class WeightChecks:
             return
         turnable = own[beam[own].real > 0]
         turns_rad = np.radians(self._spec.phases_deg(np.exp(1j * _TURNS_RAD)))
-        # [group, turn]
-        powers = np.zeros((_GROUPS, len(turns_rad)))
-        for row in powers:
+        taken = []
+        for _ in range(_GROUPS):
             group = np.isin(np.arange(len(beam)), rng.permutation(turnable)[: len(own) // 2])
-            beams = beam * np.exp(1j * np.outer(turns_rad, group))
-            row[:] = np.exp([self._take(each).logs[place] for each in beams])
+            taken.append(
+                [self._take(each) for each in beam * np.exp(1j * np.outer(turns_rad, group))]
+            )
+        # [group, turn, place]
+        logs = np.array([[each.logs for each in row] for row in taken])
+        # What a switch changes most may be the elements' own noise, which no turn changes.
+        swings = logs.var(axis=1).mean(axis=0) / taken[0][0].variances
+        place = int(swings.argmax()) if swings.max() > _CLEAR_SWING else place
+        powers, beside = np.exp(logs[..., place]), np.exp(np.quantile(logs.mean(axis=(0, 1)), 0.2))
+        # That noise goes with the array switched off, but shows beside a signal that leaves room.
+        floor = max(floors[place], beside * (powers.mean() > _ROOM_RATIO * beside))
         depth = float(np.sqrt(powers.var(axis=1).mean()) / max(powers.mean() - floor, 1e-60))
         as_given, in_degrees = (_unexplained(powers, each * turns_rad) for each in (1, 180 / np.pi))
         if depth < _LEAST_DEPTH:
