@@ -75,3 +75,12 @@ def peak_index(values: Floats) -> Floats:
 def power_of_two(value: float) -> int:
     """The least that is no smaller, from 1 up."""
     return int(2 ** np.ceil(np.log2(max(value, 1))))
+
+
+def chance_of_ranks(high: ArrayLike, others: ArrayLike) -> float:
+    """That the first would rank so high by luck. Mann and Whitney's test; a tie counts against."""
+    from scipy import stats
+
+    ranks, count = stats.rankdata(np.append(high, others), method="ordinal"), np.size(high)
+    test = stats.mannwhitneyu(ranks[:count], ranks[count:], alternative="greater", method="exact")
+    return float(test.pvalue)

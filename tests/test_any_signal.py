@@ -17,11 +17,12 @@ from idbs_hw.procedures.runner import Runner
 from support import GIVEN, Runs, addresses, beam_loss_db, rms, start_twin
 
 WAVEFORMS = ("qpsk", "ofdm", "fm", "chirp", "noise")
+WIDTHS_HZ = (1e5, 3e5, 1e6, 3e6, 9e6, 18e6)
 ROOMS = ("none", "lab")
 AT = "--frequency", "10.4GHz"
 
 
-def calibrated(keys, scheme="twin", board=None):
+def calibrated(scheme, keys, board=None):
     """A board with errors, calibrated on a tone. Its scene can then be rearranged."""
     device = idbs_hw.open_device(f"{scheme}:errors=realistic,snr=40,{keys}", board=board)
     calibration = kit.calibrate(device, GIVEN).calibration
@@ -35,17 +36,13 @@ def a_crystal(**changes):
 @pytest.mark.parametrize("room", ROOMS)
 @pytest.mark.parametrize(("algorithm", "most_captures"), [("idbs", 20), ("posterior", 10)])
 @pytest.mark.parametrize("is_wider", [False, True], ids=["to 18 MHz", "100 MHz"])
-def test_every_waveform_and_width(iio, figure, room, algorithm, most_captures, is_wider):
-    if room == "none" and not figure.full:
-        pytest.skip("only with --full")
+def test_every_waveform_and_width(scheme, figure, room, algorithm, most_captures, is_wider):
     rng, runs = np.random.default_rng(5), {each: Runs() for each in WAVEFORMS}
-    device, bench = calibrated(f"room={room},unit=5,seed=5")
-    count = figure.size(1, 6 if is_wider else 18)
+    device, bench = calibrated(scheme, f"room={room},unit=5,seed=5")
+    count = figure.size(1, 6) * (1 if is_wider else 3)
     with device:
         for index, waveform in itertools.product(range(count), WAVEFORMS):
-            width_hz = (1e5, 3e5, 1e6, 3e6, 9e6, 18e6)[
-                index % 6 if figure.full else rng.integers(6)
-            ]
+            width_hz = WIDTHS_HZ[(index + WAVEFORMS.index(waveform)) % len(WIDTHS_HZ)]
             width_hz, snr = (100e6, 35) if is_wider else (width_hz, 25)
             device.scene.rearrange(**a_crystal(source=waveform, bandwidth=width_hz, snr=snr))
             told = replace(bench, bandwidth_hz=width_hz if is_wider else None)
@@ -57,16 +54,19 @@ def test_every_waveform_and_width(iio, figure, room, algorithm, most_captures, i
     refused = sum(np.isinf(each.losses_db).sum() for each in runs.values())
     figure(runs=5 * count, refused=refused, worst_rms_deg=max(errors_deg), most=max(captures))
     assert refused == 0
-    assert (max if figure.full else rms)(errors_deg) < 0.5
-    assert (max if figure.full else np.mean)(captures) <= most_captures
+    assert max(errors_deg) < figure.most_rms(0.5, count)
+    assert all(
+        np.mean(each.captures) <= figure.most_mean(most_captures, each.captures)
+        for each in runs.values()
+    )
 
 
 @pytest.mark.parametrize("waveform", WAVEFORMS)
-def test_the_band_scan_finds_each(iio, figure, waveform):
-    device, bench = calibrated("room=lab,unit=6,seed=6")
+def test_the_band_scan_finds_each(scheme, figure, waveform):
+    device, bench = calibrated(scheme, "room=lab,unit=6,seed=6")
     rng, widths_hz = np.random.default_rng(len(waveform)), [1e5, 1e6, 6e6, 18e6]
     with device:
-        for width_hz in figure.size(rng.choice(widths_hz, 1), widths_hz):
+        for width_hz in widths_hz:
             frequency_hz = 10.4e9 + rng.uniform(-20e6, 20e6)
             device.scene.rearrange(source=waveform, bandwidth=width_hz, snr=25, freq=frequency_hz)
             device.scene.move_to(angle_deg := rng.uniform(-50, 50))
@@ -78,11 +78,11 @@ def test_the_band_scan_finds_each(iio, figure, waveform):
 
 
 @pytest.mark.parametrize("room", ROOMS)
-def test_calibrating_on_ofdm(iio, figure, room):
+def test_calibrating_on_ofdm(scheme, figure, room):
     left_deg = []
     for unit in range(figure.size(1, 12)):
         keys = f"errors=realistic,unit={unit},seed={unit},room={room},distance=1e6"
-        with idbs_hw.open_device(f"twin:{keys},source=ofdm,bandwidth=10M,snr=40") as device:
+        with idbs_hw.open_device(f"{scheme}:{keys},source=ofdm,bandwidth=10M,snr=40") as device:
             report = kit.calibrate(device, GIVEN)
             field = device.antennas.response(0, device.scene.frequency_hz)
         assert not report.problems
@@ -95,16 +95,15 @@ def test_calibrating_on_ofdm(iio, figure, room):
 @pytest.mark.parametrize("board", [None, "adar1000"], ids=["two receivers", "one receiver"])
 @pytest.mark.parametrize("is_calibrated", [True, False], ids=["calibrated", "not"])
 @pytest.mark.parametrize("has_bursts", [True, False], ids=["bursts", "lost captures"])
-def test_a_source_that_comes_and_goes(iio, figure, board, is_calibrated, has_bursts):
+def test_a_source_that_comes_and_goes(scheme, figure, board, is_calibrated, has_bursts):
     rng = np.random.default_rng([7, bool(board), is_calibrated, has_bursts])
-    count, silently_wrong, warned, refused, captures = figure.size(1, 125), 0, 0, 0, []
-    rooms = figure.size(["lab"], ROOMS)
-    for room in rooms:
+    count, silently_wrong, warned, refused, captures = figure.size(2, 125), 0, 0, 0, []
+    for room in ROOMS:
         keys = f"room={room},unit=7,seed=7"
         if is_calibrated:
-            device, bench = calibrated(keys, board=board)
+            device, bench = calibrated(scheme, keys, board=board)
         else:
-            device = idbs_hw.open_device(f"twin:{keys}", board=board)
+            device = idbs_hw.open_device(f"{scheme}:{keys}", board=board)
             bench = replace(GIVEN, calibration=None)
         with device:
             for _ in range(count):
@@ -127,23 +126,24 @@ def test_a_source_that_comes_and_goes(iio, figure, board, is_calibrated, has_bur
                 warned += bool(found.warnings)
                 silently_wrong += beam_loss_db(device) > 3 and not found.warnings
     figure(
-        runs=len(rooms) * count,
+        runs=len(ROOMS) * count,
         wrong=silently_wrong,
         warned=warned,
         refused=refused,
         captures=np.mean(captures),
     )
     assert silently_wrong == 0
-    assert refused <= 0.02 * len(rooms) * count
+    assert refused <= 0.02 * len(ROOMS) * count
 
 
 @pytest.mark.parametrize("room", ROOMS)
-def test_no_source_never_aligns(iio, figure, room):
+def test_no_source_never_aligns(scheme, figure, room):
     count = figure.size(1, 1000)
-    with idbs_hw.open_device(f"twin:source=off,room={room},seed=8") as device:
+    with idbs_hw.open_device(f"{scheme}:source=off,room={room},seed=8") as device:
         for _ in range(count):
-            with pytest.raises(NoSignalError):
+            with pytest.raises(NoSignalError) as refusal:
                 idbs_hw.align(device, GIVEN)
+            assert refusal.value.captures <= 300
     figure(runs=count)
 
 

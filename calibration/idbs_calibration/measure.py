@@ -116,7 +116,7 @@ def _is_final(rig: Rig, sounding: Sounding, wavefront: Wavefront) -> bool:
     if worst_deg <= _TARGET_DEG or silent_receiver(rig.spec, _alive(wavefront)):
         return True
     at_floor = worst_deg <= _USABLE_DEG and not sounding.is_noise_limited(wavefront)
-    enough = 3 if sounding.meter.lock.filter.bandwidth_hz and wavefront.fits else 2
+    enough = 3 if sounding.meter.source.bandwidth_hz and wavefront.fits else 2
     return sounding.batches >= enough and (at_floor or not wavefront.fits)
 
 

@@ -123,14 +123,6 @@ def contrasting_beams(spec: ArraySpec) -> Complexes:
     return np.array([[first, other] for other in (second, *others)])
 
 
-def dft_beams(spec: ArraySpec) -> Complexes:
-    """Pencil beams, one of which hears any source well. There is one for each element at most."""
-    counts = spec.ranks.max(axis=1) + 1
-    steps = np.indices(counts).reshape(spec.axes, -1).T / counts
-    chosen = np.linspace(0, len(steps) - 1, min(len(steps), spec.elements)).round().astype(int)
-    return np.exp(2j * np.pi * steps[chosen] @ spec.ranks)
-
-
 def _whole_grid(model: ArrayModel, span: tuple[float, float]) -> Floats:
     """Every direction that power can go to, including those outside the sector."""
     if model.period:

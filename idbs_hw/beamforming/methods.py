@@ -43,7 +43,6 @@ class Searching:
     def __init__(self, finder: SourceFinder, settings: SearchSettings) -> None:
         self.name, self._settings, rig = settings.algorithm, settings, finder.rig
         self._factory, self._pointer = find_search(settings.algorithm), Pointer(rig)
-        finder.signal.varies_beam = Abilities.of(self._factory).start_from is not None
         if rig.settings.budget is not None:
             preview = self._factory(rig.aperture(finder.likeliest_hz), settings)
             require_budget(preview, rig.settings.budget)
@@ -60,6 +59,12 @@ class Searching:
 
 
 OTHER_METHODS = {Matching.name: Matching}
+
+
+def starts_from_set_up(settings: SearchSettings) -> bool:
+    """Whether the search gains from other beams in the captures that find the source."""
+    is_search = settings.algorithm not in OTHER_METHODS
+    return is_search and Abilities.of(find_search(settings.algorithm)).start_from is not None
 
 
 def method_for(finder: SourceFinder, settings: SearchSettings) -> Method:

@@ -65,8 +65,8 @@ class Pointer:
         set_up, abilities = meter.unspent_set_up(), Abilities.of(search)
         if abilities.start_from:
             abilities.start_from(set_up)
-        decisions, probed = run_search(meter, aperture, search, budget)
-        captures, errors_rad = set_up.joined(probed), self._rig.element_error_rad
+        decisions, captures = run_search(meter, aperture, search, budget, set_up)
+        errors_rad = self._rig.element_error_rad
         position, stop, deviation = decisions.positions[0].item(), int(decisions.stops[0]), None
         sign = None if decisions.phase_signs is None else int(decisions.phase_signs[0]) or None
         if abilities.refinable and self._rig.calibration and aperture.receivers > 1:
@@ -121,13 +121,14 @@ class Pointer:
         """The SNR through the final beam. It must be clear of the noise, and near the best seen."""
         best_amplitude = np.sqrt(max(probe.snr for probe in self._reporter.progress.probes))
         snr, length = float(power(aperture.combine(check.outputs[0]))), 1.0
+        clear_snr = meter.source.clear_snr
 
         def is_lacking() -> bool:
-            return snr < CLEARLY_HEARD_SNR or np.sqrt(snr / length) + 3 < (best_amplitude - 3) / 2
+            return snr < clear_snr or np.sqrt(snr / length) + 3 < (best_amplitude - 3) / 2
 
         # A weak source gets a longer look, and one deep flicker is no reason to start over.
         if is_lacking():
-            length = meter.longest if snr < CLEARLY_HEARD_SNR else 1
+            length = meter.longest if snr < clear_snr else 1
             snr = float(power(aperture.combine(meter.measure(check.beams[0], length))))
         if is_lacking():
             raise not_there()

@@ -8,18 +8,24 @@ from idbs_hw.arrays.positions import Position, Positions
 from idbs_hw.bench.progress import Probe
 from idbs_hw.measuring.meter import CLEARLY_HEARD_SNR, Meter, went_away
 from idbs_hw.numeric import Complexes, Floats, power
-from idbs_hw.search.base import Captures, Decisions, Probes, Search, run_one
+from idbs_hw.search.base import Abilities, Captures, Decisions, Probes, Search, run_one
 from idbs_hw.search.posterior.hypotheses import Fields
 
 _MOST_BLIND_CAPTURES = 32
 # Designed weights are shown at an angle if they have this share of a pencil beam's gain there.
 _POINTED_GAIN = 0.6
+# Weights this close are the same, on a phase grid of 2.8°.
+_SAME_WEIGHT = 0.05
 
 
 def run_search(
-    meter: Meter, aperture: Aperture, search: Search, budget: int
+    meter: Meter, aperture: Aperture, search: Search, budget: int, set_up: Captures
 ) -> tuple[Decisions, Captures]:
-    """Measure until the search decides. Its probes are left in the reporter's progress."""
+    """Measure until the search decides. Its probes are left in the reporter's progress.
+
+    A capture that found the source stands in for a probe of the same beam, unless the search has
+    started from it. So a sweep that found the source is the search's first round.
+    """
     reporter = meter.rig.reporter
     reporter.announce("searching", afresh=True)
     progress, model = reporter.progress, aperture.model
@@ -27,6 +33,15 @@ def run_search(
     pencils = Fields(Aperture.ideal(model), grid)
     tried: set[int] = set()
     loaded: list[Complexes] = []
+    is_spent = np.zeros(len(set_up.lengths), bool)
+
+    def outputs_through(weights: Complexes, length: int) -> Complexes:
+        is_same = np.abs(set_up.beams - weights).max(axis=1, initial=0) < _SAME_WEIGHT
+        spare = np.flatnonzero(is_same & ~is_spent & (set_up.lengths >= length))
+        if not spare.size or Abilities.of(search).start_from:
+            return meter.measure(weights, length)
+        is_spent[spare[0]] = True
+        return set_up.outputs[spare[0]] * np.sqrt(length / set_up.lengths[spare[0]])
 
     def show(belief: tuple[Positions, Floats] | None) -> None:
         progress.belief = belief and (model.angle_deg(belief[0]), belief[1])
@@ -50,7 +65,7 @@ def run_search(
             weights = probes.weights[0]
             position = pointed_at(weights)
         loaded.append(weights)
-        outputs = meter.measure(weights, probes.length)
+        outputs = outputs_through(weights, probes.length)
         snr = 1 + (float(power(aperture.combine(outputs))) - 1) / probes.length
         angle_deg, elevation_deg = Direction.of(model, position, digits=9)
         reporter.add_probe(Probe(beam, angle_deg, outputs, snr, probes.length, elevation_deg))
@@ -60,7 +75,8 @@ def run_search(
     show(decisions.belief)
     outputs = np.array([probe.outputs for probe in progress.probes])
     lengths = np.array([probe.length for probe in progress.probes])
-    return decisions, Captures(np.array(loaded), outputs, lengths)
+    unspent = Captures(*(part[~is_spent] for part in set_up))
+    return decisions, unspent.joined(Captures(np.array(loaded), outputs, lengths))
 
 
 def _refresh_frequency(meter: Meter, loaded: Complexes, probes: list[Probe]) -> None:

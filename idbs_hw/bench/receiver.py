@@ -6,13 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from idbs_hw.bench.corrector import Corrector
+from idbs_hw.bench.impulses import without_impulses
 from idbs_hw.bench.stale_buffers import StaleBufferGuard
 from idbs_hw.device import Device, Traits
 from idbs_hw.dsp.full_scale import piles_up
 from idbs_hw.dsp.spectrum import median_noise, periodogram
 from idbs_hw.errors import DeviceError
 from idbs_hw.gain_tables import GainTable
-from idbs_hw.numeric import Complexes, amplitude_from_db, carrier, power, to_db
+from idbs_hw.numeric import Complexes, amplitude_from_db, power, to_db
 
 START_GAIN_DB = 20.0
 # Samples cost far less than requests, up to about this many.
@@ -24,8 +25,6 @@ _HIGHEST_PEAK, _TARGET_PEAK = 0.7, 0.35
 _DROWNED_RMS, _LOWEST_RMS, _TARGET_RMS = 2 * COUNT, 6 * COUNT, 12 * COUNT
 _LOWEST_KEPT_RMS = 3 * COUNT
 _CLIP_STEP_DB = 18
-# As a share of the sample rate.
-_ASIDE = 1 / 32
 
 
 class OverloadError(DeviceError):
@@ -52,8 +51,7 @@ class Receiver:
     """`weight_power` is the mean power of the weights that were last loaded.
 
     `calibrated_gain_db` is a gain whose LNA state to keep to, where the level allows.
-    A radio that cannot be tuned has two `fixed_centres_hz`: its own, and one that is reached by
-    shifting its samples, so that what lies at its own can be heard. It ignores any other tuning.
+    A radio that cannot be tuned stays at the device's carrier, whatever is asked.
     """
 
     def __init__(
@@ -71,11 +69,7 @@ class Receiver:
         self._gain_tables = device.gain_tables
         self._clips_above_db = np.inf
         self.calibrated_gain_db: float | None = None
-        self.traits, self._radio_clipped = device.traits, False
-        aside_hz = device.carrier_hz - _ASIDE * self.radio.sample_rate_hz
-        self.fixed_centres_hz: tuple[float, ...] = ()
-        if not self.traits.is_tunable:
-            self.fixed_centres_hz = device.carrier_hz, aside_hz
+        self.traits = device.traits
 
     @property
     def tuning(self) -> Tuning:
@@ -107,9 +101,8 @@ class Receiver:
             self._mixer.wanted_hz = if_hz
 
     def tune(self, centre_hz: float) -> None:
-        if fixed_hz := self.fixed_centres_hz:
-            self.centre_hz = centre_hz if centre_hz in fixed_hz else self.centre_hz
-            self.radio.tune(fixed_hz[0])
+        if not self.traits.is_tunable:
+            self.radio.tune(self.centre_hz)
             return
         # Whole kilohertz are exact on any synthesiser, and keep a replay's requests the same.
         self.centre_hz = round(centre_hz, -3)
@@ -154,15 +147,10 @@ class Receiver:
             self.radio.set_gain(self.gain_db)
         self.captures += 1
         self._on_capture()
-        if fixed_hz := self.fixed_centres_hz:
-            self._radio_clipped = clipped(iq, self.traits)
-            if shift_hz := fixed_hz[0] - self.centre_hz:
-                return iq * carrier(shift_hz / self.radio.sample_rate_hz, samples)
-        return iq
+        return without_impulses(iq)
 
     def clipped(self, iq: Complexes) -> bool:
-        """For the latest capture. A shift would have hidden it."""
-        return self._radio_clipped if self.fixed_centres_hz else clipped(iq, self.traits)
+        return clipped(iq, self.traits)
 
     def capture_in_range(self, weights: Complexes, samples: int) -> Complexes:
         """Capture again at another gain until the samples are neither clipped nor drowned."""
@@ -178,6 +166,14 @@ class Receiver:
                 self.set_gain(self.gain_db + 20)
             else:
                 return iq
+
+    def adapt_gain(self, iq: Complexes, weights: Complexes, may_raise: bool) -> None:
+        """To suit any waveform through pencil beams, from the latest capture through a wide one."""
+        if self.clipped(iq):
+            self.back_off(weights, iq.shape[-1])
+        else:
+            suitable_db = self.suitable_gain_db(iq, is_tone=False)
+            self.set_gain(suitable_db if may_raise else min(suitable_db, self.gain_db))
 
     def back_off(self, weights: Complexes, samples: int) -> Complexes | None:
         """Lower the gain after clipping, and never raise it that far again.

@@ -7,11 +7,13 @@ signal. So the output is v · √(S / √K), which scatters no more than a tone'
 
 from collections.abc import Sequence
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
-from scipy import fft
+from scipy import fft, ndimage
 
 from idbs_hw.dsp.bursts import Bursts, find_bursts
+from idbs_hw.dsp.cells import Cells, levels_of
 from idbs_hw.dsp.matched_filter import MatchedFilter
 from idbs_hw.dsp.spectrum import LEAST_NOISE, capped_mean, tukey
 from idbs_hw.dsp.tolerances import Tolerances
@@ -24,7 +26,15 @@ _TAPERED_SHARE = 0.02
 # Two receivers show their common noise, which is believed up to this much over the floor's.
 _MOST_NOISE = 1.3
 _FOLLOWING_SNR = 100
+# Through a wide beam. More than this saves no probes.
+_WANTED_SNR, _LEAST_SAMPLES = 100, 4096
+# The level of a noise-like signal then varies by 0.4 dB from one capture to the next.
+_LEAST_INDEPENDENT = 128
+# A line fills up to four cells of a survey, and anything wider is modulated.
+_LINE_SHARE = 4.5 / 2048
 _MOST_NOISE_BINS = 1 << 16
+# A floor is smooth over so many cells, to 2%. An array that is off lets through less than a 100th.
+_SMOOTH_CELLS, _LEAK_RATIO = 33, 100
 
 
 @lru_cache(maxsize=8)
@@ -36,129 +46,78 @@ def _quick_length(most: int) -> int:
     return next(count for count in range(most, 0, -1) if fft.next_fast_len(count) == count)
 
 
-def _spectrum(iq: Complexes) -> Complexes:
-    """From the lowest frequency up, and scaled so that noise shows its variance in every bin."""
-    tapered = (iq - iq.mean(axis=1, keepdims=True)) * tukey(iq.shape[-1], _TAPERED_SHARE)
-    return fft.fftshift(fft.fft(tapered, norm="ortho"), axes=-1)
+def colour_of(off: Cells, on: Cells) -> tuple[Floats, Floats]:
+    """From a capture with the array `off`, but for where a source that is loud `on` leaks in."""
+    levels, loud = (levels_of(each.covariances).sum(axis=1) for each in (off, on))
+    loud = np.interp(off.offsets_hz, on.offsets_hz, loud)
+    smooth = ndimage.median_filter(levels, _SMOOTH_CELLS)
+    # A capture that is not tapered spreads a spur further than these cells show.
+    spurs = ndimage.maximum_filter(levels * (levels > 2 * smooth), 3)
+    is_own = _LEAK_RATIO * np.maximum(smooth, spurs) > loud
+    usual = max(np.median(smooth[is_own] if is_own.any() else smooth), LEAST_NOISE)
+    return off.offsets_hz, np.where(is_own, np.maximum(np.maximum(smooth, spurs) / usual, 0.1), 1)
 
 
-class BandFilter(MatchedFilter):
-    """`spurs` are offsets to leave out that stay with the radio, and `others` those of other
-    emitters. `noise` must be set before the first `apply`."""
+class Passband(NamedTuple):
+    """Where a signal is. `others` are other emitters' bands, as offsets from its own centre, so
+    that they follow a retuning. `colour` stays with the radio: offsets, and its noise and spurs
+    there over its usual floor. Each bin is weighed against that."""
 
-    snr_exponent, patience = 0.5, 4
+    sample_rate_hz: float
+    usable_hz: float
+    offset_hz: float
+    width_hz: float
+    tolerances: Tolerances
+    others: Sequence[Interval] = ()
+    colour: tuple[Floats, Floats] | None = None
 
-    def __init__(
-        self,
-        sample_rate_hz: float,
-        usable_hz: float,
-        band: Interval,
-        others: Sequence[Interval],
-        tolerances: Tolerances,
-    ) -> None:
-        super().__init__(sample_rate_hz, sum(band) / 2, np.ones(0))
-        self.bandwidth_hz, self._usable_hz = band[1] - band[0], usable_hz
-        # The edges of a band are never sharp, and a narrow one may drift.
-        self._reach_hz = max(0.55 * self.bandwidth_hz, self.bandwidth_hz / 2 + tolerances.line_hz)
-        # Held against our own offset, so that they follow a retuning.
-        self._others = np.reshape(others, (-1, 2)) - self.offset_hz
-        self._notch_hz = tolerances.spur_hz
-        self.spurs: list[float] = [0.0]
-        self.guards_floor = False
-        # Of the capture that gave the duty. A survey's duty is never replaced.
-        self._duty_level = np.inf
+    @property
+    def reach_hz(self) -> float:
+        """The edges of a band are never sharp, and a narrow one may drift."""
+        return max(0.55 * self.width_hz, self.width_hz / 2 + self.tolerances.line_hz)
 
-    def gain(self, samples: float) -> float:
-        share = min(2 * self._reach_hz, self._usable_hz) / self._sample_rate_hz
-        return self.duty * float(np.sqrt(samples / share))
+    def independent(self, samples: float) -> float:
+        """How many independent samples of the band a capture holds."""
+        return samples * min(2 * self.reach_hz, self.usable_hz) / self.sample_rate_hz
 
-    def noise_beside(self, iq: Complexes) -> Floats | None:
-        """None where the signal leaves too little of the band for that."""
-        _, beside = self._masks(iq.shape[-1])
-        enough = beside.mean() > 0.05 * self._usable_hz / self._sample_rate_hz
-        return self._mean_level(_spectrum(iq), beside) if enough else None
+    def spectrum(self, iq: Complexes) -> Complexes:
+        """From the lowest frequency up, and scaled so that noise shows its variance in each bin."""
+        tapered = (iq - iq.mean(axis=1, keepdims=True)) * tukey(iq.shape[-1], _TAPERED_SHARE)
+        bins = fft.fftshift(fft.fft(tapered, norm="ortho"), axes=-1)
+        if self.colour is not None:
+            colour = np.interp(_offsets_hz(iq.shape[-1], self.sample_rate_hz), *self.colour)
+            bins /= np.sqrt(colour, dtype=np.float32)
+        return bins
 
-    def level_within(self, iq: Complexes) -> Floats:
-        """Each receiver's noise, if the capture holds nothing else."""
-        return self._mean_level(_spectrum(iq), self._masks(iq.shape[-1])[0])
-
-    def common_noise(self, iq: Complexes) -> float:
-        """What two receivers show their noise to be, over `noise`, whatever one source adds."""
-        series = self._series(_spectrum(iq), self.noise)
-        return float(np.linalg.eigvalsh(series @ series.conj().T)[:-1].mean()) / series.shape[1]
-
-    def bursts(self, iq: Complexes) -> Bursts | None:
-        return find_bursts(power(self._series(_spectrum(iq), self.noise)).sum(axis=0), len(iq))
-
-    def floor(self, iq: Complexes) -> float:
-        beside = self.noise_beside(iq[:, :4096]) if self.guards_floor else None
-        return float((self.noise if beside is None else beside).sum())
-
-    def apply(self, iq: Complexes) -> Complexes:
-        receivers, samples = iq.shape
-        spectrum = _spectrum(iq)
-        noise = self._present_noise(spectrum)
-        series = self._series(spectrum, noise)
-        independent, on_share = series.shape[1], self.duty
-        energies = power(series).sum(axis=0)
-        bursts = find_bursts(energies, receivers)
-        self.was_steady = self.duty < 1 or bursts is None
-        if bursts:
-            self._learn_duty(bursts, float(energies.mean()))
-            series, on_share = series[:, bursts.on], 1.0
-        levels, directions = np.linalg.eigh(
-            (series @ series.conj().T).astype(complex) / series.shape[1]
-        )
-        excess = levels[-1] - (min(levels[:-1].mean(), _MOST_NOISE) if receivers > 1 else 1)
-        snr = excess / on_share * independent / samples * self.gain(samples)
-        if snr > _FOLLOWING_SNR and self._reach_hz < self._usable_hz / 16:
-            self._follow(spectrum, noise)
-        # A tone's output holds one unit of noise too. With two receivers, chance has added that.
-        size = np.sqrt(max(snr + (receivers == 1), 0))
-        return size * directions[:, -1] * np.sqrt(noise / self.noise)
-
-    def _learn_duty(self, bursts: Bursts, level: float) -> None:
-        """Bursts that a survey missed may show through a better beam, and the loudest shows them
-        best. Without their duty, a weak output would be low against a strong one."""
-        if bursts.gaps > 1 and (self.duty == 1 or level > self._duty_level):
-            self.duty, self._duty_level = bursts.duty, level
-
-    def _masks(self, samples: int) -> tuple[Bools, Bools]:
+    def masks(self, samples: int) -> tuple[Bools, Bools]:
         """The bins of the signal, and those that hold only noise."""
-        offsets_hz = _offsets_hz(samples, self._sample_rate_hz)
+        offsets_hz = _offsets_hz(samples, self.sample_rate_hz)
 
         def around(centre_hz: float, reach_hz: float) -> slice:
             return slice(*np.searchsorted(offsets_hz, [centre_hz - reach_hz, centre_hz + reach_hz]))
 
         own, free = np.zeros((2, samples), bool)
-        free[around(0, self._usable_hz / 2)] = True
-        for spur_hz in self.spurs:
-            free[around(spur_hz, max(self._notch_hz, 3 * self._sample_rate_hz / samples))] = False
-        for low_hz, high_hz in self._others + self.offset_hz:
-            free[around((low_hz + high_hz) / 2, (high_hz - low_hz) / 2)] = False
-        own[around(self.offset_hz, self._reach_hz)] = True
+        free[around(0, self.usable_hz / 2)] = True
+        free[around(0, max(self.tolerances.spur_hz, 3 * self.sample_rate_hz / samples))] = False
+        for low_hz, high_hz in self.others:
+            free[around(self.offset_hz + (low_hz + high_hz) / 2, (high_hz - low_hz) / 2)] = False
+        own[around(self.offset_hz, self.reach_hz)] = True
         own &= free
         # The radio's own image of the signal is no noise either.
-        free[around(-self.offset_hz, self._reach_hz)] = False
+        free[around(-self.offset_hz, self.reach_hz)] = False
         return own, free & ~own
 
-    @staticmethod
-    def _mean_level(spectrum: Complexes, bins: Bools) -> Floats:
-        chosen = np.flatnonzero(bins)
-        chosen = chosen[:: 1 + len(chosen) // _MOST_NOISE_BINS]
-        return np.maximum(capped_mean(power(spectrum[:, chosen])).astype(float), LEAST_NOISE)
+    def noise_beside(self, spectrum: Complexes) -> Floats | None:
+        """None where the signal leaves too little of the band for that."""
+        beside = np.flatnonzero(self.masks(spectrum.shape[1])[1])
+        if len(beside) < 0.05 * spectrum.shape[1] * self.usable_hz / self.sample_rate_hz:
+            return None
+        bins = power(spectrum[:, beside[:: 1 + len(beside) // _MOST_NOISE_BINS]])
+        return np.maximum(capped_mean(bins).astype(float), LEAST_NOISE)
 
-    def _present_noise(self, spectrum: Complexes) -> Floats:
-        """Noise from ahead of the weights falls with them. Only a clear fall is believed."""
-        _, beside = self._masks(spectrum.shape[1])
-        if beside.sum() < 64:
-            return self.noise
-        found = self._mean_level(spectrum, beside)
-        return np.where(found < self.noise * (0.97 - 4 / np.sqrt(beside.sum())), found, self.noise)
-
-    def _series(self, spectrum: Complexes, noise: Floats) -> Complexes:
+    def series(self, spectrum: Complexes, noise: Floats) -> Complexes:
         """The band alone as independent samples in time, in unit noise."""
-        own, _ = self._masks(spectrum.shape[1])
+        own, _ = self.masks(spectrum.shape[1])
         bins = np.flatnonzero(own)
         if bins.size < 2:
             return np.zeros((len(spectrum), 2), np.complex64)
@@ -171,10 +130,106 @@ class BandFilter(MatchedFilter):
         lift = tukey(spectrum.shape[1], _TAPERED_SHARE).max()
         return series[:, ends : series.shape[1] - ends] * (scale / lift).astype(np.float32)
 
+    def covariance(self, iq: Complexes) -> Complexes:
+        """Of the receivers within the band. White noise shows its variance."""
+        series = self.series(self.spectrum(iq), np.ones(len(iq)))
+        return (series @ series.conj().T).astype(complex) / series.shape[1]
+
+
+class BandFilter(MatchedFilter):
+    snr_exponent, patience = 0.5, 4
+    # Its noise is Gaussian, and one unit of it is added.
+    clear_snr = 6.2
+
+    def __init__(self, band: Passband, noise: Floats, duty: float = 1.0) -> None:
+        super().__init__(band.sample_rate_hz, band.offset_hz, noise)
+        self.bandwidth_hz = band.width_hz * (band.width_hz > _LINE_SHARE * band.sample_rate_hz)
+        self.duty, self._first_band = duty, band
+        # Of the capture that gave the duty. A survey's duty is never replaced.
+        self._duty_level = np.inf
+
+    @classmethod
+    def fitted_to(
+        cls,
+        iq: Complexes,
+        band: Passband,
+        noise: Floats,
+        longest: tuple[int, int],
+    ) -> "BandFilter":
+        """With the duty in this capture, and a length that is sure to hold enough of the signal.
+
+        That is at most the first of `longest`, or the second where there are gaps.
+        """
+        samples, energies = iq.shape[-1], power(band.series(band.spectrum(iq), noise)).sum(axis=0)
+        bursts = find_bursts(energies, len(iq))
+        made = cls(band, noise, bursts.duty if bursts else 1.0)
+        snr = max(energies.mean() - len(iq), 1e-6) * np.sqrt(len(energies))
+        # A line that is no steady tone may have gaps that are too faint to show.
+        steady = _LEAST_INDEPENDENT * band.sample_rate_hz / (made.bandwidth_hz or 1)
+        needed = max(samples * (_WANTED_SNR / snr) ** 2 * made.duty, _LEAST_SAMPLES)
+        needed = min(max(needed, 0 if bursts else steady), longest[0]) / made.duty
+        if bursts:
+            # With few gaps in view, the longest may have been cut short.
+            gap = bursts.longest_gap * samples * (1.25 if bursts.gaps > 2 else 1.5)
+            needed = max(needed, gap if bursts.gaps > 2 or samples >= longest[1] else np.inf)
+        # Lengths of 2 or 3 times a power of two keep the FFTs quick.
+        lengths = (factor * _LEAST_SAMPLES // 2 << n for n in range(9) for factor in (2, 3))
+        made.least_samples = min([longest[1], *(each for each in lengths if each >= needed)])
+        made.patience = 16 if snr < 2 * made.clear_snr else 4
+        return made
+
+    @property
+    def _band(self) -> Passband:
+        return self._first_band._replace(offset_hz=self.offset_hz)
+
+    def gain(self, samples: float) -> float:
+        return self.duty * samples / float(np.sqrt(self._band.independent(samples)))
+
+    def floor(self, iq: Complexes) -> float:
+        beside = self._band.noise_beside(self._band.spectrum(iq[:, :4096]))
+        return float((self.noise if beside is None else beside).sum())
+
+    def apply(self, iq: Complexes) -> Complexes:
+        receivers, samples = iq.shape
+        spectrum = self._band.spectrum(iq)
+        noise = self._present_noise(spectrum)
+        series = self._band.series(spectrum, noise)
+        independent, on_share = series.shape[1], self.duty
+        energies = power(series).sum(axis=0)
+        bursts = find_bursts(energies, receivers)
+        self.was_steady = self.duty < 1 or bursts is None
+        if bursts:
+            self._learn_duty(bursts, float(energies.mean()))
+            series, on_share = series[:, bursts.on], 1.0
+        levels, directions = np.linalg.eigh(
+            (series @ series.conj().T).astype(complex) / series.shape[1]
+        )
+        excess = levels[-1] - (min(levels[:-1].mean(), _MOST_NOISE) if receivers > 1 else 1)
+        snr = excess / on_share * independent / samples * self.gain(samples)
+        if snr > _FOLLOWING_SNR and self._band.reach_hz < self._band.usable_hz / 16:
+            self._follow(spectrum, noise)
+        # A tone's output holds one unit of noise too. With two receivers, chance has added that.
+        size = np.sqrt(max(snr + (receivers == 1), 0))
+        return size * directions[:, -1] * np.sqrt(noise / self.noise)
+
+    def _learn_duty(self, bursts: Bursts, level: float) -> None:
+        """Bursts that a survey missed may show through a better beam, and the loudest shows them
+        best. Without their duty, a weak output would be low against a strong one."""
+        if bursts.gaps > 1 and (self.duty == 1 or level > self._duty_level):
+            self.duty, self._duty_level = bursts.duty, level
+
+    def _present_noise(self, spectrum: Complexes) -> Floats:
+        """Noise from ahead of the weights falls with them. Only a clear fall is believed."""
+        if (found := self._band.noise_beside(spectrum)) is None:
+            return self.noise
+        bins = self._band.masks(spectrum.shape[1])[1].sum()
+        return np.where(found < self.noise * (0.97 - 4 / np.sqrt(bins)), found, self.noise)
+
     def _follow(self, spectrum: Complexes, noise: Floats) -> None:
-        own, _ = self._masks(spectrum.shape[1])
+        own, _ = self._band.masks(spectrum.shape[1])
         excess = (power(spectrum[:, own]) / noise[:, None] - 1).sum(axis=0)
         offsets_hz = _offsets_hz(spectrum.shape[1], self._sample_rate_hz)[own]
         step_hz = float(excess @ (offsets_hz - self.offset_hz) / excess.sum()) / 2
         self.offset_hz += step_hz
-        self._others = self._others - step_hz
+        others = [(low_hz - step_hz, high_hz - step_hz) for low_hz, high_hz in self._band.others]
+        self._first_band = self._band._replace(others=others)

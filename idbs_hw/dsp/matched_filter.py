@@ -2,6 +2,8 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from copy import copy
+from typing import Self
 
 from idbs_hw.dsp.spectrum import Peak
 from idbs_hw.numeric import Complexes, Floats
@@ -25,9 +27,20 @@ class MatchedFilter(ABC):
     snr_exponent = 1.0
     # Its longest useful capture, over that of a filter whose SNR grows in proportion.
     patience = 1
+    # Noise alone gives this SNR in one output of ten million.
+    clear_snr = 16.0
 
     def __init__(self, sample_rate_hz: float, offset_hz: float, noise: Floats) -> None:
         self._sample_rate_hz, self.offset_hz, self.noise = sample_rate_hz, offset_hz, noise
+
+    def at(self, offset_hz: float, louder_db: float = 0) -> Self:
+        """A copy for another tuning or gain, which follows the signal by itself."""
+        other = copy(self)
+        other.offset_hz, other.noise = offset_hz, self.noise * 10 ** (louder_db / 10)
+        return other
+
+    def restart_blind_count(self) -> None:
+        self.blind_captures = 0
 
     @abstractmethod
     def apply(self, iq: Complexes) -> Complexes:

@@ -100,6 +100,15 @@ def find_peaks(iq: Complexes, sample_rate_hz: float, threshold: float) -> list[P
     ]
 
 
+def clear_peaks(iq: Complexes, sample_rate_hz: float) -> list[Peak]:
+    return find_peaks(iq, sample_rate_hz, _SPUR_SNR)
+
+
+def rivals_of(peak: Peak, peaks: list[Peak]) -> list[Peak]:
+    """Those that are strong enough to pull its filter away."""
+    return [other for other in peaks if other is not peak and other.power > peak.power / 100]
+
+
 def spurs_hz(off: Complexes, others: list[Complexes], sample_rate_hz: float) -> list[float]:
     """The lines that are as strong in a capture with the array `off` as in the others."""
 
@@ -109,7 +118,7 @@ def spurs_hz(off: Complexes, others: list[Complexes], sample_rate_hz: float) -> 
 
     return [
         peak.offset_hz
-        for peak in find_peaks(off, sample_rate_hz, _SPUR_SNR)
+        for peak in clear_peaks(off, sample_rate_hz)
         if all(level(iq, peak.offset_hz) < 30 * level(off, peak.offset_hz) for iq in others)
     ]
 

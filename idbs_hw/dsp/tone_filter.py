@@ -5,11 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import fft
 
+from idbs_hw.dsp import spectrum
 from idbs_hw.dsp.matched_filter import MatchedFilter
 from idbs_hw.dsp.spectrum import Peak, hann, line_bins, median_noise, periodogram, tukey
 from idbs_hw.dsp.steadiness import has_steady_envelope
 from idbs_hw.dsp.tolerances import HB100, Tolerances
-from idbs_hw.numeric import Complexes, Floats, carrier, peak_index, power
+from idbs_hw.numeric import Complexes, Floats, carrier, peak_index, power, power_of_two, to_db
 
 _OVERSAMPLING = 4
 # A capture must be this convincing, in nats, to pull the estimate far from its prediction.
@@ -19,8 +20,8 @@ _CLEAR_LOG_ODDS = 8.0
 _TAPERED_SHARE = 0.1
 # Below this SNR a line's width is lost in the noise.
 _BROAD_LINE_SNR = 30
-# A line that is closer than this share of the sample rate shows in the envelope.
-_BEATING_SHARE = 0.025
+# The envelope is taken over so few samples that a noisy oscillator's phase holds.
+_CHUNK = 128
 
 
 class ToneFilter(MatchedFilter):
@@ -33,31 +34,63 @@ class ToneFilter(MatchedFilter):
     keeps_phase = True
 
     def __init__(
-        self, sample_rate_hz: float, offset_hz: float, noise: Floats, tolerances: Tolerances = HB100
+        self,
+        sample_rate_hz: float,
+        offset_hz: float,
+        noise: Floats,
+        tolerances: Tolerances = HB100,
+        least_samples: int = 0,
     ) -> None:
         super().__init__(sample_rate_hz, offset_hz, noise)
+        self.least_samples = least_samples
         self._tolerances = tolerances
         self._variance_hz2 = (4 * tolerances.wander_hz) ** 2
         self._drift_hz = 0.0
         self._reach_hz, self._tapered = tolerances.follow_hz, False
-        self._fence_hz = -np.inf, np.inf
+        self._fence_hz, self._chunk = (-np.inf, np.inf), _CHUNK
 
-    def keep_clear_of(self, others: Sequence[Peak], samples: int) -> None:
-        """Never follow one of these tones, and taper captures if one would leak in."""
+    @classmethod
+    def on(
+        cls,
+        peak: Peak,
+        iq: Complexes,
+        sample_rate_hz: float,
+        tolerances: Tolerances,
+        least_samples: int = 0,
+        noise: Floats | None = None,
+    ) -> "ToneFilter":
+        """For a peak in this capture. Without a `noise`, it is measured beside the tone."""
+        offset_hz = spectrum.refine_offset_hz(iq, sample_rate_hz, peak.offset_hz)
+        if noise is None:
+            noise = spectrum.added_noise(iq, sample_rate_hz, offset_hz, tolerances.line_hz)
+        return cls(sample_rate_hz, offset_hz, spectrum.pooled(noise), tolerances, least_samples)
+
+    def keep_clear_of(self, others: Sequence[Peak], samples: int, is_pinned: bool = False) -> None:
+        """Never follow one of these tones, and taper captures if one would leak in.
+
+        On a radio that `is_pinned` to one tuning, never drift towards one by small steps either.
+        """
         for other in others:
             apart_hz = max(abs(other.offset_hz - self.offset_hz), self._sample_rate_hz / samples)
             self._reach_hz = min(self._reach_hz, apart_hz / 2)
             sidelobe = (self._sample_rate_hz / (np.pi * apart_hz * samples)) ** 2
             self._tapered |= bool(other.power * samples * sidelobe > self.noise.sum() / 4)
+            # It beats in the envelope, until a Hann window's sidelobe takes it under the noise.
+            periods = self._sample_rate_hz / apart_hz
+            chunk = max(2.5 * periods, (4 * other.power / self.noise.sum() * periods**6) ** 0.2)
+            self._chunk = max(self._chunk, power_of_two(chunk))
+        if is_pinned and self._reach_hz < self._tolerances.follow_hz:
+            self._fence_hz = (
+                self.offset_hz - self._reach_hz / 2,
+                self.offset_hz + self._reach_hz / 2,
+            )
 
-    def fence_off(self, others: Sequence[Peak]) -> None:
-        """On a radio that stays tuned as it is, never drift towards these lines by small steps."""
-        apart_hz = np.array([other.offset_hz - self.offset_hz for other in others])
-        below_hz, above_hz = (
-            np.min(side[side > 0], initial=np.inf) for side in (-apart_hz, apart_hz)
-        )
-        self._fence_hz = self.offset_hz - below_hz / 4, self.offset_hz + above_hz / 4
-        self._tapered |= bool(min(below_hz, above_hz) < _BEATING_SHARE * self._sample_rate_hz)
+    def finds_steady(self, iq: Complexes) -> bool:
+        """The edges of bursts raise the noise beside a tone, which must not hide them."""
+        excess = np.max(self.noise / (2 * spectrum.noise_floor(iq)))
+        trial = self.at(self.offset_hz, -float(to_db(max(excess, 1))))
+        trial.apply(iq)
+        return trial.was_steady
 
     def floor(self, iq: Complexes) -> float:
         return float(median_noise(periodogram(iq)).sum())
@@ -75,8 +108,7 @@ class ToneFilter(MatchedFilter):
         if power(outputs).sum() < _BROAD_LINE_SNR:
             return outputs
         centred = scaled * mixer
-        # Another tone that leaks in would beat with this one.
-        self.was_steady = self._tapered or has_steady_envelope(centred * np.sqrt(samples))
+        self.was_steady = has_steady_envelope(centred * np.sqrt(samples), self._chunk)
         return self._whole_line(centred, outputs)
 
     def _whole_line(self, centred: Complexes, outputs: Complexes) -> Complexes:

@@ -12,6 +12,24 @@ from idbs_hw.notices import Notice
 from idbs_hw.numeric import Bools
 
 _MOST_NAMED = 5
+# The manual asks for the frequency to 2 MHz, and the search reaches 2.5.
+_STATED_SHARE = 0.8
+UNDER_DC = (
+    "The source is at the radio's very centre, where the radio's DC offset adds to it. "
+    "Move the source or the radio's tuning by a tenth of the sample rate."
+)
+FAINT = Notice(
+    "faint",
+    "The signal raises the noise by under 0.2 dB, across most of the band. An array whose own "
+    "noise changes that much with its phases would look the same.",
+    "Check that the run finds nothing with the source off.",
+)
+SNR_AT_LEAST = Notice(
+    "snr_at_least",
+    "The signal fills the band and is heard through every beam, so it hides the noise. The true "
+    "SNR may be higher than the one given.",
+    "To measure it, use a higher sample rate.",
+)
 
 
 def about_calibration(rig: Rig, frequency_hz: float) -> Iterator[Notice]:
@@ -54,9 +72,13 @@ def about_calibration(rig: Rig, frequency_hz: float) -> Iterator[Notice]:
 
 
 def about_frequency(signal: Signal, lock: Lock) -> Iterator[Notice]:
-    """The named source may be off, or too weak to show beside a neighbour."""
-    off_hz = lock.frequency_hz - (signal.given_hz or lock.frequency_hz)
-    if abs(off_hz) > max(signal.usual_error_hz, lock.filter.bandwidth_hz / 4):
+    """A nearer source would have been found, unless it lies under this one."""
+    off_hz, width_hz = (
+        lock.frequency_hz - (signal.given_hz or lock.frequency_hz),
+        lock.filter.bandwidth_hz,
+    )
+    may_hide = max(signal.usual_error_hz, width_hz / 4) < abs(off_hz) < width_hz / 2
+    if may_hide or abs(off_hz) > max(_STATED_SHARE * signal.tolerances.stated_hz, width_hz / 2):
         yield Notice(
             "off_frequency",
             f"The source that was taken is at {lock.frequency_hz / 1e9:.6f} GHz, "

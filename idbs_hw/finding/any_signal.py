@@ -1,191 +1,167 @@
-"""A source of unknown waveform. A steady tone is the quickest to find, and so is tried first."""
+"""A source of unknown waveform. A lone tone takes the short path, and all else a survey."""
 
-from copy import copy
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
-import numpy as np
-
-from idbs_hw.bench.receiver import Receiver
-from idbs_hw.dsp.spectrum import Peak, noise_floor
-from idbs_hw.dsp.steadiness import spread_power
-from idbs_hw.finding.candidates import Candidate, candidates_of, in_order
-from idbs_hw.finding.lock import Lock, Look
+from idbs_hw.arrays.wide_beams import listening_beams
+from idbs_hw.bench.rig import Rig
+from idbs_hw.dsp.bands import SAME_BEAM
+from idbs_hw.finding.candidates import SCAN_SAMPLES, Candidate, Spotter, in_order
+from idbs_hw.finding.lock import (
+    CREDIBLE_SHARE,
+    RESTING_PLACES,
+    Heard,
+    Lock,
+    listening_plan,
+    lock_on,
+)
 from idbs_hw.finding.signal import Signal
-from idbs_hw.finding.survey import PATIENT, BandFinder, Plan
+from idbs_hw.finding.surveys.survey import Wanted
+from idbs_hw.finding.surveys.surveyor import Lead, Surveyor
 from idbs_hw.finding.tone import Attempt, ToneFinder
-from idbs_hw.numeric import Complexes, power
+from idbs_hw.numeric import Complexes, power, to_db
 
-# A tone's filter can be trusted beside a wide signal with up to this share of its power.
-_HARMLESS_SHARE = 0.1
-# A weaker line does not show in a tone's envelope.
-_BEATING_SHARE = 0.005
-_SHOWS_FREQUENCY_SNR, _MOST_OVER_FLOOR = 100, 2
-_MOST_LEADS = 2
+# How many signs are followed up with a survey, and how many other places in a band are visited.
+_MOST_LEADS, _MOST_RIVALS = 2, 5
 
 
 class AnySignal(Signal):
-    """The captures that look for a tone also show when there is something else. That is a *lead*,
-    and is followed up with a survey."""
+    """With `varies_beam`, the short path's two captures are through both listening beams where
+    that is free, for a search that starts from them."""
 
-    def __init__(
-        self, receiver: Receiver, samples: int, given_hz: float | None, bandwidth_hz: float | None
-    ) -> None:
-        super().__init__(receiver, samples, given_hz)
-        self._tones = ToneFinder(receiver, samples, self.tolerances)
-        self._bands = BandFinder(receiver, samples, self.tolerances, bandwidth_hz)
-        self._has_width = bandwidth_hz is not None
-
-    @property
-    def saw_mirrored(self) -> bool:
-        return self._tones.saw_mirrored
+    def __init__(self, rig: Rig, given_hz: float | None, varies_beam: bool) -> None:
+        super().__init__(rig, given_hz)
+        receiver = rig.receiver
+        self._spotter = Spotter(receiver, self.tolerances)
+        self._tones = ToneFinder(receiver, self._samples, self.tolerances)
+        self._surveyor = Surveyor(rig, self.tolerances)
+        self._has_width = rig.settings.bandwidth_hz is not None
+        self._is_tunable = receiver.traits.is_tunable
+        # That takes two receivers, which hear everywhere through either, and no phase to lose.
+        self._varies_beam = varies_beam and receiver.spec.receivers > 1 and not self._radio.coherent
 
     def near(self, frequency_hz: float, thorough: bool) -> Lock | None:
-        reach_hz, surveys = self.tolerances.stated_hz, 0
-        plan = PATIENT if self.is_intermittent else Plan()
-        if self.is_intermittent or self._has_width:
-            lock = self._bands.near(frequency_hz, reach_hz, plan)
-            if lock or self._has_width:
+        wanted, may_be_tone = self._wanted(frequency_hz), self._is_tunable and not self._has_width
+        if self.is_intermittent:
+            lead = Lead(frequency_hz, has_gaps=True)
+            if lock := self._surveyor.find(wanted, lead, is_patient=False):
                 return lock
-        for attempt in self._tones.near(frequency_hz, thorough, self.varies_beam):
-            if leads := self._leads(attempt)[: _MOST_LEADS - surveys]:
-                surveys += 1
-                plan = self._plan(leads[0], attempt)
-                if lock := self._survey(frequency_hz, reach_hz, plan):
-                    return lock
-            if attempt.lock:
-                self._receiver.take_up(attempt.lock.tuning)
-                return attempt.lock
-        return None
+        if may_be_tone:
+            return self._follow_up(self._attempts_near(wanted), wanted)
+        return self._survey(wanted, is_patient=thorough)
 
     def last_resort(self, frequency_hz: float) -> Lock | None:
-        """For rare bursts, and for a signal that fills the band of a lone receiver."""
-        return self._bands.near(frequency_hz, self.tolerances.stated_hz, Plan(for_bursts=True))
+        was_patient = self.given_hz and (self._has_width or not self._is_tunable)
+        if was_patient or self.saw_mirrored:
+            return None
+        return self._survey(self._wanted(frequency_hz), is_patient=True)
 
     def across(
         self, band_hz: tuple[float, float], scan_pass: int, wanted_hz: float | None
     ) -> Lock | None:
-        attempt = self._tones.across(band_hz, scan_pass, wanted_hz)
-        leads = self._leads(attempt) or self._raised_floors(attempt.looks) * (not attempt.lock)
-        tone = None
-        if attempt.lock:
-            tone = self._as_candidate(attempt.looks[-1], self._line_of(attempt.lock))
-            leads.append(tone)
-        reach_hz = self._radio.bandwidth_hz / 2
-        for lead in in_order(leads, wanted_hz, reach_hz if len(leads) > 1 else 0)[:_MOST_LEADS]:
-            # A steady tone with nothing wide beside it needs no survey.
-            if lead is tone and not self._has_width and self._is_plain(attempt):
-                break
-            if lock := self._survey(lead.frequency_hz, reach_hz, self._plan(lead, attempt)):
-                return lock
-        if attempt.lock:
-            self._receiver.take_up(attempt.lock.tuning)
-        return attempt.lock
+        if not self._is_tunable:
+            anywhere = Wanted(self._receiver.centre_hz, math.inf)
+            return None if scan_pass else self._survey(anywhere, is_patient=True)
+        seen = in_order(
+            self._spotter.scan(band_hz, scan_pass), wanted_hz, self.tolerances.stated_hz
+        )
+        lock = self._follow_up(self._attempts_on(seen, Wanted(0, math.inf)), None)
+        return lock and self._with_rivals(lock, seen)
 
-    def sweep(self, band_hz: tuple[float, float], scan_pass: int) -> list[Candidate]:
-        looks, lines = self._tones.sweep(band_hz, scan_pass)
-        return [*lines, *filter(None, map(self._spread, looks))]
+    def sweep(self, band_hz: tuple[float, float]) -> list[float]:
+        passes = (0, 1) if self._is_tunable else ()
+        seen = [each for scan_pass in passes for each in self._spotter.scan(band_hz, scan_pass)]
+        return [each.frequency_hz for each in self._spotter.distinct(seen)]
 
     def again(self, lock: Lock, iq: Complexes) -> Lock | None:
-        was_surveyed = lock.companions is not None
-        return (self._bands.locker if was_surveyed else self._tones).again(lock, iq)
+        louder_db = self._receiver.gain_db - lock.tuning.gain_db
+        matched = lock.filter.at(lock.filter.offset_hz, louder_db)
+        found = lock_on(self._receiver, matched, lock.beam, iq)
+        found = replace(found, others=lock.others, has_steady_floor=lock.has_steady_floor)
+        return found if power(found.outputs).sum() > lock.filter.clear_snr else None
 
-    def among_wide_neighbours(self, looks: list[Look], source_hz: float) -> Lock | None:
-        if sum(self._spread(look) is not None for look in looks) < 2:
-            return None
-        return self._survey(source_hz, self.tolerances.same_source_hz, Plan())
+    def _wanted(self, frequency_hz: float) -> Wanted:
+        error_hz = self.usual_error_hz if self.given_hz else math.inf
+        return Wanted(frequency_hz, self.tolerances.stated_hz, error_hz)
 
-    def _survey(self, frequency_hz: float, reach_hz: float, plan: Plan) -> Lock | None:
-        tuning = self._receiver.tuning
-        if (lock := self._bands.near(frequency_hz, reach_hz, plan)) is None:
-            self._receiver.take_up(tuning)
-        return lock
+    def _survey(self, wanted: Wanted, is_patient: bool) -> Lock | None:
+        lead = Lead(wanted.frequency_hz, may_be_tone=not self.is_intermittent)
+        return self._surveyor.find(wanted, lead, is_patient)
 
-    def _plan(self, lead: Candidate, attempt: Attempt) -> Plan:
-        """A line that came and went may be a burst, and a lead with no line in it is wide."""
-        has_line = attempt.lock is not None or lead in attempt.vanished
-        is_wide = not has_line or any(map(self._spread, attempt.looks[-1:]))
-        return Plan(is_wide, for_bursts=not is_wide and lead in attempt.vanished)
-
-    def _leads(self, attempt: Attempt) -> list[Candidate]:
-        """Signs of anything but steady tones, strongest first."""
-        attempt = attempt._replace(looks=self._clear_of_spurs(attempt))
-        leads, lock = list(filter(None, map(self._spread, attempt.looks))), attempt.lock
-        if lock is None:
-            leads += attempt.vanished
-        else:
-            line = self._as_candidate(attempt.looks[-1], self._line_of(lock))
-            # What only one of several looks showed may be noise, unless it is strong.
-            share = _HARMLESS_SHARE if len(leads) >= min(2, len(attempt.looks)) else 1
-            leads = [each for each in leads if each.level > share * line.level]
-            leads += [] if self._is_steady(attempt) else [line]
-        return sorted(leads, key=lambda each: -each.level)
-
-    def _clear_of_spurs(self, attempt: Attempt) -> list[Look]:
-        """Beside a spur, a tone beats and seems modulated. Looks that had it there are left out."""
-        if attempt.lock is None:
-            return attempt.looks
-        *earlier, last = attempt.looks
-        tone, reach_hz = self._line_of(attempt.lock), 2 * self.tolerances.same_source_hz
-        loud_hz = [
-            peak.offset_hz for peak in last.peaks if peak.power > _BEATING_SHARE * tone.power
-        ]
-
-        def was_beside_one(look: Look) -> bool:
-            tone_hz = last.tuning.centre_hz + tone.offset_hz - look.tuning.centre_hz
-            near_hz = [
-                each.offset_hz for each in look.peaks if abs(each.offset_hz - tone_hz) < reach_hz
+    def _attempts_near(self, wanted: Wanted) -> Iterator[Attempt]:
+        """Listen for longer each time, with all that is within reach on one side of DC."""
+        receiver, width_hz, frequency_hz = self._receiver, self._radio.bandwidth_hz, wanted[0]
+        reach_hz = min(wanted.reach_hz, 0.2 * width_hz)
+        band_hz = frequency_hz - reach_hz, frequency_hz + reach_hz
+        second = listening_beams(receiver.spec)[1] if self._varies_beam else None
+        spurs_hz: list[float] = []
+        for beam, length in listening_plan(receiver.spec, self._samples, thorough=False):
+            receiver.tune(frequency_hz - reach_hz - 0.07 * width_hz)
+            look = self._spotter.look(beam, length, 2 * reach_hz)
+            lines = [
+                line
+                for line in in_order(self._spotter.lines(look, band_hz), *wanted[:2])
+                if all(abs(line.peak.offset_hz - hz) > self.tolerances.drift_hz for hz in spurs_hz)
             ]
-            # A spur is a line that kept its place through the retuning.
-            apart_hz = np.abs(np.subtract.outer(near_hz, loud_hz))
-            has_moved = abs(tone_hz - tone.offset_hz) > 2 * reach_hz
-            return has_moved and bool((apart_hz < 5 * self.tolerances.spur_hz).any())
+            for attempt in self._attempts_on([*self._spotter.bumps(look), *lines], wanted, second):
+                spurs_hz += attempt.spurs_hz
+                yield attempt
+            second = None
+        # A slow radio hears only part of where the source may be.
+        band_hz = frequency_hz - wanted.reach_hz, frequency_hz + wanted.reach_hz
+        for scan_pass in range(len(SCAN_SAMPLES) * (reach_hz < wanted.reach_hz)):
+            seen = in_order(self._spotter.scan(band_hz, scan_pass), frequency_hz, wanted.reach_hz)
+            yield from self._attempts_on(seen, wanted)
 
-        return [*(look for look in earlier if not was_beside_one(look)), last]
+    def _attempts_on(
+        self, seen: list[Candidate], wanted: Wanted, beam: Complexes | None = None
+    ) -> Iterator[Attempt]:
+        """The lines are all tried at once, in the turn of the first."""
+        lines = [] if self._has_width else [each for each in seen if not each.width_hz]
+        for each in seen:
+            if each not in lines:
+                yield Attempt(None, each.lead)
+            elif each is lines[0]:
+                yield self._tones.confirm(lines, wanted, beam)
 
-    def _is_plain(self, attempt: Attempt) -> bool:
-        return self._is_steady(attempt) and not self._leads(
-            attempt._replace(looks=attempt.looks[-1:])
-        )
+    def _follow_up(self, attempts: Iterable[Attempt], wanted: Wanted | None) -> Lock | None:
+        """The first lock. With nothing `wanted`, a survey is for whatever showed."""
+        usable_hz, surveys = self._radio.bandwidth_hz, 0
+        for lock, lead, saw_mirrored, _ in attempts:
+            self.saw_mirrored |= saw_mirrored
+            if lead and surveys < _MOST_LEADS:
+                surveys += 1
+                sought = Wanted(lock.frequency_hz if lock else lead.frequency_hz, usable_hz / 2)
+                if wanted and abs(sought.frequency_hz - wanted.frequency_hz) < usable_hz:
+                    sought = wanted
+                lead = lead._replace(has_gaps=lead.has_gaps or self.is_intermittent)
+                if surveyed := self._surveyor.find(sought, lead, is_patient=False):
+                    return surveyed
+            # With a lead left open, a tone that is off the frequency may be a neighbour.
+            if lock and not (lead and wanted and wanted.doubts(lock.frequency_hz)):
+                self._receiver.take_up(lock.tuning)
+                return lock
+        return None
 
-    def _is_steady(self, attempt: Attempt) -> bool:
-        """Whether the tone kept its level in each look that saw it, and its frequency in all."""
-        lock, seen_hz = attempt.lock, []
-        assert lock is not None
-        for look in attempt.looks:
-            matched = copy(lock.filter)
-            matched.offset_hz = lock.frequency_hz - look.tuning.centre_hz
-            if abs(matched.offset_hz) < self._radio.bandwidth_hz / 2:
-                louder_db = look.tuning.gain_db - lock.tuning.gain_db
-                # The edges of bursts raise the noise beside a tone, which would then hide them.
-                most = _MOST_OVER_FLOOR * noise_floor(look.iq)
-                matched.noise = np.minimum(matched.noise * 10 ** (louder_db / 10), most)
-                if power(matched.apply(look.iq)).sum() > _SHOWS_FREQUENCY_SNR:
-                    seen_hz.append(look.tuning.centre_hz + matched.offset_hz)
-                if not matched.was_steady:
-                    return False
-        return not seen_hz or np.ptp(seen_hz) < self.tolerances.drift_hz / 2
-
-    def _spread(self, look: Look) -> Candidate | None:
-        radio = self._radio
-        offset_hz, level = spread_power(
-            look.iq, list(look.peaks), radio.sample_rate_hz, radio.bandwidth_hz, self.tolerances
-        )
-        return self._as_candidate(look, Peak(offset_hz, np.inf, level)) if level else None
-
-    def _raised_floors(self, looks: list[Look]) -> list[Candidate]:
-        """A scan's steps whose whole band is clearly louder than most."""
-        levels = [
-            float(look.iq.var(axis=1).sum()) / 10 ** (look.tuning.gain_db / 10) for look in looks
-        ]
-        return [
-            self._as_candidate(look, Peak(0, np.inf, float(look.iq.var(axis=1).sum())))
-            for look, level in zip(looks, levels, strict=True)
-            if level > 1.25 * np.median(levels)
-        ]
-
-    @staticmethod
-    def _line_of(lock: Lock) -> Peak:
-        level = 10 ** ((lock.level_db + lock.tuning.gain_db) / 10)
-        return Peak(lock.filter.offset_hz, np.inf, level)
-
-    def _as_candidate(self, look: Look, peak: Peak) -> Candidate:
-        return candidates_of([peak], look.tuning, np.inf, self.tolerances, look.tuning.gain_db)[0]
+    def _with_rivals(self, lock: Lock, seen: list[Candidate]) -> Lock:
+        """Visit the other places that a scan showed, and name those in another direction."""
+        receiver, level = self._receiver, 10 ** (lock.level_db / 10)
+        own_hz = 0.55 * lock.filter.bandwidth_hz + 2 * self.tolerances.same_source_hz
+        if lock.companions is not None:
+            own_hz = max(own_hz, (0.5 - RESTING_PLACES[0]) * self._radio.bandwidth_hz)
+        rivals = [
+            each
+            for each in self._spotter.distinct(seen)
+            if abs(each.frequency_hz - lock.frequency_hz) > own_hz
+            and each.level > CREDIBLE_SHARE * level
+        ][:_MOST_RIVALS]
+        if not rivals:
+            return lock
+        source, others = self._surveyor.band_at(lock.frequency_hz), list(lock.others)
+        for rival in rivals:
+            band = self._surveyor.band_at(rival.frequency_hz)
+            if band and not (source and band.is_like(source, SAME_BEAM)):
+                others.append(Heard(rival.frequency_hz, float(to_db(rival.level / level))))
+        receiver.take_up(lock.tuning)
+        return replace(lock, others=tuple(others))

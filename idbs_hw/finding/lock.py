@@ -1,7 +1,6 @@
 """What finding a source yields, and the beams and lengths to listen with."""
 
 from collections.abc import Iterator, Sequence
-from copy import copy
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -12,9 +11,13 @@ from idbs_hw.arrays.wide_beams import listening_beams
 from idbs_hw.bench.receiver import LONG_SAMPLES, Receiver, Tuning
 from idbs_hw.dsp.matched_filter import MatchedFilter
 from idbs_hw.dsp.spectrum import Peak
+from idbs_hw.notices import Notice
 from idbs_hw.numeric import Complexes, power, to_db
 
-FALSE_ALARM = 1e-3
+# Sidebands are about 35 dB under their carrier on real kits, so a source must be nearer than this.
+CREDIBLE_SHARE = 10 ** (-25 / 10)
+# Where a tone may rest, as shares of the usable band: clear of DC and of the filter's edge.
+RESTING_PLACES = (0.147, 0.109, 0.187, 0.223, 0.077, 0.263)
 
 
 class Heard(NamedTuple):
@@ -45,6 +48,9 @@ class Lock:
     `outputs` are the filter's for that capture, and `weight_power` is the mean power of its
     weights as loaded. `other_looks` are earlier captures that tell more of the angle.
     `companions` are the other emitters in the capture band, where finding it showed them.
+    `has_steady_floor` says that no emitter moves the noise floor as the beam changes.
+
+    Nothing changes a lock or its filters. A meter follows the source with copies of them.
     """
 
     filter: MatchedFilter
@@ -57,6 +63,8 @@ class Lock:
     others: tuple[Heard, ...] = ()
     companions: tuple[Companion, ...] | None = None
     other_looks: tuple[Look, ...] = ()
+    has_steady_floor: bool = True
+    notices: tuple[Notice, ...] = ()
 
     @property
     def level_db(self) -> float:
@@ -67,7 +75,8 @@ class Lock:
 
 def lock_on(receiver: Receiver, matched: MatchedFilter, beam: Complexes, iq: Complexes) -> Lock:
     """From a capture at the receiver's present tuning."""
-    frequency_hz, outputs = receiver.centre_hz + matched.offset_hz, copy(matched).apply(iq)
+    frequency_hz = receiver.centre_hz + matched.offset_hz
+    outputs = matched.at(matched.offset_hz).apply(iq)
     return Lock(matched, frequency_hz, receiver.tuning, beam, receiver.power_of(beam), iq, outputs)
 
 

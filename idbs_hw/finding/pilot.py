@@ -2,8 +2,8 @@
 
 from idbs_hw.bench.receiver import LONG_SAMPLES
 from idbs_hw.dsp import pilot_filter, spectrum, zadoff_chu
-from idbs_hw.finding.candidates import Candidate
-from idbs_hw.finding.lock import FALSE_ALARM, Lock, listening_plan, lock_on
+from idbs_hw.dsp.detector import FALSE_ALARM
+from idbs_hw.finding.lock import Lock, listening_plan, lock_on
 from idbs_hw.finding.signal import Signal
 from idbs_hw.numeric import Complexes
 
@@ -35,10 +35,6 @@ class Pilot(Signal):
 
     def again(self, lock: Lock, iq: Complexes) -> Lock | None:
         return self._lock_on(lock.beam, iq)
-
-    def owns(self, line: Candidate, lock: Lock, source_hz: float) -> bool:
-        """Its own lines share its level between them, so another emitter must stand well over."""
-        return line.level <= 10 * 10 ** (lock.level_db / 10) / len(zadoff_chu.LINES)
 
     def _offset_hz(self, iq: Complexes) -> float | None:
         found = pilot_filter.find_pilot(iq, self._radio.sample_rate_hz)

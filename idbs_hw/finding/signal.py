@@ -2,10 +2,9 @@
 
 from abc import ABC, abstractmethod
 
-from idbs_hw.bench.receiver import Receiver
+from idbs_hw.bench.rig import Rig
 from idbs_hw.dsp.tolerances import Tolerances
-from idbs_hw.finding.candidates import Candidate
-from idbs_hw.finding.lock import Lock, Look
+from idbs_hw.finding.lock import Lock
 from idbs_hw.numeric import Complexes
 
 
@@ -13,30 +12,29 @@ class Signal(ABC):
     """`given_hz` is where it must be. Without that it is looked for, by `across`.
 
     A signal that is `anywhere` can be scanned for, is remembered between runs, and may be put
-    anywhere in the capture band. `varies_beam` asks that the first captures go through different
-    beams where that is free, for a search that starts from them. `is_intermittent` is set once
-    it has been seen to come and go, or not to be the steady tone that it seemed.
+    anywhere in the capture band. `saw_mirrored` says that a tone moved the wrong way on retuning,
+    as with the wrong side of the LO.
     """
 
     noun = "source"
     anywhere = True
-    varies_beam = False
+    saw_mirrored = False
     is_intermittent = False
 
-    def __init__(self, receiver: Receiver, samples: int, given_hz: float | None) -> None:
+    def __init__(self, rig: Rig, given_hz: float | None) -> None:
         self.given_hz = given_hz
-        self.tolerances = Tolerances.for_radio(receiver.radio.sample_rate_hz)
-        self._receiver, self._radio, self._samples = receiver, receiver.radio, samples
+        self.tolerances = Tolerances.for_radio(rig.receiver.radio.sample_rate_hz)
+        self._rig, self._receiver, self._radio = rig, rig.receiver, rig.receiver.radio
+        self._samples = rig.settings.samples
 
     @property
     def usual_error_hz(self) -> float:
-        """How far from its given frequency it may be, without a word to the user."""
+        """How far from its given frequency it may be, and still not be taken for a neighbour."""
         return min(self.tolerances.stated_hz, self._radio.bandwidth_hz) / 5
 
-    @property
-    def saw_mirrored(self) -> bool:
-        """Whether a tone moved the wrong way on retuning, as with the wrong side of the LO."""
-        return False
+    def expect_gaps(self) -> None:
+        """It has been seen to come and go, or not to be the steady tone that it seemed."""
+        self.is_intermittent = True
 
     @abstractmethod
     def near(self, frequency_hz: float, thorough: bool) -> Lock | None:
@@ -46,20 +44,12 @@ class Signal(ABC):
         """A lock on the same source from another capture, at the same tuning and beam."""
         return None
 
-    def owns(self, line: Candidate, lock: Lock, source_hz: float) -> bool:
-        """Whether a line in the spectrum is part of the source, which is now at `source_hz`."""
-        return abs(line.frequency_hz - source_hz) <= self.tolerances.same_source_hz
-
     def last_resort(self, frequency_hz: float) -> Lock | None:
         """A slower look than any of `near`."""
         return None
 
-    def among_wide_neighbours(self, looks: list[Look], source_hz: float) -> Lock | None:
-        """A new lock that has its companions, if these looks show any that are not tones."""
-        return None
-
-    def sweep(self, band_hz: tuple[float, float], scan_pass: int) -> list[Candidate]:
-        """All that one pass through a band hears."""
+    def sweep(self, band_hz: tuple[float, float]) -> list[float]:
+        """The frequencies of all that a scan of a band hears, strongest first."""
         return []
 
     def across(

@@ -1,6 +1,6 @@
 """Where to look for the source, in which order, and what to remember of it."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 
 from idbs_hw.bench.receiver import START_GAIN_DB
@@ -8,37 +8,34 @@ from idbs_hw.bench.rig import Rig
 from idbs_hw.errors import InputError, NoSignalError
 from idbs_hw.finding import advice
 from idbs_hw.finding.any_signal import AnySignal
-from idbs_hw.finding.candidates import distinct_emitters
+from idbs_hw.finding.candidates import SCAN_SAMPLES
 from idbs_hw.finding.if_choice import best_lock, lock_at
-from idbs_hw.finding.lock import Companion, Lock
-from idbs_hw.finding.neighbours import filters_for, look_around, tones_among
+from idbs_hw.finding.lock import RESTING_PLACES, Companion, Lock
 from idbs_hw.finding.pilot import Pilot
 from idbs_hw.finding.signal import Signal
-from idbs_hw.finding.tone import RESTING_PLACES, SCAN_PASSES
-from idbs_hw.finding.untuned import UntunedSignal
+from idbs_hw.finding.surveys.surveyor import Surveyor
 from idbs_hw.memory import LastSource
 from idbs_hw.notices import Notice
 
 
-def signal_for(rig: Rig) -> Signal:
+def signal_for(rig: Rig, varies_beam: bool) -> Signal:
     """The one place that asks which kind of signal the user means."""
     settings, traits = rig.settings, rig.device.traits
     stated_hz = settings.frequency_hz or rig.device.carrier_hz
     if settings.pilot:
-        return Pilot(rig.receiver, settings.samples, stated_hz)
+        return Pilot(rig, stated_hz)
     if traits.reads_levels:
         from idbs_hw.finding.levels import LevelSignal
 
-        return LevelSignal(rig.receiver, settings.samples, stated_hz)
-    unknown = AnySignal if traits.is_tunable else UntunedSignal
-    return unknown(rig.receiver, settings.samples, settings.frequency_hz, settings.bandwidth_hz)
+        return LevelSignal(rig, stated_hz)
+    return AnySignal(rig, settings.frequency_hz, varies_beam)
 
 
 class SourceFinder:
     """Starts the receiver as it was for the calibration, or else for the last run."""
 
-    def __init__(self, rig: Rig) -> None:
-        self.rig, self.signal = rig, signal_for(rig)
+    def __init__(self, rig: Rig, varies_beam: bool = False) -> None:
+        self.rig, self.signal = rig, signal_for(rig, varies_beam)
         self._receiver, self._reporter = rig.receiver, rig.reporter
         self._device, self._settings = rig.device, rig.settings
         self._last = rig.device.journal.settle("last_source", rig.device.memory.last_source())
@@ -61,20 +58,21 @@ class SourceFinder:
         self._reporter.announce("finding the source", afresh=True)
         for lock, scanned in self._looks(known_hz):
             if lock:
-                return self._accept(lock, scanned, is_first=known_hz is None)
+                return self._accept(lock, scanned)
         message = advice.no_signal_message(self.rig, self.signal)
         raise NoSignalError(message, self._receiver.captures)
 
-    def _accept(self, lock: Lock, scanned: bool, is_first: bool) -> Lock:
+    def _accept(self, lock: Lock, scanned: bool) -> Lock:
         lock = self._at_best_if(lock, scanned)
         others_hz = self._others_hz(lock, scanned)
         self._remember(lock, others_hz)
         self._reporter.warn(*advice.about_calibration(self.rig, lock.frequency_hz))
-        self._reporter.warn(*advice.about_frequency(self.signal, lock))
+        self._reporter.warn(*advice.about_frequency(self.signal, lock), *lock.notices)
         # Whoever asks to reject the others, and has said which is the source, knows of them.
         knows = self._settings.nulls == "auto" and self._settings.frequency_hz
-        if others_hz and is_first and not knows:
-            self._reporter.warn(advice.other_sources(lock, others_hz), lasting=True)
+        self._reporter.withdraw("other_sources")
+        if others_hz and not knows:
+            self._reporter.warn(advice.other_sources(lock, others_hz))
         return lock
 
     def find_again(self, frequency_hz: float) -> Lock | None:
@@ -86,24 +84,15 @@ class SourceFinder:
             self._receiver.take_up(tuning)
         return lock
 
-    def companions(
-        self, lock: Lock, source_hz: float, rest_at: Callable[[float], None]
-    ) -> tuple[Lock, tuple[Companion, ...]]:
-        """The other emitters in the capture band, and the lock to measure them with.
-
-        `rest_at(offset_hz)` retunes so that the source is that far from the centre.
-        """
-        receiver, signal, samples = self._receiver, self.signal, self._settings.samples
-        if lock.companions is not None:
-            return lock, lock.companions
-        around = look_around(receiver, lock, source_hz, samples)
-        looks = [look for same_tuning in around for look in same_tuning]
-        if wider := signal.among_wide_neighbours(looks, source_hz):
-            return wider, wider.companions or ()
-        others, resting_hz = tones_among(around, receiver, signal, lock, source_hz)
-        if others and signal.anywhere:
-            rest_at(resting_hz)
-        return lock, filters_for(others, receiver, signal, lock, source_hz, samples)
+    def companions(self, lock: Lock, source_hz: float) -> tuple[Companion, ...]:
+        """The other emitters in the capture band, at the present tuning."""
+        if lock.companions is None:
+            return Surveyor(self.rig, self.signal.tolerances).companions(lock, source_hz)
+        moved_hz = lock.tuning.centre_hz - self._receiver.centre_hz
+        return tuple(
+            each._replace(filter=each.filter.at(each.filter.offset_hz + moved_hz))
+            for each in lock.companions
+        )
 
     @property
     def likeliest_hz(self) -> float:
@@ -120,8 +109,7 @@ class SourceFinder:
     def sweep_band(self) -> list[float]:
         """The frequencies of what two passes hear at the present IF, strongest first."""
         self._reporter.announce("scanning the band")
-        passes = [self.signal.sweep(self._device.band_hz, scan_pass) for scan_pass in (0, 1)]
-        return [each.frequency_hz for each in distinct_emitters([*passes[0], *passes[1]])]
+        return self.signal.sweep(self._device.band_hz)
 
     def try_if(self, lock: Lock, if_hz: float) -> Lock | None:
         """The source as heard at another IF. The receiver is left as it was."""
@@ -159,12 +147,15 @@ class SourceFinder:
             return
         # A calibration's carrier tells this bench's source from its neighbours'.
         wanted_hz = self.rig.calibration.carrier_hz if self.rig.calibration else None
-        last = SCAN_PASSES - 1
+        last = len(SCAN_SAMPLES) - 1
         for scan_pass, if_hz in dict.fromkeys(
             [(0, usual_hz), (1, surest_hz), (last, usual_hz), (last, surest_hz)]
         ):
             receiver.want_if(if_hz)
             yield self.signal.across(self._device.band_hz, scan_pass, wanted_hz), True
+        if self._device.traits.is_tunable and not known_hz:
+            receiver.want_if(usual_hz)
+            yield self.signal.last_resort(self.likeliest_hz), False
 
     def _hint_hz(self) -> float | None:
         last_hz = None if self._settings.rescan else self._last.frequency_hz

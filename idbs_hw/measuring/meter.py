@@ -1,7 +1,5 @@
 """Measurements of a source that has been found: guarded, filtered, and following its drift."""
 
-from copy import copy
-
 import numpy as np
 
 from idbs_hw.arrays.aperture import Aperture
@@ -9,9 +7,11 @@ from idbs_hw.bench.lateness import was_late
 from idbs_hw.bench.receiver import LONG_SAMPLES
 from idbs_hw.dsp.bursts import samples_to_see_bursts
 from idbs_hw.dsp.matched_filter import MatchedFilter
+from idbs_hw.dsp.spectrum import Peak
 from idbs_hw.finding.lock import Lock
 from idbs_hw.finding.source_finder import SourceFinder
 from idbs_hw.fitting.missed import LEAST_TELLING_SNR, is_silent
+from idbs_hw.measuring.clear_tuning import clearest_offset_hz
 from idbs_hw.measuring.floor_guard import DisturbedError, FloorGuard, IntermittentError, LateError
 from idbs_hw.numeric import Complexes, Floats, Ints, power
 from idbs_hw.search.base import Captures
@@ -37,6 +37,7 @@ class Meter:
         self.rig, self.spec, self.signal = finder.rig, finder.rig.spec, finder.signal
         self._finder, self._receiver, self._checks_floor = finder, self.rig.receiver, checks_floor
         self.samples: int
+        self._guard: FloorGuard | None
         self.companions: list[MatchedFilter] = []
         self.companion_snrs: list[float] = []
         self._centre_hz, self._on_trust = lock.tuning.centre_hz, 0
@@ -49,10 +50,14 @@ class Meter:
 
     def add_companions(self) -> None:
         """Look for other emitters, and from now on measure those too."""
-        lock, companions = self._finder.companions(self.lock, self.frequency_hz, self._rest_at)
-        if lock is not self.lock:
-            self._adopt(lock)
+        companions = self._finder.companions(self.lock, self.frequency_hz)
         self.companions = [each.filter for each in companions]
+        lines = [Peak(each.filter.offset_hz, np.inf, each.power) for each in companions]
+        self._filter.keep_clear_of(lines, self.samples)
+        if any(each.bandwidth_hz for each in self.companions):
+            self._guard = None
+        elif companions and self.signal.anywhere and not self._filter.bandwidth_hz:
+            self._rest_at(clearest_offset_hz(self.filters, self.latest_iq, self._receiver.radio))
         self.samples = max([self.samples, *(each.least_samples for each in self.companions)])
         self.companion_snrs = [
             each.power * each.filter.gain(self.samples) / self.noise.sum() for each in companions
@@ -74,11 +79,15 @@ class Meter:
 
     def _adopt(self, lock: Lock) -> None:
         self._shift_companions(lock.tuning.centre_hz)
-        self.lock, self._filter, self.latest_iq = lock, lock.filter, lock.iq
+        self.lock, self._filter, self.latest_iq = (
+            lock,
+            lock.filter.at(lock.filter.offset_hz),
+            lock.iq,
+        )
         self.samples = max(self.rig.settings.samples, lock.filter.least_samples)
         self._lock_is_unspent = True
         self._resting_offset_hz = lock.filter.offset_hz
-        self._guard = FloorGuard(lock) if self._checks_floor else None
+        self._guard = FloorGuard(lock) if self._checks_floor and lock.has_steady_floor else None
         self.is_wary = self.signal.is_intermittent and self.listening_snr > LEAST_TELLING_SNR / 2
 
     @property
@@ -100,6 +109,11 @@ class Meter:
     def stated_snr(self, snr: float, matched: MatchedFilter | None = None) -> float:
         """What a tone of the same power would give, in a capture of the length in the settings."""
         return snr * self.rig.settings.samples / (matched or self._filter).gain(self.samples)
+
+    @property
+    def source(self) -> MatchedFilter:
+        """The source's filter, with what it has learned since the lock."""
+        return self._filter
 
     @property
     def filters(self) -> list[MatchedFilter]:
@@ -129,8 +143,7 @@ class Meter:
         lock, was_unspent, self._lock_is_unspent = self.lock, self._lock_is_unspent, False
         heard = [(lock.beam, lock.outputs, self.length_of(lock.iq.shape[-1]))]
         for look in lock.other_looks if was_unspent else ():
-            matched = copy(lock.filter)
-            matched.offset_hz = lock.frequency_hz - look.tuning.centre_hz
+            matched = lock.filter.at(lock.frequency_hz - look.tuning.centre_hz)
             heard.insert(0, (look.beam, matched.apply(look.iq), self.length_of(look.iq.shape[-1])))
         count = len(heard) if was_unspent else 0
         return Captures(*(np.array(part)[:count] for part in zip(*heard, strict=True)))
@@ -180,7 +193,7 @@ class Meter:
     def require_no_bursts(self) -> None:
         """Raise IntermittentError if a capture that is long enough to tell shows any."""
         samples = samples_to_see_bursts(self._receiver.radio.sample_rate_hz)
-        matched = copy(self._filter)
+        matched = self._filter.at(self._filter.offset_hz)
         matched.apply(self._receiver.capture(self.lock.beam, samples))
         if not matched.was_steady:
             raise went_away()
@@ -235,7 +248,7 @@ class Meter:
     def refresh_frequency(self, weights: Complexes) -> Complexes:
         """Measure for the frequency's sake, and count blind captures from here."""
         outputs = self.measure(weights, max(1, self.longest / 2))
-        self._filter.blind_captures = 0
+        self._filter.restart_blind_count()
         return outputs
 
     def filter(self, iq: Complexes) -> Complexes:
@@ -251,12 +264,12 @@ class Meter:
         """Retune, so that the source is this far from the centre."""
         source_hz, self._resting_offset_hz = self.frequency_hz, offset_hz
         self._receiver.tune(source_hz - offset_hz)
-        self._filter.offset_hz = source_hz - self._receiver.centre_hz
+        self._filter = self._filter.at(source_hz - self._receiver.centre_hz)
         self._shift_companions(self._receiver.centre_hz)
 
     def _shift_companions(self, centre_hz: float) -> None:
-        for companion in self.companions:
-            companion.offset_hz += self._centre_hz - centre_hz
+        moved_hz = self._centre_hz - centre_hz
+        self.companions = [each.at(each.offset_hz + moved_hz) for each in self.companions]
         self._centre_hz = centre_hz
 
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from idbs_hw.arrays.directions import Direction, intervals_deg
-from idbs_hw.beamforming.methods import Matching, method_for
+from idbs_hw.beamforming.methods import Matching, method_for, starts_from_set_up
 from idbs_hw.beamforming.model_check import about_grating_lobes
 from idbs_hw.beamforming.nulling import NOTHING_TO_NULL, Beam, from_angles
 from idbs_hw.beamforming.pointing import Pointing
@@ -33,7 +33,7 @@ def align(
     started_s = time.perf_counter()
     requests_before = device.requests() if device.requests else 0
     search = device.journal.settle("search", search or SearchSettings())
-    runner = Runner(device, bench, observer)
+    runner = Runner(device, bench, observer, varies_beam=starts_from_set_up(search))
     rig, reporter, nulls = runner.rig, runner.reporter, runner.rig.settings.nulls
     method = method_for(runner.finder, search)
     # The captures that measure an interferer measure the source too, so no search is needed.
@@ -84,8 +84,8 @@ def align(
         sky_db=sky_db(model, shaped),
         if_hz=meter.lock.tuning.if_hz,
         gains_db=gains_db if any(gains_db) or rig.settings.nulls else None,
-        bandwidth_hz=round(meter.lock.filter.bandwidth_hz, -1),
-        duty=round(meter.lock.filter.duty, 3),
+        bandwidth_hz=round(meter.source.bandwidth_hz, -1),
+        duty=round(meter.source.duty, 3),
         nulls=beam.nulls if rig.settings.nulls else None,
     )
     device.journal.conclude(result.model_dump(mode="json"))

@@ -26,10 +26,11 @@ class Runner:
         settings: BenchSettings | None,
         observer: Observer | None = None,
         warnings: list[str] | None = None,
+        varies_beam: bool = False,
     ) -> None:
         self.rig = Rig(device, settings or BenchSettings(), observer, warnings)
         self.reporter, self.receiver = self.rig.reporter, self.rig.receiver
-        self.finder = SourceFinder(self.rig)
+        self.finder = SourceFinder(self.rig, varies_beam)
         self._meter: Meter | None = None
 
     def acquire(self, checks_floor: bool = True) -> Meter:
@@ -54,7 +55,7 @@ class Runner:
         except LateError:
             return self.steadily(measure)[1]
         except IntermittentError:
-            self.finder.signal.is_intermittent = True
+            self.finder.signal.expect_gaps()
             return self.steadily(measure)[1]
 
     @staticmethod
@@ -83,7 +84,7 @@ class Runner:
                     return meter, self._on_time(measure, meter)
             except DisturbedError as disturbance:
                 if isinstance(disturbance, IntermittentError) and not signal.is_intermittent:
-                    signal.is_intermittent = True
+                    signal.expect_gaps()
                     continue
                 if attempts == _ATTEMPTS:
                     raise

@@ -65,8 +65,7 @@ def track(
 ) -> Iterator[TrackUpdate]:
     """Yield updates for as long as they are asked for. Each warning comes with one update only."""
     search = device.journal.settle("search", search or SearchSettings(algorithm="posterior"))
-    runner = Runner(device, bench, observer)
-    runner.finder.signal.varies_beam = True
+    runner = Runner(device, bench, observer, varies_beam=True)
     tracker = _Tracker(runner, search)
     warned = 0
     for index in itertools.count():
@@ -105,10 +104,10 @@ class _Tracker:
     def _start(self, meter: Meter) -> Pointing:
         found = self._search(meter, None)
         if meter.rig.settings.nulls:
-            lock = meter.lock
+            samples = meter.samples
             self._holder = hold_nulls(meter, found.aperture)
-            if meter.lock is not lock:
-                # Wide neighbours have changed the filter, and with it the scale of every SNR.
+            if meter.samples != samples:
+                # The neighbours need longer captures, which changes the scale of every SNR.
                 found = self._search(meter, None)
         return found
 
@@ -240,5 +239,5 @@ class _Tracker:
             try:
                 self.meter.require_no_bursts()
             except IntermittentError:
-                signal.is_intermittent = True
+                signal.expect_gaps()
                 self.meter.relock()

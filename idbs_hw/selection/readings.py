@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from idbs_hw.errors import InputError
-from idbs_hw.numeric import Floats, amplitude_from_db
+from idbs_hw.numeric import Floats, amplitude_from_db, chance_of_ranks
 from idbs_hw.parsing import quoted
 from idbs_hw.tables.cells import SCPI_INFINITY, is_no_reading
 
@@ -77,20 +77,11 @@ class Readings:
         """
         others_db, weakest = list(sweep_db), int(sweep_db.argmin())
         for _ in range(_MOST_TRIES):
-            if fresh_db and _chance_of_ranks(fresh_db, others_db) < _SIGNIFICANCE:
+            if fresh_db and chance_of_ranks(fresh_db, others_db) < _SIGNIFICANCE:
                 return True
             others_db.append(self.take_fresh(weakest))
             fresh_db = [*fresh_db, self.take_fresh(beam)]
-        return _chance_of_ranks(fresh_db, others_db) < _SIGNIFICANCE
-
-
-def _chance_of_ranks(fresh_db: list[float], others_db: list[float]) -> float:
-    """Mann and Whitney's exact test. A tie counts against the fresh reading."""
-    from scipy import stats
-
-    ranks = stats.rankdata([*fresh_db, *others_db], method="ordinal")
-    fresh, others = ranks[: len(fresh_db)], ranks[len(fresh_db) :]
-    return float(stats.mannwhitneyu(fresh, others, alternative="greater", method="exact").pvalue)
+        return chance_of_ranks(fresh_db, others_db) < _SIGNIFICANCE
 
 
 def as_level_db(value: Any, reader: str) -> float:

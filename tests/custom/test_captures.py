@@ -11,13 +11,11 @@ from support import POSTERIOR
 
 @pytest.mark.parametrize(
     ("signal", "snr_db", "quick", "full"),
-    [("tone", 10, 2, 80), ("ofdm", 10, 0, 4), ("bursts", 10, 0, 10), ("ofdm", 25, 1, 10),
+    [("tone", 10, 2, 80), ("ofdm", 10, 1, 4), ("bursts", 10, 1, 10), ("ofdm", 25, 1, 10),
      ("bursts", 25, 1, 10)],
 )  # fmt: skip
 def test_an_8x8_with_no_tuning_or_gain(figure, signal, snr_db, quick, full):
     labs = [Lab(seed, 8, 8, snr_db, signal) for seed in range(figure.size(quick, full))]
-    if not labs:
-        pytest.skip("only with --full")
     captures = [idbs_hw.align(lab.device("capture"), search=POSTERIOR).captures for lab in labs]
     worst_db, within_20 = max(lab.loss_db for lab in labs), np.mean(np.array(captures) <= 20)
     figure(worst_db=worst_db, captures=np.mean(captures), most=max(captures), within_20=within_20)

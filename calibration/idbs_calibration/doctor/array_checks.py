@@ -34,7 +34,7 @@ class ArrayChecks:
 
     def source_level(self) -> Check:
         """For a typical element, as `snr` is defined."""
-        meter, own = self._meter, self._meter.lock.filter
+        meter, own = self._meter, self._meter.source
         if self._spec.has_gain_control and not meter.rig.device.traits.reads_levels:
             snr = self._typical * self._per_receiver / self._length
         else:

@@ -137,7 +137,7 @@ def _has_unseen_bursts(meter: Meter) -> bool:
         try:
             meter.require_no_bursts()
         except IntermittentError:
-            meter.signal.is_intermittent = True
+            meter.signal.expect_gaps()
             return True
     return False
 

@@ -90,7 +90,7 @@ class Monitor:
         self._is_silent, self.source_hz = snr < _HEARD_SNR, meter.frequency_hz
         snr_db = float(to_db(meter.stated_snr((max(snr, _HEARD_SNR) - 1) / length)))
         level = {"snr_db": round(snr_db, 1), "is_in_noise": self._is_silent}
-        signal = {key: getattr(meter.lock.filter, key) for key in ("bandwidth_hz", "duty")}
+        signal = {key: getattr(meter.source, key) for key in ("bandwidth_hz", "duty")}
         self._state.put("level", level | signal | {"frequency_hz": meter.frequency_hz})
 
     def _look_around(self) -> None:
@@ -99,7 +99,8 @@ class Monitor:
         self.start_over()
         runner = Runner(self._tap.unrecorded, self._bench)
         finder, self._receiver = runner.finder, runner.receiver
-        finder.signal.is_intermittent = self._is_intermittent
+        if self._is_intermittent:
+            finder.signal.expect_gaps()
         wanted_hz = self.source_hz or finder.likeliest_hz
         finder.listen_at(wanted_hz)
         emitters: list[dict[str, float]] = []

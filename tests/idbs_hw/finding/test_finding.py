@@ -45,8 +45,8 @@ def test_of_two_close_sources_the_one_nearest_the_frequency_is_taken(cli, room):
     "keys", ["room=lab,snr=75", "linewidth=20k,snr=60", "image_db=-20,snr=60", "spur=-20,snr=25"]
 )
 def test_images_sidebands_skirts_and_spurs_are_not_other_sources(figure, keys):
-    rng, named = np.random.default_rng(1), 0
-    for seed in range(figure.size(3, 200)):
+    rng, named, count = np.random.default_rng(1), 0, figure.size(3, 200)
+    for seed in range(count):
         source_hz = rng.uniform(10e9, 10.7e9)
         for bench in (
             BenchSettings(rescan=True),
@@ -57,7 +57,7 @@ def test_images_sidebands_skirts_and_spurs_are_not_other_sources(figure, keys):
             assert meter.frequency_hz == pytest.approx(source_hz, abs=60e3)
             named += bool(meter.lock.others)
     figure(named=named)
-    assert named <= figure.size(0, 2)
+    assert named / (2 * count) <= figure.most_share(0.005, 2 * count)
 
 
 @pytest.mark.parametrize("keys", ["noise_ahead=1", "linewidth=20k,snr=75", "room=lab,snr=75"])

@@ -141,9 +141,11 @@ def test_a_batch_decides_as_the_bench_runner_does(algorithm, random_phase):
             return [fields[trial] @ weights / 8**0.5 + noise[trial, used[trial] - 1]]
 
         singles = []
+        meter.unspent_set_up()
+        nothing = meter.unspent_set_up()
         for trial in range(count):
             meter.measure = lambda weights, _, trial=trial: np.array(output(trial, weights))
-            singles.append(run_search(meter, aperture, search, budget)[0])
+            singles.append(run_search(meter, aperture, search, budget, nothing)[0])
 
     used[:] = 0
     batch = run_batch(

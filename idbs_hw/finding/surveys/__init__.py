@@ -1,0 +1,1 @@
+"""Finding a source of any waveform, by looking through one beam after another."""

@@ -1,0 +1,170 @@
+"""The looks of one survey, all at one tuning and gain, and what the detector makes of them."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from idbs_hw.bench.receiver import Receiver
+from idbs_hw.dsp.bands import Band, Emitter, emitters_in
+from idbs_hw.dsp.cells import Cells
+from idbs_hw.dsp.detector import Contrast, Verdict
+from idbs_hw.dsp.tolerances import Tolerances
+from idbs_hw.finding.lock import Look
+from idbs_hw.finding.surveys.plan import Plan
+
+# With fewer, a cell's level is too far from Gaussian for the detector's limits.
+LEAST_SEGMENTS = 8
+# Noise and flicker stay well within this ratio between repeats, and a missed burst does not.
+_GAP_RATIO = 3
+# The samples of older looks are let go beyond this many, which are 130 MB for each receiver.
+_MOST_KEPT_SAMPLES = 1 << 24
+
+
+class Wanted(NamedTuple):
+    """The emitter nearest to a frequency, or with an infinite reach the strongest.
+
+    One that is further off than `error_hz` may only be a neighbour of the one that is meant.
+    """
+
+    frequency_hz: float
+    reach_hz: float
+    error_hz: float = math.inf
+
+    def doubts(self, frequency_hz: float, width_hz: float = 0) -> bool:
+        return abs(frequency_hz - self.frequency_hz) > max(self.error_hz, width_hz / 4)
+
+
+class Survey:
+    """`looks` are by their number. `emitters` and `source` are as of the latest `weigh`.
+
+    `longest` are the most samples that a capture should have, without and with gaps to bridge.
+    """
+
+    def __init__(
+        self,
+        receiver: Receiver,
+        tolerances: Tolerances,
+        longest: tuple[int, int],
+        plan: Plan,
+        samples: int,
+        wanted: Wanted,
+    ) -> None:
+        self.receiver, self.tolerances, self.longest = receiver, tolerances, longest
+        self.plan, self.samples, self.wanted = plan, samples, wanted
+        self.looks: dict[int, Look] = {}
+        self.emitters: list[Emitter] = []
+        self.source: Emitter | None = None
+        self._beams: list[int] = []
+        self._cells: dict[int, Cells] = {}
+
+    @property
+    def cell_hz(self) -> float:
+        return self._cells[0].cell_hz
+
+    @property
+    def tells_emitters_apart(self) -> bool:
+        return max(self._beams) + 1 >= self.plan.wide
+
+    @property
+    def has_swept(self) -> bool:
+        return max(self._beams) >= self.plan.wide
+
+    @property
+    def missed_the_source(self) -> bool:
+        """Whether it came or went between the repeats of a beam."""
+        levels = self.source.verdict.levels if self.source else np.zeros(0)
+        beams = np.array(self._beams[: len(levels)])
+        return any(np.ptp(levels[beams == beam]) > np.log(_GAP_RATIO) for beam in set(beams))
+
+    def look(self, beam: int, keeps_gain: bool = False) -> None:
+        """If the gain has to change, the earlier looks are taken again too."""
+        receiver, radio = self.receiver, self.receiver.radio
+        may_raise = not self._beams
+        self._beams.append(beam)
+        while missing := [n for n in range(len(self._beams)) if n not in self._cells]:
+            number, gain_db = missing[-1], receiver.gain_db
+            weights = self.plan.beams[self._beams[number]]
+            iq = receiver.capture(weights, self.samples)
+            if not keeps_gain and (receiver.clipped(iq) or self._beams[number] < self.plan.wide):
+                receiver.adapt_gain(iq, weights, may_raise)
+            if receiver.gain_db == gain_db:
+                self.looks[number] = Look(receiver.tuning, weights, iq)
+                rates_hz = radio.sample_rate_hz, radio.bandwidth_hz
+                self._cells[number] = Cells.of(iq, *rates_hz, LEAST_SEGMENTS)
+            else:
+                self.looks, self._cells = {}, {}
+            may_raise &= receiver.gain_db > gain_db
+        if len(self.looks) * self.samples > _MOST_KEPT_SAMPLES:
+            del self.looks[min(self.looks)]
+
+    def weigh(self) -> Verdict:
+        cells = [self._cells[number] for number in range(len(self._beams))]
+        contrast = Contrast(cells, np.array(self._beams))
+        self.emitters = emitters_in(contrast, self.tolerances)
+        self._join_pieces(contrast)
+        self.source = source = self._nearest(self.emitters)
+        if source is None or (self._may_be_several(source) and not self.tells_emitters_apart):
+            return Verdict(False, False, contrast.leader, np.zeros(0))
+        return source.verdict
+
+    def others_than(self, band: Band | None) -> list[Emitter]:
+        def has_it(emitter: Emitter) -> bool:
+            return any(band is each for each in (emitter.band, *emitter.parts))
+
+        return [each for each in self.emitters if not has_it(each)]
+
+    def loud_and_quiet(self, emitter: Emitter) -> tuple[Look, Look]:
+        quiet, *_, loud = sorted(self.looks, key=lambda number: emitter.verdict.levels[number])
+        return self.looks[loud], self.looks[quiet]
+
+    def sure_source(self) -> Emitter | None:
+        """Only when all has been tried may a sure one stand in for a nearer one that is not."""
+        sure = [each for each in self.emitters if each.verdict.is_sure]
+        source = self._nearest(sure) if self.plan.is_patient else self.source
+        return source if source and source.verdict.is_sure else None
+
+    def is_within_reach(self, band: Band) -> bool:
+        return self.away_hz(band) < self.wanted.reach_hz + band.width_hz / 2
+
+    def is_doubted(self, band: Band) -> bool:
+        return self.wanted.doubts(self.receiver.centre_hz + band.centre_hz, band.width_hz)
+
+    def away_hz(self, band: Band) -> float:
+        return abs(self.receiver.centre_hz + band.centre_hz - self.wanted.frequency_hz)
+
+    def _join_pieces(self, contrast: Contrast) -> None:
+        """Echoes can break a wide signal into pieces, which are one if their middle was given."""
+        nearest = self._nearest(self.emitters)
+        if nearest is None or not self.tells_emitters_apart or math.isinf(self.wanted.error_hz):
+            return
+        whole, rest = nearest, self.others_than(nearest.band)
+        while piece := next((each for each in rest if whole.band.abuts(each.band)), None):
+            rest = [each for each in rest if each is not piece]
+            cells = np.append(whole.band.cells, piece.band.cells)
+            whole = Emitter.of(contrast, cells, self.tolerances)
+        # A piece that happens to lie at the middle is no better centred than the whole.
+        is_small = nearest.band.width_hz < whole.band.width_hz / 2
+        allowed_hz = max(self.away_hz(nearest.band) / 2, is_small * whole.band.width_hz / 6)
+        if whole is not nearest and self.away_hz(whole.band) < allowed_hz:
+            self.emitters = [whole, *rest]
+
+    def _nearest(self, emitters: list[Emitter]) -> Emitter | None:
+        near = [each for each in emitters if self.is_within_reach(each.band)]
+        if not near or math.isinf(self.wanted.reach_hz):
+            return next(iter(near), None)
+        # Of several transmitters that stand together, the user may have named one.
+        named = [
+            each._replace(band=part)
+            for each in near
+            if self.is_doubted(each.band)
+            for part in each.parts
+        ]
+        return min([*near, *named], key=lambda each: self.away_hz(each.band))
+
+    def _may_be_several(self, source: Emitter) -> bool:
+        """Through two beams, every emitter changes alike on one receiver."""
+        is_joined = len(source.parts) > 1 and self.receiver.spec.receivers == 1
+        gaps_hz = [each.band.gap_hz(*source.band[:2]) for each in self.emitters]
+        has_company = sum(gap_hz < self.wanted.reach_hz for gap_hz in gaps_hz) > 1
+        return is_joined or has_company or self.is_doubted(source.band)
