@@ -333,7 +333,7 @@ class RecordedRow:
 @pytest.mark.parametrize(("receivers", "sample_rate_hz"), [(1, 5e6), (2, 5e6), (1, 2e7), (2, 2e7)])
 def test_rows_of_real_ofdm(shared_data, figure, algorithm, receivers, sample_rate_hz):
     losses_db, named_others = [], 0
-    for client, row in figure.size([(4, 4)], itertools.product((1, 4, 5, 7), range(6))):
+    for client, row in figure.size([(4, 4), (5, 3)], itertools.product((1, 4, 5, 7), range(6))):
         frames = np.load(shared_data / "powder" / f"client{client}.npy")[:, row]
         both = RecordedRow(frames, receivers, sample_rate_hz)
         device = Device("", "powder", "replay", both, both, 3.55e9, (3.5e9, 3.6e9))
@@ -347,7 +347,7 @@ def test_rows_of_real_ofdm(shared_data, figure, algorithm, receivers, sample_rat
         losses_db.append(10 * np.log10(max(others) / chosen))
         named_others += "other_sources" in [notice.code for notice in found.notices]
     figure(median_db=np.median(losses_db), worst_db=max(losses_db), named_others=named_others)
-    assert np.median(losses_db) < 0.5
+    assert np.median(losses_db) < 0.5 and max(losses_db) < 2
     assert named_others == 0
 
 

@@ -64,13 +64,19 @@ class Spotter:
         return Look(self._receiver.tuning, beam, iq, peaks)
 
     def lines(self, look: Look, band_hz: tuple[float, float]) -> list[Candidate]:
-        """In the usable band, and within this one."""
+        """In the usable band and within this one, but for images."""
         return [
             Candidate(look, peak)
             for peak in look.peaks
             if abs(peak.offset_hz) <= self._radio.bandwidth_hz / 2
             and self._tolerances.is_within(band_hz, look.tuning.centre_hz + peak.offset_hz)
+            and not self.is_image(peak, look)
         ]
+
+    def is_image(self, peak: spectrum.Peak, look: Look) -> bool:
+        margin_hz = self._tolerances.spur_hz + self._radio.sample_rate_hz / look.iq.shape[-1]
+        mirrored = (each for each in look.peaks if abs(each.offset_hz + peak.offset_hz) < margin_hz)
+        return any(peak.power < IMAGE_SHARE * each.power for each in mirrored)
 
     def bump(
         self, look: Look, tone: spectrum.Peak, near_hz: float, spurs_hz: list[float]
@@ -124,7 +130,7 @@ class Spotter:
         return [*lines, *bumps] or [each for each in totals if each.level > _RAISED_RATIO * usual]
 
     def distinct(self, candidates: list[Candidate]) -> list[Candidate]:
-        """The clear ones, strongest first, without images and what lies in a stronger one."""
+        """The clear ones, strongest first, without what lies in a stronger one."""
         found: list[Candidate] = []
         for each in sorted(candidates, key=lambda each: -each.level):
             if each.peak.snr > _CLEAR_SNR and not any(self._is_part(each, one) for one in found):
@@ -135,8 +141,6 @@ class Spotter:
         share, tolerances = seen.level / stronger.level, self._tolerances
         reach_hz = tolerances.sidebands_hz if share < CREDIBLE_SHARE else tolerances.same_source_hz
         apart_hz = abs(seen.frequency_hz - stronger.frequency_hz)
-        if seen.look is stronger.look and share < IMAGE_SHARE:
-            apart_hz = min(apart_hz, abs(seen.peak.offset_hz + stronger.peak.offset_hz))
         return apart_hz < reach_hz + stronger.width_hz / 2
 
     def _without_spurs(self, lines: list[Candidate]) -> list[Candidate]:

@@ -128,7 +128,8 @@ class ToneFinder:
 
     def _moved_to(self, line: Candidate, retuned: Look) -> Peak | None:
         least_snr = np.clip(line.peak.snr / 4, _CONFIRMING_SNR, _STRONG_SNR)
-        return self._peak_at(line.frequency_hz - retuned.tuning.centre_hz, least_snr, retuned)
+        peak = self._peak_at(line.frequency_hz - retuned.tuning.centre_hz, least_snr, retuned)
+        return peak if peak and not self._spotter.is_image(peak, retuned) else None
 
     def _spurs_hz(self, first: Look, retuned: Look) -> list[float]:
         return [each.offset_hz for each in first.peaks if self._peak_at(each.offset_hz, 0, retuned)]

@@ -11,6 +11,8 @@ from idbs_hw.beamforming.model_check import about_grating_lobes, warn_of_layout
 from idbs_hw.bench.progress import Observer
 from idbs_hw.bench.settings import BenchSettings
 from idbs_hw.device import Device
+from idbs_hw.finding.lock import CREDIBLE_SHARE
+from idbs_hw.finding.signal import Signal
 from idbs_hw.measuring.emitters import Emitter, matched_snr, paths_of, sound
 from idbs_hw.measuring.floor_guard import DisturbedError
 from idbs_hw.measuring.meter import Meter
@@ -115,12 +117,21 @@ def scan(
     if rig.calibration and not all(rig.calibration.holds_at(each.frequency_hz) for each in found):
         statement = "Angles are less sure for emitters over 25 MHz from the calibration's carrier."
         reporter.warn(Notice("calibration_frequency", statement, "Calibrate nearer to them."))
+    found = [each for each in found if not any(_is_skirt(each, one, signal) for one in found)]
     return Scan(
         tuple(sorted(_each_once(found), key=lambda each: -each.snr_db)),
         reporter.progress.captures,
         device.evidence,
         tuple(reporter.warnings),
         field_deg,
+    )
+
+
+def _is_skirt(weak: ScannedEmitter, strong: ScannedEmitter, signal: Signal) -> bool:
+    return (
+        weak.snr_db - strong.snr_db < to_db(CREDIBLE_SHARE)
+        and abs(weak.frequency_hz - strong.frequency_hz) < signal.tolerances.sidebands_hz
+        and weak.paths[0].direction.apart_deg(strong.paths[0].direction) < _SAME_ANGLE_DEG
     )
 
 

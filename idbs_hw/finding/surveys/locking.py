@@ -25,10 +25,11 @@ def lock_on_emitter(
     lock = lock or lock_on_band(survey, source, bandwidth_hz)
     levels, others = source.verdict.levels, survey.others_than(source.band)
     least = levels.max() - np.log(_MISSED_RATIO) if is_unsteady or lock.filter.duty < 1 else -np.inf
+    # A real array's tilted beams are so unlike the model's that they would mislead a search.
     looks = [
         look
         for number, look in survey.looks.items()
-        if look.iq is not lock.iq and levels[number] > least
+        if look.iq is not lock.iq and levels[number] > least and not survey.is_tilted(number)
     ]
     centre_hz, own = lock.tuning.centre_hz, source.band
     heard = [

@@ -108,6 +108,10 @@ class Survey:
             return Verdict(False, False, contrast.leader, np.zeros(0))
         return source.verdict
 
+    def is_tilted(self, look: int) -> bool:
+        """Whether its beam is one of the wide ones that serve only to tell emitters apart."""
+        return 2 <= self._beams[look] < self.plan.wide
+
     def others_than(self, band: Band | None) -> list[Emitter]:
         def has_it(emitter: Emitter) -> bool:
             return any(band is each for each in (emitter.band, *emitter.parts))
@@ -139,14 +143,18 @@ class Survey:
         if nearest is None or not self.tells_emitters_apart or math.isinf(self.wanted.error_hz):
             return
         whole, rest = nearest, self.others_than(nearest.band)
+        cells = nearest.band.cells
         while piece := next((each for each in rest if whole.band.abuts(each.band)), None):
             rest = [each for each in rest if each is not piece]
-            cells = np.append(whole.band.cells, piece.band.cells)
+            cells = np.append(cells, piece.band.cells)
             whole = Emitter.of(contrast, cells, self.tolerances)
         # A piece that happens to lie at the middle is no better centred than the whole.
         is_small = nearest.band.width_hz < whole.band.width_hz / 2
         allowed_hz = max(self.away_hz(nearest.band) / 2, is_small * whole.band.width_hz / 6)
-        if whole is not nearest and self.away_hz(whole.band) < allowed_hz:
+        # Echoes tilt its power too, so its middle is taken from its ends.
+        low_hz, high_hz = contrast.cells.offsets_hz[[cells.min(), cells.max()]].tolist()
+        extent = whole.band._replace(low_hz=low_hz, high_hz=high_hz)
+        if whole is not nearest and self.away_hz(extent) < allowed_hz:
             self.emitters = [whole, *rest]
 
     def _nearest(self, emitters: list[Emitter]) -> Emitter | None:

@@ -69,6 +69,13 @@ def test_every_emitter_is_listed_strongest_first(cli, offset, array):
     assert source["paths"][1]["level_db"] == pytest.approx(-9.2, abs=1)
 
 
+@pytest.mark.parametrize(("offset", "seed"), [("7MHz", 11), ("-3.1MHz", 2)])
+def test_skirts_and_images_are_not_listed(cli, offset, seed):
+    keys = f"angle=20,snr=40,paths=-45:-8,interferer=-15,interferer_db=6,interferer_offset={offset}"
+    found = cli(f"scan --device sim:{keys},freq=10.4GHz,room=lab,seed={seed} --calibration none")
+    assert len(found["emitters"]) == 2
+
+
 def test_a_frequency_keeps_it_to_the_capture_band_and_it_replays(cli):
     device = "sim:snr=40,interferer=30,interferer_offset=100MHz,seed=1"
     found = cli(f"scan --device {device} --frequency 10.4GHz --record run --plot s.png --csv s.csv")
