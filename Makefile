@@ -41,7 +41,7 @@ endif
 
 .venv/installed-dev: pyproject.toml
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[dev,cluster]'
+	$(BIN)/pip install --quiet --disable-pip-version-check --no-compile --editable '.[dev,cluster]'
 	touch $@ .venv/installed
 
 $(LOWEST)/installed: pyproject.toml .ci/lowest_pins.py

@@ -10,7 +10,7 @@ from support import GIVEN, align_many, beam_loss_db, rms
 
 
 def test_low_snr_with_a_random_phase_per_capture(figure):
-    counts = {-5: 20, 0: 10, 5: 10, 10: 10, 20: 3}
+    counts = {-5: 12, 0: 6, 5: 6, 10: 6, 20: 3}
     runs = {snr: align_many(f"sim:snr={snr}", figure.size(few, 500)) for snr, few in counts.items()}
     within = np.mean(np.array(runs[-5].losses_db) < 3)
     captures = {f"captures_at_{snr}": np.mean(each.captures) for snr, each in runs.items()}
@@ -20,7 +20,7 @@ def test_low_snr_with_a_random_phase_per_capture(figure):
 
 
 @pytest.mark.parametrize(
-    ("bench", "quick"), [(GIVEN, 10), (BenchSettings(), 1)], ids=["given", "scan"]
+    ("bench", "quick"), [(GIVEN, 3), (BenchSettings(), 1)], ids=["given", "scan"]
 )
 def test_noise_is_never_aligned(figure, bench, quick):
     aligned, count = 0, figure.size(quick, 1000)

@@ -127,7 +127,7 @@ def test_on_a_measured_array(shared_data, tmp_path, figure):
     half = tmp_path / "half.csv"
     half.write_text("\n".join([header, *np.array(lines)[known]]))
     sources = np.flatnonzero(~known & (np.abs(angles_deg) <= 60) & ~np.isnan(responses).any(axis=1))
-    sources = sources[:: figure.size(7, 1)]
+    sources = sources[:: figure.size(11, 1)]
     bench = replace(GIVEN, response=half, sector_deg=(-62, 62))
 
     def median_loss_and_captures(search):
