@@ -19,6 +19,8 @@ _MOST_CELLS = 5
 _WANTED_SNR = 20
 # How many bins a tone should be from any other line, and how few leave it under that line.
 _CLEAR_BINS, _SAME_BINS = 32, 3
+# These give the noise to 6%.
+_NOISE_SAMPLES = 1024
 # A DC offset with this share of a pencil beam's power changes its level by 0.3 dB at the most.
 _HARMLESS_DC_SHARE = 1e-3
 
@@ -55,6 +57,10 @@ def tone_filter(survey: Survey, emitter: Emitter, noise: Floats | None = None) -
     to_be_heard = _WANTED_SNR * spectrum.noise_floor(loud.iq).mean() / usual_power
     samples = power_of_two(max(to_be_heard, _CLEAR_BINS * rate_hz / apart_hz))
     samples = min(samples, survey.longest[0])
+    if noise is None:
+        # A far longer capture would resolve the tone's own line, and take that for noise.
+        short, line_hz = loud.iq[:, : max(samples, _NOISE_SAMPLES)], survey.tolerances.line_hz
+        noise = spectrum.added_noise(short, rate_hz, peak.offset_hz, line_hz)
     tone = ToneFilter.on(peak, loud.iq, rate_hz, survey.tolerances, samples, noise)
     tone.keep_clear_of(rivals, samples, is_pinned=not survey.receiver.traits.is_tunable)
     return tone if tone.finds_steady(loud.iq) else None

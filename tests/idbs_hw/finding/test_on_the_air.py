@@ -166,6 +166,14 @@ def test_a_source_beside_a_stronger_tone_is_taken(board, keys):
     assert codes(found) == ["other_sources"] or ("snr=8" in keys and board and not codes(found))
 
 
+def test_a_rough_line_beside_a_strong_neighbour_keeps_its_snr():
+    keys = "elements=4,room=lab,angle=37,snr=31,freq=10.4GHz,seed=191,interferer=-46"
+    keys += ",interferer_db=24,interferer_source=ofdm,interferer_bandwidth=192k"
+    with idbs_hw.open_device(f"sim:{keys},interferer_offset=2.63M") as device:
+        found = idbs_hw.align(device, GIVEN)
+    assert found.angle_deg == pytest.approx(37, abs=2.5) and found.snr_db > 30
+
+
 @pytest.mark.parametrize("keys", ["freq=10.4023GHz", "freq=10.402GHz,source=ofdm,bandwidth=5M"])
 def test_a_source_that_is_far_off_or_may_hide_another_is_still_doubted(keys):
     with idbs_hw.open_device(f"sim:{keys},snr=40,seed=1") as device:
