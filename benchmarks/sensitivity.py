@@ -58,7 +58,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("plot", type=Path)
-    parser.add_argument("--runs", type=int, default=15, help="for each recording and point")
+    parser.add_argument("--runs", type=int, default=12, help="for each recording and point")
     options = parser.parse_args()
     cases = itertools.product([options.folder], RECEIVERS, SNRS_DB, RECORDINGS, range(options.runs))
     with Pool() as pool:
