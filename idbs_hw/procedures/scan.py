@@ -128,7 +128,7 @@ def scan(
 
 
 def _is_skirt(weak: ScannedEmitter, strong: ScannedEmitter, signal: Signal) -> bool:
-    return (
+    return bool(
         weak.snr_db - strong.snr_db < to_db(CREDIBLE_SHARE)
         and abs(weak.frequency_hz - strong.frequency_hz) < signal.tolerances.sidebands_hz
         and weak.paths[0].direction.apart_deg(strong.paths[0].direction) < _SAME_ANGLE_DEG
