@@ -40,6 +40,12 @@ def pytest_addoption(parser):
     parser.addoption("--full", action="store_true", help="measure figures at their full size")
 
 
+@pytest.hookimpl(optionalhook=True)
+def pytest_xdist_auto_num_workers():
+    """One more than the cores, since many tests wait for a browser, a stream or a time-out."""
+    return (os.cpu_count() or 1) + 1
+
+
 def pytest_collection_modifyitems(config, items):
     if config.getoption("--device"):
         items[:] = [item for item in items if item.path.name == "test_contract.py"]

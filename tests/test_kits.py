@@ -1,11 +1,14 @@
 """A first run on kits with their owners' habits, through pyadi-iio, with no frequency given."""
 
+from contextlib import nullcontext
+
 import numpy as np
 import pytest
 
 import idbs_hw
 from idbs_calibration import calibrate, examine
 from idbs_hw import BenchSettings, SearchSettings
+from idbs_hw.procedures.runner import Runner
 from idbs_sim.twin.leftovers import LEFTOVERS
 from support import GIVEN, beam_loss_db, connect, start_twin
 
@@ -103,9 +106,9 @@ def test_whatever_state_a_kit_is_found_in(iio, left):
 def test_those_states_do_break_a_driver_that_ignores_them(iio, monkeypatch, left):
     monkeypatch.setattr("idbs_drivers.known_state.prepare_to_receive", lambda *_: None)
     with idbs_hw.open_device(f"twin:left={left},seed=1") as device:
-        words = "sends no samples" if left == "tdd" else "No source"
-        with pytest.raises(idbs_hw.IdbsError, match=words):
-            idbs_hw.align(device, GIVEN)
+        stalls = pytest.raises(idbs_hw.DeviceError, match="sends no samples")
+        with stalls if left == "tdd" else nullcontext():
+            assert Runner(device, GIVEN).finder.find_again(10.4e9) is None
 
 
 @pytest.mark.parametrize("radio", ["lag=1", "lag=3", "stale=1"])

@@ -85,6 +85,9 @@ def _refresh_frequency(meter: Meter, loaded: Complexes, probes: list[Probe]) -> 
     snrs = np.array([probe.snr for probe in probes[recent]])
     likeness = power(loaded[recent] @ loaded[recent].conj().T)
     weights = loaded[recent][(likeness @ (snrs - 1)).argmax()]
+    if snrs.max() < CLEARLY_HEARD_SNR < meter.listening_snr:
+        # Some pencil beam should have heard more than the wide one that found the source.
+        weights = meter.lock.beam
     outputs = meter.refresh_frequency(weights)
-    if power(outputs).sum() < CLEARLY_HEARD_SNR < snrs.max() / 4:
+    if power(outputs).sum() < CLEARLY_HEARD_SNR < max(snrs.max(), meter.listening_snr) / 4:
         raise went_away()

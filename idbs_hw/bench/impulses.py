@@ -4,7 +4,7 @@ import numpy as np
 
 from idbs_hw.numeric import Complexes, power
 
-# Times the median power. Gaussian noise is that strong in one sample of thirty million.
+# Times the usual power. Gaussian noise is that strong in one sample of a hundred million.
 _IMPULSE_RATIO = 25
 # Nine tenths of the noise around an impulse is under this, on up to eight receivers.
 _QUIET_RATIO, _AROUND_SAMPLES = 6, 200
@@ -13,13 +13,15 @@ _QUIET_RATIO, _AROUND_SAMPLES = 6, 200
 _LONGEST_SAMPLES, _MOST_SHARE = 100, 0.05
 # An impulse rings on in the radio's filters, and has weaker samples within it.
 _RINGING_SAMPLES = 8
-_SAMPLES_FOR_MEDIAN = 512
+_SAMPLES_FOR_USUAL = 512
 
 
 def without_impulses(iq: Complexes) -> Complexes:
     """With each impulse replaced by the mean of the other samples."""
     samples, powers = iq.shape[-1], power(iq)
-    usual = np.median(powers[:, :: 1 + samples // _SAMPLES_FOR_MEDIAN], axis=1, keepdims=True)
+    # The mean of the weaker nine tenths. A median jumps about where the noise is a count or two.
+    ranked = np.sort(powers[:, :: 1 + samples // _SAMPLES_FOR_USUAL], axis=1)
+    usual = ranked[:, : 1 + 9 * ranked.shape[1] // 10].mean(axis=1, keepdims=True)
     strong = np.flatnonzero((powers > _IMPULSE_RATIO * usual).any(axis=0))
     if not (usual.all() and 0 < strong.size < _LONGEST_SAMPLES + _MOST_SHARE * samples):
         return iq

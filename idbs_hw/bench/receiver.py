@@ -48,7 +48,8 @@ class Tuning(NamedTuple):
 
 
 class Receiver:
-    """`weight_power` is the mean power of the weights that were last loaded.
+    """`weight_power` is the mean power of the weights that were last loaded. `was_blanked` says that
+    the latest capture held an impulse.
 
     `calibrated_gain_db` is a gain whose LNA state to keep to, where the level allows.
     A radio that cannot be tuned stays at the device's carrier, whatever is asked.
@@ -59,7 +60,7 @@ class Receiver:
     ) -> None:
         self._array, self._mixer = device.array, device.mixer
         self.stale_buffers = StaleBufferGuard(device.buffer, self._take)
-        self.weight_power = 1.0
+        self.weight_power, self.was_blanked = 1.0, False
         self.spec = device.array.spec
         self.radio = device.radio
         self.captures = 0
@@ -147,7 +148,9 @@ class Receiver:
             self.radio.set_gain(self.gain_db)
         self.captures += 1
         self._on_capture()
-        return without_impulses(iq)
+        blanked = without_impulses(iq)
+        self.was_blanked = blanked is not iq
+        return blanked
 
     def clipped(self, iq: Complexes) -> bool:
         return clipped(iq, self.traits)

@@ -9,15 +9,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from idbs_hw.dsp.detector import FALSE_ALARM, Contrast, Verdict
+from idbs_hw.dsp.detector import CLEAR_DEVIATIONS, FALSE_ALARM, Contrast, Verdict
 from idbs_hw.dsp.tolerances import Tolerances
-from idbs_hw.numeric import Complexes, Ints, power
+from idbs_hw.numeric import Complexes, Floats, Ints, power
 
 # The share of a signature that may differ from another's: between the parts of one signal, between
 # transmitters that stand together and flicker by 0.4 dB, and between pieces side by side.
 _SAME_WAVE, SAME_BEAM, _TURNED = 0.02, 0.1, 0.19
-# A change of so many deviations tells a direction well.
-CLEAR_DEVIATIONS = 12
 # A run may hold two emitters, so it is cut into as many pieces as would each be clear.
 _MOST_PIECES = 16
 # An emitter's band leaves out this share of its power on each side, and with it the skirts.
@@ -29,13 +27,14 @@ IMAGE_SHARE = 10 ** (-12 / 10)
 
 
 class Band(NamedTuple):
-    """Offsets from the tuning, the cells that it fills between them, and their `signature`."""
+    """Offsets from the tuning, the cells that it fills between them, and how those change."""
 
     low_hz: float
     high_hz: float
     power: float
     cells: Ints
     signature: Complexes
+    envelope: Floats
 
     @classmethod
     def of(cls, contrast: Contrast, cells: Ints) -> "Band":
@@ -45,7 +44,14 @@ class Band(NamedTuple):
         edges_hz = contrast.cells.offsets_hz[cells[[first, last]]]
         low_hz, high_hz = (edges_hz + contrast.cells.cell_hz * np.array([-0.5, 0.5])).tolist()
         own = cells[first : last + 1]
-        return cls(low_hz, high_hz, float(totals[-1]), own, contrast.signature(cells))
+        return cls(
+            low_hz,
+            high_hz,
+            float(totals[-1]),
+            own,
+            contrast.signature(cells),
+            contrast.envelope(cells),
+        )
 
     @property
     def centre_hz(self) -> float:
@@ -78,6 +84,10 @@ class Band(NamedTuple):
         """Where a signal fades, its echoes give it any direction."""
         is_weaker = self.power < other.power / 2 and self.density < 2 * other.density
         return is_weaker and self.touches(other)
+
+    def takes_turns_with(self, other: "Band") -> bool:
+        """As the tones of FSK do: through every beam, their sum is far steadier than either."""
+        return bool(np.var(self.envelope + other.envelope) < np.var(self.envelope) / 4)
 
     def is_like(self, other: "Band", tolerance: float) -> bool:
         """Whether it changes as the other does, but for that share and for the noise in both."""
@@ -162,7 +172,8 @@ def _pieces(contrast: Contrast, near: int) -> list[Band]:
 
 def _is_same_wave(piece: Band, other: Band) -> bool:
     """Among echoes a direction turns by degrees across the band."""
-    return piece.is_like(other, _TURNED if piece.touches(other) else _SAME_WAVE)
+    tolerance = _TURNED if piece.touches(other) else _SAME_WAVE
+    return piece.is_like(other, tolerance) or piece.takes_turns_with(other)
 
 
 def _is_image(piece: Band, stronger: Band, tolerances: Tolerances) -> bool:

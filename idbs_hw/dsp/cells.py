@@ -8,7 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
 from idbs_hw.dsp.spectrum import hann
-from idbs_hw.numeric import Complexes, Floats, Ints
+from idbs_hw.numeric import Complexes, Floats, Ints, power
 
 # At a Phaser's rate a cell is then 15 kHz, about as wide as an HB100's line.
 _MOST_CELLS = 2048
@@ -16,16 +16,20 @@ _MOST_CELLS = 2048
 _WIDTHS, _STEPS_PER_WIDTH = 24, 4
 # Overlapping Hann windows weigh the samples a little unevenly, which adds this much variance.
 _UNEVENNESS = 1.06
+# As many as a usual look holds.
+_MOMENTS = 32
 
 
 class Cells(NamedTuple):
     """`covariances[cell, receiver, receiver]`, from the lowest frequency up. White noise shows its
-    variance in every cell. `segments` is the capture's length over the number of cells."""
+    variance in every cell. `segments` is the capture's length over the number of cells.
+    `moments[time, cell]` are the powers in its first few segments."""
 
     covariances: Complexes
     offsets_hz: Floats
     segments: float
     sample_rate_hz: float
+    moments: Floats
 
     @classmethod
     def of(cls, iq: Complexes, sample_rate_hz: float, usable_hz: float, segments: int) -> "Cells":
@@ -37,7 +41,8 @@ class Cells(NamedTuple):
         offsets_hz = (np.arange(count) - count // 2) * sample_rate_hz / count
         usable = np.abs(offsets_hz) <= usable_hz / 2
         covariances = fft.fftshift(np.moveaxis(products, -1, 0), axes=0)[usable]
-        return cls(covariances, offsets_hz[usable], blocks.shape[1] / 2, sample_rate_hz)
+        moments = fft.fftshift(power(lines[:, : 2 * _MOMENTS : 2]).sum(axis=0), axes=1)[:, usable]
+        return cls(covariances, offsets_hz[usable], blocks.shape[1] / 2, sample_rate_hz, moments)
 
     @property
     def cell_hz(self) -> float:

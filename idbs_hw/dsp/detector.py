@@ -20,6 +20,8 @@ from idbs_hw.numeric import Complexes, Floats, Ints, chance_of_ranks, power
 FALSE_ALARM = 1e-3
 # The evidence is weighed again as looks add up. Measured: that is worth so many separate tries.
 _TRIES = 4
+# A change of so many deviations is no quirk of the noise, and tells a direction well.
+CLEAR_DEVIATIONS = 12
 # A spur is narrower than half of this, so the median over so many cells is the noise under it.
 _NOISE_CELLS = 17
 # A line whose level changes by less than this share of itself is mostly a spur.
@@ -27,6 +29,8 @@ _STILL_SHARE = 0.2
 # A radio's level is taken to wander by 0.1 dB at most, unless its repeats show more. An RTL-SDR's
 # recorded noise does by 0.02 dB. A change of so many times that needs only one repeat.
 _WANDER, _CLEAR_RATIO = 0.025, 6
+# Among more beams than the wide ones, a fitful spur too often comes twice through the same.
+_FEW_BEAMS = 6
 
 
 class Verdict(NamedTuple):
@@ -39,11 +43,13 @@ class Verdict(NamedTuple):
     levels: Floats
 
 
-def judge(levels: Floats, beams: Ints, least_scatter: float, is_noise_known: bool) -> Verdict:
+def judge(
+    levels: Floats, beams: Ints, least_scatter: float, is_noise_known: bool, places: float = 1
+) -> Verdict:
     """Whether the loudest beam stands out from the others, once it has been repeated.
 
     A large change needs only to dwarf the scatter of repeats. A small one must win a test of
-    ranks, which holds whatever the noise does.
+    ranks, which holds whatever the noise does. These levels are the best of so many `places`.
     """
     counts = np.bincount(beams)
     means = np.bincount(beams, levels) / counts
@@ -52,14 +58,14 @@ def judge(levels: Floats, beams: Ints, least_scatter: float, is_noise_known: boo
     own, others = levels[beams == loudest], levels[beams != loudest]
     scatter = max(least_scatter, np.sqrt(np.sum((levels - means[beams]) ** 2) / max(repeats, 1)))
     chance = FALSE_ALARM / (_TRIES * len(counts))
-    # With no model of the noise, Student's t allows for how few the repeats are.
-    large = -special.stdtrit(max(repeats, 1), chance) * scatter
-    if is_noise_known:
+    # Student's t allows for how few the repeats are.
+    large = -special.stdtrit(max(repeats, 1), chance / places) * scatter
+    if is_noise_known and len(counts) <= _FEW_BEAMS:
         large = _CLEAR_RATIO * max(scatter, _WANDER)
     is_beyond_noise = changes[loudest] > -special.ndtri(chance) * scatter
     is_sure = len(own) > 1 and changes[loudest] > large
     is_sure = is_sure or (
-        is_beyond_noise and len(own) > 3 and chance_of_ranks(own, others) < chance
+        is_beyond_noise and len(own) > 3 and chance_of_ranks(own, others) < chance / places
     )
     # One or two repeats may scatter widely by chance.
     may_be_beyond = repeats < 3 and changes[loudest] > -special.ndtri(chance) * least_scatter
@@ -82,6 +88,7 @@ class Contrast:
 
     def __init__(self, looks: Sequence[Cells], beams: Ints) -> None:
         self.cells, self.beams, self._counts = looks[0], beams, np.bincount(beams)
+        self._moments = [look.moments for look in looks]
         covariances = np.array([look.covariances for look in looks], complex)
         levels = np.maximum(levels_of(covariances), LEAST_NOISE)
         gains = np.median(levels.mean(axis=0), axis=0)
@@ -145,6 +152,11 @@ class Contrast:
         """[look], over all receivers."""
         return self._weights[cells] @ levels_of(self._looks[cells]).sum(axis=-1)
 
+    def envelope(self, cells: Ints) -> Floats:
+        """How their energy rises and falls within the looks, one look after another."""
+        energies = np.array([each[:, cells].sum(axis=1) for each in self._moments])
+        return (energies - energies.mean(axis=1, keepdims=True)).ravel()
+
     def verdict(self, cells: Ints) -> Verdict:
         """On the mixture of the receivers in which these cells change most."""
         sizes, mixtures = np.linalg.eigh(self.signature(cells))
@@ -152,7 +164,10 @@ class Contrast:
         mixture = mixtures[beam, :, which]
         covariances = np.tensordot(self._weights[cells], self._looks[cells], 1)
         levels = np.maximum((mixture.conj() @ covariances @ mixture).real, LEAST_NOISE)
-        return judge(np.log(levels), self.beams, self.scatter(cells) / levels.mean(), True)
+        # Where the noise is a little worse than its model, any run of this width might have passed.
+        places = len(self._weights) / len(cells) if np.abs(sizes).max() < CLEAR_DEVIATIONS else 1
+        least_scatter = self.scatter(cells) / levels.mean()
+        return judge(np.log(levels), self.beams, least_scatter, True, places)
 
     def scatter(self, cells: Ints) -> float:
         """The deviation of their energy on one receiver, from look to look."""

@@ -219,12 +219,16 @@ class Meter:
 
     def measure_once(self, weights: Complexes, length: float = 1) -> Complexes:
         """For a caller that deals with silence itself."""
-        self.latest_iq = iq = self._capture(weights, length)
-        self._companion_outputs = [companion.apply(iq) for companion in self.companions]
-        outputs = self.filter(iq)
-        if not (self._filter.was_steady or self.signal.is_intermittent):
-            raise IntermittentError("The source's level changed within a capture.")
-        return outputs
+        for _ in range(_ATTEMPTS):
+            self.latest_iq = iq = self._capture(weights, length)
+            self._companion_outputs = [companion.apply(iq) for companion in self.companions]
+            outputs = self.filter(iq)
+            if self._filter.was_steady or self.signal.is_intermittent:
+                return outputs
+            # Blanking an impulse leaves a gap that is not the source's.
+            if not self._receiver.was_blanked:
+                break
+        raise IntermittentError("The source's level changed within a capture.")
 
     def _capture(self, weights: Complexes, length: float) -> Complexes:
         """One that clips, or whose noise floor has moved, is thrown away and taken again."""

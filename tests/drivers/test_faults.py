@@ -38,6 +38,7 @@ def test_a_fault_at_each_request(iio, figure, fault):
             field = station.antennas.response(23, found.frequency_hz)
             right = abs(found.angle_deg - 23) < 0.5 and abs(station.weights() @ field) > 7.9
             outcomes["right" if right else "wrong"] += 1
+            assert found.captures < 100
             assert not station.transmitting and not station.transmit_path_open
     figure(**outcomes)
     assert outcomes["wrong"] == 0 and (fault != "drop" or outcomes["error"] == 0)

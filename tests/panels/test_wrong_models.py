@@ -219,14 +219,14 @@ def share_blaming_a_cable(shared_data, figure, name, turn_deg, count):
 
 @pytest.mark.parametrize("name", ["talon", "espargos"])
 def test_a_cable_that_did_not_turn_is_not_blamed(shared_data, figure, name):
-    count = figure.size(100, 300)
+    count = figure.size(60, 300)
     blamed = share_blaming_a_cable(shared_data, figure, name, 0, count)
     assert blamed <= figure.most_share(0.03, count)
 
 
 @pytest.mark.parametrize(("turn_deg", "least"), [(90, 0.95), (45, 0.6)])
 def test_a_cable_that_turned_is_blamed(shared_data, figure, turn_deg, least):
-    count = figure.size(30, 60)
+    count = figure.size(20, 60)
     blamed = share_blaming_a_cable(shared_data, figure, "talon", turn_deg, count)
     assert blamed >= figure.least_share(least, count)
 

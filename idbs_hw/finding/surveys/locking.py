@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from idbs_hw.dsp.band_filter import BandFilter
-from idbs_hw.dsp.bands import CLEAR_DEVIATIONS, SAME_BEAM, Band, Emitter
+from idbs_hw.dsp.bands import SAME_BEAM, Band, Emitter
+from idbs_hw.dsp.detector import CLEAR_DEVIATIONS
 from idbs_hw.finding.lock import CREDIBLE_SHARE, Companion, Heard, Lock
 from idbs_hw.finding.surveys import line_lock
 from idbs_hw.finding.surveys.band_lock import lock_on_band, passband_of

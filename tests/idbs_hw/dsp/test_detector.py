@@ -200,3 +200,11 @@ def test_a_burst_is_not_blanked(seed, length, size):
     iq = complex_normal(np.random.default_rng(seed), 1, SAMPLES)
     iq[:, 9000 : 9000 + length + 100] += size
     assert np.array_equal(without_impulses(iq), iq)
+
+
+@given(SEEDS, st.floats(0.8, 2))
+def test_noise_of_a_count_or_two_is_not_blanked(seed, counts):
+    """Half of its samples may have the least power that the converter can give."""
+    parts = np.floor(counts * complex_normal(np.random.default_rng(seed), 1, SAMPLES).view("f4"))
+    iq = (parts + 0.5).view(np.complex64)
+    assert np.mean(without_impulses(iq) != iq) < 1e-3

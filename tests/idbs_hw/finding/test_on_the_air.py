@@ -125,6 +125,22 @@ def test_one_direction_is_one_emitter(figure, kind, tunes):
     assert warned <= figure.most_share(0.01, count)
 
 
+@pytest.mark.parametrize("seed", [1040, 1046])
+def test_slow_fsk_is_one_emitter_and_is_not_followed_to_one_tone(seed):
+    air = Air(seed, ONE_DIRECTION["fsk"](seed, np.random.default_rng(seed).uniform(-55, 55)))
+    air.rate_hz = 30e6
+    found = air.align()
+    assert not found.warnings and air.captures < 40 and air.loss_db < 0.1
+
+
+@pytest.mark.parametrize(("seed", "tunes"), [(6, True), (20_201, False), (20_001, False)])
+def test_rare_turns_of_an_rtl_sdrs_noise_give_no_lock(shared_data, seed, tunes):
+    """A fitful spur, the best of many runs in its 1/f noise, and a quiet stretch of few counts."""
+    air = Air(seed, [], rtl_sdr_noise(shared_data / "air"), 1 + seed % 2, 1.92e6)
+    with pytest.raises(NoSignalError):
+        Runner(air.device(tunes), BenchSettings(CARRIER_HZ, calibration=None)).acquire()
+
+
 def test_of_several_in_one_direction_the_one_that_was_named_is_reported():
     transmitters = [Transmitter(tone, 5, 20, 0.003), Transmitter(tone, 15, 20, 0.07)]
     found = Air(1, transmitters, rate_hz=30e6).align(tunes=True)

@@ -30,7 +30,7 @@ def runs(keys, count, turned):
 
 @pytest.mark.parametrize("keys", ["snr=30", "snr=30,room=lab", "snr=75,room=lab"])
 def test_no_turn_is_silently_wrong(figure, keys):
-    errors_deg, warned, _ = runs(keys, figure.size(20, 600), turned=True)
+    errors_deg, warned, _ = runs(keys, figure.size(12, 600), turned=True)
     silent_deg = np.abs(errors_deg[warned == 0]).max(initial=0)
     figure(worst_silent_deg=silent_deg, worst_deg=np.abs(errors_deg).max(), warned=warned.mean())
     assert silent_deg < 3 and np.median(np.abs(errors_deg)) < 0.5

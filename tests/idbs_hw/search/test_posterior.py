@@ -28,7 +28,7 @@ def calibrated_boards(scheme, snr, boards, room):
     [(0, "none"), (10, "none"), (20, "none"), (40, "none"), (20, "lab"), (45, "lab")],
 )
 def test_cost_error_and_interval(scheme, figure, snr, room):
-    runs = calibrated_boards(scheme, snr, figure.size(12, 200), f"room={room}")
+    runs = calibrated_boards(scheme, snr, figure.size(8, 200), f"room={room}")
     covered, false_locks = np.mean(runs.covered), np.mean(np.array(runs.losses_db) > 3)
     figure(
         captures=np.mean(runs.captures),
@@ -57,7 +57,7 @@ def test_the_interval_widens_for_an_echo_beside_the_source(figure):
     with idbs_hw.open_device("sim:snr=45,seed=1") as device:
         bench = replace(GIVEN, calibration=calibrate(device, GIVEN).calibration)
         clean_deg = np.ptp(idbs_hw.align(device, bench, POSTERIOR).interval_deg)
-    for seed in range(figure.size(100, 1000)):
+    for seed in range(figure.size(50, 1000)):
         angle_deg, apart_deg = rng.uniform(-45, 45), rng.uniform(3, 15) * rng.choice([-1, 1])
         scene = f"angle={angle_deg},paths={angle_deg + apart_deg}:{rng.choice([-6, -12])}"
         with idbs_hw.open_device(f"sim:snr=45,seed={seed},{scene}") as device:

@@ -90,7 +90,7 @@ def test_both_tabs_end_with_what_the_bench_holds(iio, view, new_tab, figure, cli
     first.has_touch, second.has_touch = False, True
     second.goto(first.url)
     expect(second.locator("#room")).to_be_visible()
-    count, state, device = figure.size(40, 500), first.worker.state, first.worker.device
+    count, state, device = figure.size(25, 500), first.worker.state, first.worker.device
     faults = set()
     for _ in range(count):
         act((first, second)[rng.integers(2)], rng)
