@@ -48,8 +48,8 @@ class Tuning(NamedTuple):
 
 
 class Receiver:
-    """`weight_power` is the mean power of the weights that were last loaded. `was_blanked` says that
-    the latest capture held an impulse.
+    """`weight_power` is the mean power of the weights that were last loaded, and `was_blanked`
+    says that the latest capture held an impulse.
 
     `calibrated_gain_db` is a gain whose LNA state to keep to, where the level allows.
     A radio that cannot be tuned stays at the device's carrier, whatever is asked.
