@@ -11,6 +11,7 @@ from idbs_hw.arrays.spec import ArraySpec
 from idbs_hw.board import Chip
 from idbs_hw.errors import CallbackError, Check, IdbsError
 from idbs_hw.gain_tables import GainTables
+from idbs_hw.habits import Habits
 from idbs_hw.memory import Memory
 from idbs_hw.mixer import Mixer
 from idbs_hw.numeric import Complexes
@@ -98,6 +99,18 @@ class Stream(Protocol):
 
     def measure_delay(self) -> bool:
         """Switch the beam and back. Return whether captures have been waiting long enough."""
+
+
+class Pacing(Protocol):
+    """Of a radio that is not ours. Its captures work around its `habits`, once those are set."""
+
+    habits: Habits | None
+
+    def test(self, matched: Complexes | None, is_patient: bool = False) -> Habits | None:
+        """What switching the beam shows, or None if it changes nothing that is heard.
+
+        `matched` is a beam that is matched to the source, if one is known.
+        """
 
 
 @dataclass(frozen=True)
@@ -196,6 +209,7 @@ class Device:
     chips: tuple[Chip, ...] = ()
     traits: Traits = field(default_factory=Traits)
     stream: Stream | None = None
+    pacing: Pacing | None = None
 
     @property
     def how_to_calibrate(self) -> str:

@@ -2,15 +2,16 @@
 
 import json
 import re
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from pathlib import Path
 
 from idbs_hw.calibration import Calibration
 from idbs_hw.errors import InputError
 from idbs_hw.files.disk import data_folder, read_text, write_atomically
-from idbs_hw.limits import MAX_YAML_BYTES
+from idbs_hw.habits import Habits, Wait
+from idbs_hw.limits import MAX_DISCARDED_READINGS, MAX_SAMPLES, MAX_SETTLING_S, MAX_YAML_BYTES
 
-_SOURCE_VERSION = 2
+_SOURCE_VERSION, _RADIO_VERSION = 2, 1
 
 
 @dataclass(frozen=True)
@@ -70,3 +71,22 @@ class Memory:
         if self.folder is not None:
             content = {"version": _SOURCE_VERSION, **vars(source)}
             write_atomically(self.folder / "source.json", json.dumps(content))
+
+    def habits(self) -> Habits | None:
+        """Likewise only a hint. None means that the radio has to be checked."""
+        if self.folder is None:
+            return None
+        try:
+            stored = json.loads(read_text(self.folder / "radio.json", MAX_YAML_BYTES))
+            wait = Wait(float(stored["seconds"]), int(stored["captures"]), int(stored["samples"]))
+            is_known = stored["version"] == _RADIO_VERSION and isinstance(stored["has_agc"], bool)
+        except (InputError, ValueError, KeyError, TypeError, OverflowError, RecursionError):
+            return None
+        limits = MAX_SETTLING_S, MAX_DISCARDED_READINGS, MAX_SAMPLES
+        sane = all(0 <= each <= most for each, most in zip(astuple(wait), limits, strict=True))
+        return Habits(wait, stored["has_agc"]) if is_known and sane else None
+
+    def remember_habits(self, habits: Habits) -> None:
+        if self.folder is not None:
+            content = {"version": _RADIO_VERSION, **vars(habits.wait), "has_agc": habits.has_agc}
+            write_atomically(self.folder / "radio.json", json.dumps(content))

@@ -14,6 +14,12 @@ CARRIER_HZ = 28e9
 SPACING_M = 299_792_458 / CARRIER_HZ / 2
 
 
+def _tone(cycles, times):
+    """As the product of a slow one and a quick one, which takes a tenth of the time."""
+    slow, quick = (np.exp(2j * np.pi * cycles * each) for each in (times[::256], np.arange(256)))
+    return np.outer(slow, quick).ravel()[: len(times)]
+
+
 class Lab:
     """`snr_db` is per element in 1024 samples. The floor is `floor_db` under the best beam."""
 
@@ -57,7 +63,7 @@ class Lab:
         self.count += 1
         rng = self.rng
         times = (rng.integers(1 << 30) if start is None else start) + np.arange(count)
-        wave = np.exp(2j * np.pi * self.offset * times)
+        wave = _tone(self.offset, times)
         if "ofdm" in self.signal:
             symbols = 1j ** rng.integers(4, size=(count // 256 + 1, 256))
             used = np.abs(np.fft.fftfreq(256)) < 0.15
@@ -68,7 +74,7 @@ class Lab:
         size = 10 ** (self.snr_db / 20) / 32 / np.sqrt(feeds[0].sum())
         iq = size * (feeds @ (self.weights * self.field))[:, None] * wave
         iq += rng.standard_normal((len(feeds), 2 * count)).view(complex) * 0.5**0.5
-        return np.squeeze(self.scale * (iq + self.dc + 0.5 * np.exp(2j * np.pi * 0.371 * times)))
+        return np.squeeze(self.scale * (iq + self.dc + 0.5 * _tone(0.371, times)))
 
     def device(self, way, **options):
         hearing = {"level": self.level} if way == "level" else {"sample_rate_hz": self.rate_hz}

@@ -1,5 +1,6 @@
 """Calibrating an array from the wavefront of one source, with every element on."""
 
+from collections import defaultdict
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from typing import NamedTuple
@@ -14,6 +15,7 @@ from idbs_hw.calibration import Calibration
 from idbs_hw.device import Device
 from idbs_hw.finding.advice import silent_receiver
 from idbs_hw.fitting.wavefront import Wavefront
+from idbs_hw.habits import Habits
 from idbs_hw.limits import require_range
 from idbs_hw.measuring.floor_guard import DisturbedError
 from idbs_hw.measuring.meter import Meter
@@ -25,7 +27,8 @@ from idbs_hw.recording.outcomes import kept
 
 _MOST_BATCHES = 8
 _TARGET_DEG, _USABLE_DEG = 1.0, 5.0
-_DEAD_DB, _WEAK_DB = -25, -10
+# Against a typical element. Under the first, it adds less than 0.2 dB to a row of eight.
+DEAD_DB, WEAK_DB = -18, -10
 _CHECK_TOLERANCE = 0.1
 _STEADY = "Keep the source and nearby objects still, and run `idbs-hw doctor` to check the cables."
 
@@ -83,15 +86,16 @@ def calibrate(
 def measure_and_check(runner: Runner) -> tuple[Meter, Measured]:
     """Find the source and measure its wavefront, starting over if that is disturbed."""
     rig = runner.rig
-    abandoned: list[Opening] = []
+    # What was measured before the radio was found to lie shows nothing about the scene.
+    abandoned: dict[Habits, list[Opening]] = defaultdict(list)
 
     def attempt(meter: Meter) -> Measured:
         runner.reporter.announce("calibrating")
-        sounding = WatchedSounding(meter)
+        sounding, earlier = WatchedSounding(meter), abandoned[rig.radio_check.found]
         try:
-            return _measure(rig, sounding, abandoned)
+            return _measure(rig, sounding, earlier)
         except DisturbedError:
-            abandoned.append(sounding.opening)
+            earlier.append(sounding.opening)
             raise
 
     return runner.steadily(attempt)
@@ -141,7 +145,7 @@ def _relative_db(wavefront: Wavefront) -> Floats:
 
 
 def _alive(wavefront: Wavefront) -> Bools:
-    return _relative_db(wavefront) > _DEAD_DB
+    return _relative_db(wavefront) > DEAD_DB
 
 
 def _worst_deg(wavefront: Wavefront) -> float:
@@ -187,11 +191,11 @@ def _weak_elements(rig: Rig, wavefront: Wavefront) -> list[Notice]:
         return []
     return [
         Notice(
-            "dead_elements" if level_db <= _DEAD_DB else "weak_element",
-            f"Element {index + 1} is {'dead' if level_db <= _DEAD_DB else 'weak'}: "
+            "dead_elements" if level_db <= DEAD_DB else "weak_element",
+            f"Element {index + 1} is {'dead' if level_db <= DEAD_DB else 'weak'}: "
             f"{-level_db:.0f} dB below the others.",
             "Check its patch and its connector.",
         )
         for index, level_db in enumerate(_relative_db(wavefront))
-        if level_db < _WEAK_DB
+        if level_db < WEAK_DB
     ]

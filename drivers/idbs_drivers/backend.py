@@ -64,6 +64,7 @@ def _open_with_stream(request: DeviceRequest, board: Board, address: Address) ->
         return _device(request, board, array, radio).with_parts(
             array=radio,
             stream=radio,
+            pacing=radio,
             traits=Traits(is_tunable=False, has_full_scale=False, is_stream=True),
             requests=lambda: array.requests,
             cleanup=cleanup.pop_all(),

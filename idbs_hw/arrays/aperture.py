@@ -147,10 +147,14 @@ class Aperture:
     def _nearest_in_sector(self, position: ArrayLike) -> Positions:
         return self.model.position(*self.angles_in_sector_deg(position))
 
-    def distance(self, first: ArrayLike, second: ArrayLike) -> Floats:
-        """In beam spacings, the short way round."""
+    def apart(self, first: ArrayLike, second: ArrayLike) -> Positions:
+        """From the second to the first, the short way round."""
         parts = coordinates(np.subtract(first, second), len(self.axes))
-        return np.abs(point(list(map(Axis.shortest, self.axes, parts))))
+        return point(list(map(Axis.shortest, self.axes, parts)))
+
+    def distance(self, first: ArrayLike, second: ArrayLike) -> Floats:
+        """In beam spacings."""
+        return np.abs(self.apart(first, second))
 
     def grating_lobes(self, position: Position) -> Positions:
         """The other directions in the sector that look the same, nearest to boresight first."""

@@ -123,6 +123,27 @@ def contrasting_beams(spec: ArraySpec) -> Complexes:
     return np.array([[first, other] for other in (second, *others)])
 
 
+def dimmed_beams(spec: ArraySpec, beam: Complexes, is_matched: bool) -> list[Complexes]:
+    """They hear 6 dB less than this one. Phases can do that only to a beam that `is_matched`."""
+    by_phase = [_spoiled(spec, beam, turn_deg) for turn_deg in (60, -60)]
+    can_spoil = is_matched and spec.feeds.sum(axis=1).min() > 1
+    return [beam / 2] * spec.has_gain_control + by_phase * bool(can_spoil)
+
+
+def opposite_beam(spec: ArraySpec, matched: Complexes) -> Complexes:
+    """It hears next to nothing of the source that the other is matched to.
+
+    Its phases see to that too, for an array whose elements cannot be switched quite off.
+    """
+    return _spoiled(spec, matched, 90) * (1e-3 if spec.has_gain_control else 1)
+
+
+def _spoiled(spec: ArraySpec, beam: Complexes, turn_deg: float) -> Complexes:
+    """With each receiver's elements turned one way and the other in turn."""
+    place = (spec.feeds.cumsum(axis=1) * spec.feeds).sum(axis=0)
+    return beam * phasor(np.radians(turn_deg) * (-1) ** place)
+
+
 def _whole_grid(model: ArrayModel, span: tuple[float, float]) -> Floats:
     """Every direction that power can go to, including those outside the sector."""
     if model.period:

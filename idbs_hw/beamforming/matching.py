@@ -6,6 +6,7 @@ from idbs_hw.beamforming.model_check import warn_of_layout
 from idbs_hw.beamforming.nulling import Beam, Nuller, from_angles, from_emitters
 from idbs_hw.beamforming.pointing import Pointing, not_there
 from idbs_hw.fitting.codes import code_count
+from idbs_hw.measuring.audit import audit
 from idbs_hw.measuring.emitters import best_combiner, matched_beam, paths_of, sound
 from idbs_hw.measuring.meter import CLEARLY_HEARD_SNR, Meter
 from idbs_hw.measuring.sounding import Sounding
@@ -64,7 +65,9 @@ def match(meter: Meter) -> tuple[Pointing, Beam]:
 def checked_snr(meter: Meter, beam: Beam, expected_snr: float) -> float:
     """Latch the beam. The source must be there, within 9 dB of what is expected."""
     length = 1 if expected_snr > 8 * CLEARLY_HEARD_SNR else meter.longest
-    snr = float(power(meter.measure(beam.weights, length) @ beam.combiner))
+    outputs = meter.measure(beam.weights, length)
+    audit(meter, beam.weights, outputs, length)
+    snr = float(power(outputs @ beam.combiner))
     if snr < CLEARLY_HEARD_SNR or (snr - 1) / length < expected_snr / 8:
         raise not_there()
     return (snr - 1) / length

@@ -30,9 +30,14 @@ def about_grating_lobes(aperture: Aperture, position: Position) -> list[Notice]:
     return [Notice("grating_lobe", statement, "Give a --sector that holds only one of them.")]
 
 
-def warn_of_stray_power(
-    rig: Rig, aperture: Aperture, captures: Captures, position: Position, known: Departure | None
-) -> None:
+def sure_stray(aperture: Aperture, captures: Captures, position: Position) -> float | None:
+    """The power that is off the plane wave, over its own, if a pencil beam surely wastes 1 dB."""
+    least, likely = stray_power(aperture, captures, position)
+    enough = _SURE_STRAY if aperture.receivers > 1 else _SURE_STRAY_ON_ONE_RECEIVER
+    return likely if least >= enough and likely >= _LIKELY_STRAY else None
+
+
+def warn_of_stray_power(rig: Rig, stray: float | None, known: Departure | None) -> None:
     """If a pencil beam leaves over a decibel unused. A `known` departure says so exactly."""
     codes = [getattr(each, "code", "") for each in rig.reporter.warnings]
     if set(codes) & set(_SAID_ALREADY):
@@ -41,11 +46,9 @@ def warn_of_stray_power(
         if known.gain_db > _WORTH_SAYING_DB:
             rig.reporter.warn(misfit_notice(rig, known))
         return
-    least, likely = stray_power(aperture, captures, position)
-    enough = _SURE_STRAY if aperture.receivers > 1 else _SURE_STRAY_ON_ONE_RECEIVER
-    if least < enough or likely < _LIKELY_STRAY:
+    if stray is None:
         return
-    gain = f"--algorithm wavefront could gain up to {float(to_db(1 + likely)):.0f} dB"
+    gain = f"--algorithm wavefront could gain up to {float(to_db(1 + stray)):.0f} dB"
     if "no_calibration" in codes:
         # That is the likeliest cause, and one warning is enough for it.
         place = codes.index("no_calibration")

@@ -6,14 +6,14 @@ import numpy as np
 
 from idbs_hw.arrays.aperture import Aperture
 from idbs_hw.arrays.positions import Position, coordinates
-from idbs_hw.beamforming.model_check import warn_of_stray_power
+from idbs_hw.beamforming.model_check import sure_stray, warn_of_stray_power
 from idbs_hw.beamforming.probing import run_search
+from idbs_hw.beamforming.repeats import repeats_that_differ
 from idbs_hw.beamforming.skew_check import SkewCheck
 from idbs_hw.bench.rig import Rig
 from idbs_hw.errors import NoSignalError
-from idbs_hw.fitting.missed import maybe_missed
 from idbs_hw.fitting.one_path import estimate_position
-from idbs_hw.fitting.roughness import ROUGH, ROUGH_OR_ECHOED, Roughness
+from idbs_hw.fitting.roughness import ROUGH, ROUGH_OR_ECHOED, UNSTEADY, Roughness
 from idbs_hw.measuring.floor_guard import IntermittentError
 from idbs_hw.measuring.meter import CLEARLY_HEARD_SNR, Meter
 from idbs_hw.notices import Notice
@@ -27,6 +27,7 @@ from idbs_hw.search.base import (
     Search,
     require_budget,
 )
+from idbs_hw.search.unsteady import Unsteady
 
 # The beam that was checked stays latched if the final fit would gain less than this.
 _NOT_WORTH_LOADING_DB = 0.03
@@ -34,6 +35,13 @@ _NOT_WORTH_LOADING_DB = 0.03
 _LEAST_FOCUSING = 1.4
 # Among strong echoes the best beam may hear a little less than a listening one, but not this.
 _SIDELOBE_SHARE = 0.5
+# In captures. A source that has been silent for so many has gone.
+_LONGEST_FADE = 10
+_UNSTEADY_SOURCE = Notice(
+    "unsteady_source",
+    "The source's level flickers or fades too much to be sure of its direction.",
+    "Keep it and what is around it still, and its power steady.",
+)
 
 
 class Pointing(NamedTuple):
@@ -52,14 +60,14 @@ class Pointing(NamedTuple):
 
 
 class Pointer:
-    """Runs searches for one run. After the first, it checks that the two receivers agree."""
+    """Runs searches for one run. After the first, it checks that the receivers agree."""
 
     def __init__(self, rig: Rig) -> None:
         self._rig, self._reporter = rig, rig.reporter
         self._skew_check = SkewCheck(rig)
 
     def point(self, meter: Meter, aperture: Aperture, search: Search, budget: int) -> Pointing:
-        """Run the search, latch its answer, and check that the source is there."""
+        """Run the search, check its answer against its readings, and latch it."""
         require_budget(search, budget)
         self._store_beams(search.beams)
         set_up, abilities = meter.unspent_set_up(), Abilities.of(search)
@@ -68,36 +76,42 @@ class Pointer:
         decisions, captures = run_search(meter, aperture, search, budget, set_up)
         errors_rad = self._rig.element_error_rad
         position, stop, deviation = decisions.positions[0].item(), int(decisions.stops[0]), None
+        has_interval = decisions.phase_signs is not None
         sign = None if decisions.phase_signs is None else int(decisions.phase_signs[0]) or None
-        if abilities.refinable and self._rig.calibration and aperture.receivers > 1:
-            # The phase between calibrated receivers is immune to flicker, as levels are not.
+        # The phase between calibrated receivers is immune to flicker, as levels are not.
+        by_phase = abilities.refinable and self._rig.calibration and aperture.receivers > 1
+        if by_phase:
             position, _ = refine(aperture, captures, position, None, errors_rad)
 
         self._reporter.announce("checking")
         if not decisions.is_checked:
-            beam = aperture.model.steer(position)
-            captures = captures.joined(Captures(beam[None], meter.measure(beam)[None], np.ones(1)))
-        check = captures.latest(1)
-        meter.recheck(captures, maybe_missed(aperture, captures))
+            captures = captures.joined(meter.captures(aperture.model.steer(position)[None]))
+        check, listening_snr = captures.latest(1), _heard(set_up).max(initial=0)
+        # Other searches point too coarsely to tell a poor aim from a poor model.
+        is_fitted = abilities.refinable or has_interval
+        stray = sure_stray(aperture, captures, position) if is_fitted else None
+        is_doubted = bool(stray) or stop == BUDGET or _is_sidelobe(_heard(check)[0], listening_snr)
+        repeats = repeats_that_differ(meter, aperture, captures, position, is_fitted, is_doubted)
+        if repeats:
+            captures, position, deviation, stop, snr = self._average(
+                meter, aperture, captures.joined(repeats)
+            )
+            if aperture.receivers > 1 and (by_phase or has_interval):
+                position, deviation = refine(
+                    aperture, captures, position, None, errors_rad, UNSTEADY
+                )
         # A search stalls where one path does not fit, so the fit of one would not improve on it.
-        if decisions.phase_signs is not None and stop != STALLED:
+        elif has_interval and stop != STALLED:
             position, deviation = refine(
                 aperture, captures, position, sign, errors_rad, ROUGH_OR_ECHOED
             )
-        if self._skew_check.corrects(meter, aperture, captures, position):
+        if self._skew_check.corrects(meter, aperture, captures, position, bool(repeats)):
             return self.point(meter, aperture, search, budget)
-        snr = self._checked_snr(meter, aperture, check)
-        listening_snr = _heard(set_up).max(initial=0)
-        if stop == BUDGET or max(snr, *_heard(check)) < _LEAST_FOCUSING * listening_snr:
-            self._refuse_a_leak(meter, aperture, snr)
-        if np.sqrt(max(snr, *_heard(check))) + 2 < np.sqrt(_SIDELOBE_SHARE * listening_snr):
-            statement = "The chosen beam hears less than a wide one did, so it may be a sidelobe."
-            self._reporter.warn(
-                Notice("unexplained", statement, "Run it again, with idbs or posterior.")
-            )
-        # Other searches point too coarsely to tell a poor aim from a poor model.
-        if abilities.refinable or decisions.phase_signs is not None:
-            warn_of_stray_power(self._rig, aperture, captures, position, self._skew_check.departure)
+        if not repeats:
+            snr = self._checked_snr(meter, aperture, check)
+            self._judge_level(meter, aperture, max(snr, *_heard(check)), listening_snr, stop)
+            if is_fitted:
+                warn_of_stray_power(self._rig, stray, self._skew_check.departure)
 
         weights = aperture.model.steer(position)
         if mismatch_db(weights, check.beams[0]) < _NOT_WORTH_LOADING_DB:
@@ -106,8 +120,41 @@ class Pointer:
         self._skew_check.is_due = False
         # Short of its tolerance the posterior may have several modes, which one interval hides.
         if deviation is not None:
-            deviation = self._skew_check.widened(deviation) if stop == TOLERANCE else None
+            is_sure = has_interval and stop == TOLERANCE
+            deviation = self._skew_check.widened(deviation) if is_sure else None
         return Pointing(aperture, position, deviation, sign, stop, snr, weights)
+
+    def _average(
+        self, meter: Meter, aperture: Aperture, earlier: Captures
+    ) -> tuple[Captures, Position, Floats, int, float]:
+        """Go on from a search that took the source to be steady.
+
+        This gives all captures, the position and its deviation, why it stopped, and the mean SNR.
+        """
+        search = Unsteady(aperture, earlier)
+        budget = self._rig.settings.budget or search.usual_budget
+        decisions, captures = run_search(meter, aperture, search, budget, meter.unspent_set_up())
+        heard = power(aperture.combine(captures.outputs)) - 1
+        if heard[-_LONGEST_FADE:].max() < meter.source.clear_snr:
+            raise not_there()
+        gains = power(aperture.combine(captures.shapes(aperture, decisions.positions)))
+        position, stop = decisions.positions.item(), decisions.stops.item()
+        snr = float(heard.sum() / gains.sum())
+        if stop == BUDGET:
+            self._refuse_a_leak(meter, aperture, snr)
+            self._reporter.warn(_UNSTEADY_SOURCE)
+        return earlier.joined(captures), position, search.deviation, stop, snr
+
+    def _judge_level(
+        self, meter: Meter, aperture: Aperture, snr: float, listening_snr: float, stop: int
+    ) -> None:
+        """A pencil beam should hear more than the wide one that found the source."""
+        if stop == BUDGET or snr < _LEAST_FOCUSING * listening_snr:
+            self._refuse_a_leak(meter, aperture, snr)
+        if _is_sidelobe(snr, listening_snr):
+            statement = "The chosen beam hears less than a wide one did, so it may be a sidelobe."
+            remedy = "Run it again, with idbs or posterior."
+            self._reporter.warn(Notice("unexplained", statement, remedy))
 
     def _store_beams(self, beams: Complexes) -> None:
         memory = self._rig.device.beam_memory
@@ -152,6 +199,10 @@ def not_there() -> IntermittentError:
     return IntermittentError(
         "The source was not there on checking the beam. Keep it still, unblocked and steady."
     )
+
+
+def _is_sidelobe(snr: float, listening_snr: float) -> bool:
+    return bool(np.sqrt(max(snr, 0)) + 2 < np.sqrt(_SIDELOBE_SHARE * listening_snr))
 
 
 def _heard(captures: Captures) -> Floats:

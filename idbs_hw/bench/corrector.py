@@ -62,9 +62,9 @@ class Corrector:
             self.trim *= turned_down
             self.gains = self.gains * turned_down
 
-    def skew_receiver(self, receiver: int, phase_rad: float) -> None:
-        """Add this to the phase of each of its elements, from now on."""
-        self.trim = self.trim * np.exp(1j * phase_rad * self._spec.feeds[receiver])
+    def undo(self, turns: Complexes) -> None:
+        """Take these factors off each receiver's elements, from now on."""
+        self.trim = self.trim / (turns @ self._spec.feeds)
 
     def command(self, weights: Complexes) -> Complexes:
         """What to load for these ideal weights."""

@@ -8,6 +8,7 @@ from idbs_hw.arrays.aperture import Aperture
 from idbs_hw.arrays.models import ArrayModel
 from idbs_hw.bench.corrector import Corrector, array_model, measured_model
 from idbs_hw.bench.progress import Observer, Reporter
+from idbs_hw.bench.radio_check import RadioCheck
 from idbs_hw.bench.receiver import LONG_SAMPLES, Receiver
 from idbs_hw.bench.settings import BenchSettings
 from idbs_hw.calibration import Calibration
@@ -52,6 +53,7 @@ class Rig:
         )
         self._table = measured_model(self.spec, settings.response)
         self.reporter = Reporter(observer, warnings)
+        self.radio_check = RadioCheck(device, self.reporter)
         self.receiver = Receiver(device, self.corrector, self.reporter.count_capture)
 
     def require_samples(self, what_needs: str) -> None:

@@ -2,8 +2,10 @@
 
 import sys
 import threading
+import time
 import traceback
-from collections.abc import Callable
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Generator, Sequence
 from contextlib import nullcontext, redirect_stdout
 from typing import Any
 
@@ -13,6 +15,7 @@ from idbs_hw.arrays.spec import ArraySpec
 from idbs_hw.device import USABLE_SHARE
 from idbs_hw.dsp.full_scale import Scaler
 from idbs_hw.errors import CallbackError, DeviceError, InputError
+from idbs_hw.habits import Wait
 from idbs_hw.numeric import Complexes, amplitude_from_db
 from idbs_hw.parsing import quoted
 from idbs_hw.selection.readings import as_level_db
@@ -20,6 +23,8 @@ from idbs_hw.tables.cells import is_no_reading
 
 # Captures in a row that may be the same through different weights.
 _MOST_REPEATS = 2
+# Where half of the samples are zero, so many in a row come once in four billion tries.
+_LEAST_TAIL = 32
 
 
 def describe(error: BaseException) -> str:
@@ -67,14 +72,25 @@ class CallbackArray:
         return "Every phase has been set to 0."
 
 
-class _CallbackRadio:
-    coherent, gain_range_db = False, (0.0, 0.0)
+class _CallbackRadio(ABC):
+    gain_range_db = 0.0, 0.0
 
     def __init__(self, array: CallbackArray, sample_rate_hz: float) -> None:
         self._array, self.sample_rate_hz = array, sample_rate_hz
         self.bandwidth_hz = USABLE_SHARE * sample_rate_hz
         self._setters: dict[str, Callable[[float], object] | None] = {}
         self._settings: dict[str, float] = {}
+
+    @abstractmethod
+    def capture(self, samples: int) -> Complexes: ...
+
+    def captures(self, samples: int, waits: Sequence[Wait]) -> Generator[Complexes, None, None]:
+        for wait in waits:
+            time.sleep(wait.seconds)
+            for _ in range(wait.captures):
+                self.capture(wait.samples or 1)
+        while True:
+            yield self.capture(samples)
 
     def tune(self, centre_hz: float) -> None:
         self._set("tune", centre_hz)
@@ -113,9 +129,16 @@ class CaptureRadio(_CallbackRadio):
         self._repeats = 0
 
     def capture(self, samples: int) -> Complexes:
-        iq = self._checked(self._array.call("capture", self._capture, samples), samples)
-        self._require_alive(iq[:, :256].copy())
-        return self._scaler(iq)
+        """Some drivers leave zeros where samples did not come in time, so it then asks for more."""
+        for asked in (samples, 2 * samples, 4 * samples):
+            iq = self._checked(self._array.call("capture", self._capture, asked), asked)
+            if (filled := _filled(iq)) >= samples:
+                self._require_alive(iq[:, :256].copy())
+                return self._scaler(iq[:, :samples])
+        raise self._array.fault(
+            f"Your capture function returned only zeros after sample {filled} of {asked}, as when "
+            "a driver's read comes back short. Have it read again until the buffer is full."
+        )
 
     def _checked(self, returned: Any, samples: int) -> Complexes:
         receivers, fault = self._array.spec.receivers, self._array.fault
@@ -148,6 +171,16 @@ class CaptureRadio(_CallbackRadio):
                 "The radio is frozen: your capture function returned the very same samples "
                 "through different weights. Have it read new ones on each call."
             )
+
+
+def _filled(iq: Complexes) -> int:
+    """How many samples come before any tail of zeros that noise would not have left."""
+    is_empty = (iq == 0).any(axis=0)
+    if not is_empty[-_LEAST_TAIL:].all():
+        return len(is_empty)
+    filled = len(is_empty) - int(is_empty[::-1].argmin())
+    # A converter whose noise is under one count gives zeros throughout.
+    return filled if is_empty[:filled].mean() < 0.5 else len(is_empty)
 
 
 class LevelRadio(_CallbackRadio):

@@ -7,12 +7,14 @@ from typing import Any
 from idbs_hw.arrays.spec import NO_GAIN_CONTROL, ArraySpec
 from idbs_hw.backends import DeviceRequest
 from idbs_hw.custom.callbacks import CallbackArray, CaptureRadio, LevelRadio
-from idbs_hw.device import Array, Device, Radio, Stream, Traits
+from idbs_hw.device import Device, Stream, Traits
 from idbs_hw.errors import InputError
+from idbs_hw.habits import Wait
 from idbs_hw.limits import MAX_ELEMENTS, MAX_RECEIVERS, require_range
 from idbs_hw.memory import Memory
 from idbs_hw.numeric import SPEED_OF_LIGHT_M_S, Complexes
 from idbs_hw.parsing import quoted
+from idbs_hw.readings.paced import PacedRadio
 
 _SPACINGS_WAVELENGTHS = (0.02, 50)
 
@@ -37,6 +39,8 @@ def custom_device(
     set_gain: Callable[[float], object] | None = None,
     gain_range_db: tuple[float, float] = (0, 60),
     full_scale: float | None = None,
+    settle_s: float = 0,
+    discard: int = 0,
     timeout_s: float = DeviceRequest.timeout_s,
     name: str | None = None,
 ) -> Device:
@@ -50,6 +54,9 @@ def custom_device(
     `capture(count)` returns new samples as [count] or [receivers, count], centred on the carrier.
     `radio` is "zmq:tcp://HOST:PORT", a GNU Radio ZMQ PUB Sink. Both need `sample_rate_hz`.
     `level()` returns a new reading in dB, on any reference.
+
+    A radio that is late is found out, and waited for. To say so beforehand, give `settle_s` to
+    wait after each change of beam, or the samples or readings to `discard` after it.
     """
     functions = {"capture": capture, "level": level, "tune": tune, "set_gain": set_gain}
     for key, function in {"set_weights": set_weights, **functions}.items():
@@ -66,35 +73,38 @@ def custom_device(
     _require_spacing("The closest spacing", spec.spacing_m, carrier_hz)
 
     callbacks = CallbackArray(spec, set_weights)
-    array: Array = callbacks
-    hearing: Radio
+    stated = Wait.stated(settle_s, discard, reads_levels=level is not None)
     stream: Stream | None = None
     if level:
         if spec.receivers > 1:
             raise InputError("A level is that of one receiver. Leave out receivers.")
-        hearing = LevelRadio(callbacks, level)
+        hearing = PacedRadio(callbacks, LevelRadio(callbacks, level), stated, reads_levels=True)
     elif capture:
         rate_hz = _require_number("sample_rate_hz", sample_rate_hz, 1e4, 1e10)
         if full_scale is not None:
             _require_number("full_scale", full_scale, 1e-12, 1e12)
         lowest_db = _require_number("The lowest gain", gain_range_db[0], -100, 100)
         gains_db = lowest_db, _require_number("The highest gain", gain_range_db[-1], lowest_db, 150)
-        hearing = CaptureRadio(callbacks, capture, rate_hz, full_scale, tune, set_gain, gains_db)
+        feed = CaptureRadio(callbacks, capture, rate_hz, full_scale, tune, set_gain, gains_db)
+        hearing = PacedRadio(callbacks, feed, stated)
     else:
         from idbs_hw.streams.late_radio import LateRadio
 
-        array = hearing = stream = LateRadio(callbacks, str(radio), sample_rate_hz, timeout_s)
+        hearing = stream = LateRadio(
+            callbacks, str(radio), sample_rate_hz, timeout_s, stated=stated
+        )
     reach_hz = hearing.bandwidth_hz / 2
     return Device(
         arguments="--device py:FILE",
         board="custom",
         evidence="custom",
-        array=array,
+        array=hearing,
         radio=hearing,
         carrier_hz=carrier_hz,
         band_hz=(max(carrier_hz - reach_hz, 1), carrier_hz + reach_hz),
         memory=Memory(name and f"custom-{name}"),
         stream=stream,
+        pacing=hearing,
         traits=Traits(
             is_tunable=tune is not None,
             has_full_scale=full_scale is not None,

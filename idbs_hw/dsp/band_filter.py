@@ -230,8 +230,9 @@ class BandFilter(MatchedFilter):
         excess = (power(spectrum[:, own]) / noise[:, None] - 1).sum(axis=0)
         offsets_hz = _offsets_hz(spectrum.shape[1], self._sample_rate_hz)[own]
         step_hz = float(excess @ (offsets_hz - self.offset_hz) / excess.sum()) / 2
-        # A short capture of FSK may hold only one of its tones, which is no drift.
-        most_hz = self._band.tolerances.drift_hz / 8
+        # A short capture may hold only part of a wide signal, such as one tone of FSK.
+        tolerances = self._band.tolerances
+        most_hz = max(8 * tolerances.wander_hz, tolerances.line_hz - self._band.width_hz)
         step_hz = min(max(step_hz, -most_hz), most_hz)
         self.offset_hz += step_hz
         others = [(low_hz - step_hz, high_hz - step_hz) for low_hz, high_hz in self._band.others]

@@ -12,22 +12,31 @@ LEAST_SAMPLES = 4 * _BINS
 # A receiver's own level may wander by this share.
 _DOUBT = 0.004
 _CLEAR_DEVIATIONS = 6.0
+# In the logarithm of a power, so 0.4 dB. A gain that moves less than this does no harm.
+_LEAST_GAIN_STEP = 0.1
 
 
 class Levels(NamedTuple):
-    """The logarithms of some powers, and the variance that noise alone gives each."""
+    """The logarithms of some powers, and the variance that noise alone gives each.
+
+    `floor` is that of the quietest quarter of the band.
+    """
 
     logs: Floats
     variances: Floats
+    floor: float = 0.0
 
     @classmethod
     def of(cls, iq: Complexes) -> "Levels":
         """In narrow bins, in wider bands, and in all, so that one of them suits any signal."""
         segments = iq[:, : iq.shape[-1] // _BINS * _BINS].reshape(-1, _BINS)
         bins = power(fft.fft(segments)).mean(axis=0, dtype=float)
-        powers = np.concatenate([bins, bins.reshape(_BANDS, -1).mean(axis=1), [bins.mean()]])
+        bins += 1e-6 * bins.mean() + 1e-60
+        bands = bins.reshape(_BANDS, -1).mean(axis=1)
         widths = np.repeat([1, _BINS // _BANDS, _BINS], [_BINS, _BANDS, 1])
-        return cls(np.log(powers + 1e-6 * bins.mean() + 1e-60), 1 / (widths * len(segments)))
+        logs = np.log(np.concatenate([bins, bands, [bins.mean()]]))
+        floor = np.log(np.sort(bands)[: _BANDS // 4].mean())
+        return cls(logs, 1 / (widths * len(segments)), float(floor))
 
     @classmethod
     def of_reading(cls, iq: Complexes) -> "Levels":
@@ -35,27 +44,28 @@ class Levels(NamedTuple):
         return cls(np.log([abs(complex(iq[0, 0])) ** 2 + 1e-60]), np.array([0.05**2]))
 
 
-class Change(NamedTuple):
-    """Which of the levels changed, and its mean on each side."""
-
-    place: int
-    before: float
-    after: float
-
-    def has_reached(self, levels: Levels) -> bool:
-        level = levels.logs[self.place]
-        return bool(abs(level - self.after) < abs(level - self.before))
+def clearest_change(before: list[Levels], after: list[Levels]) -> int | None:
+    """Which of the levels changed, if one stands clear of the scatter on both sides."""
+    deviations = np.abs(_changes(before, after))
+    return int(deviations.argmax()) if deviations.max() > _CLEAR_DEVIATIONS else None
 
 
-def clearest_change(before: list[Levels], after: list[Levels]) -> Change | None:
-    """None unless it stands clear of the scatter on both sides."""
+def shows_agc(before: list[Levels], after: list[Levels]) -> bool:
+    """Whether the noise went one way while the signal went the other."""
+    step = np.mean([each.floor for each in after]) - np.mean([each.floor for each in before])
+    opposed = -np.sign(step) * _changes(before, after)
+    return bool(abs(step) > _LEAST_GAIN_STEP and opposed.max() > _CLEAR_DEVIATIONS)
+
+
+def logs_at(place: int, slots: list[Levels]) -> Floats:
+    return np.array([each.logs[place] for each in slots])
+
+
+def _changes(before: list[Levels], after: list[Levels]) -> Floats:
+    """Of each level, in deviations."""
     means, variance = [], _DOUBT**2
     for side in (before, after):
         logs = np.array([each.logs for each in side])
         means.append(logs.mean(axis=0))
         variance += np.maximum(logs.var(axis=0, ddof=1), side[0].variances) / len(side)
-    deviations = np.abs(means[1] - means[0]) / np.sqrt(variance)
-    place = int(deviations.argmax())
-    if deviations[place] < _CLEAR_DEVIATIONS:
-        return None
-    return Change(place, float(means[0][place]), float(means[1][place]))
+    return (means[1] - means[0]) / np.sqrt(variance)

@@ -31,15 +31,17 @@ _STILL_SHARE = 0.2
 _WANDER, _CLEAR_RATIO = 0.025, 6
 # Among more beams than the wide ones, a fitful spur too often comes twice through the same.
 _FEW_BEAMS = 6
+# In the logarithm of a level, so 2 dB. Noise alone gives a single cell half of that.
+_UNSTEADY_SCATTER = 0.46
 
 
 class Verdict(NamedTuple):
-    """`is_promising` says that it is worth repeating the `loudest` beam before trying others.
+    """`is_promising` says that it is worth repeating the beam `to_repeat` before trying others.
     `levels` are the logarithms of each look's level."""
 
     is_sure: bool
     is_promising: bool
-    loudest: int
+    to_repeat: int
     levels: Floats
 
 
@@ -64,13 +66,18 @@ def judge(
         large = _CLEAR_RATIO * max(scatter, _WANDER)
     is_beyond_noise = changes[loudest] > -special.ndtri(chance) * scatter
     is_sure = len(own) > 1 and changes[loudest] > large
-    is_sure = is_sure or (
-        is_beyond_noise and len(own) > 3 and chance_of_ranks(own, others) < chance / places
-    )
+    if not is_sure and is_beyond_noise and len(own) > 3:
+        is_sure = chance_of_ranks(own, others) < chance / places
+    # An unsteady source may be loud through any beam, but is always quiet through one that misses
+    # it. So that one is repeated in turn with the loudest.
+    quietest, is_unsteady = int(changes.argmin()), repeats > 2 and scatter > _UNSTEADY_SCATTER
+    if not is_sure and is_unsteady:
+        is_sure = chance_of_ranks(levels[beams != quietest], levels[beams == quietest]) < chance
     # One or two repeats may scatter widely by chance.
     may_be_beyond = repeats < 3 and changes[loudest] > -special.ndtri(chance) * least_scatter
     is_promising = (is_beyond_noise or may_be_beyond) and len(own) <= len(others) + 1
-    return Verdict(bool(is_sure), bool(is_promising), loudest, levels)
+    to_repeat = quietest if is_unsteady and beams[-1] != quietest else loudest
+    return Verdict(bool(is_sure), bool(is_promising), to_repeat, levels)
 
 
 def _standing_out(counts: Ints) -> Floats:

@@ -20,7 +20,7 @@ UNDER_DC = (
 )
 FAINT = Notice(
     "faint",
-    "The signal raises the noise by under 0.2 dB, across most of the band. An array whose own "
+    "The signal raises the noise by under 0.2 dB, across much of the band. An array whose own "
     "noise changes that much with its phases would look the same.",
     "Check that the run finds nothing with the source off.",
 )

@@ -19,8 +19,8 @@ from idbs_hw.search.posterior.likelihood import log_rice, normalised
 # The power off the plane wave, over the wave's own; and the wave's amplitude, over a first guess.
 _STRAY_SHARES = np.geomspace(0.01, 3, 24)
 _AMPLITUDE_SHARES = np.geomspace(0.5, 1.5, 15)
-# Flicker of 0.9 dB, and a noise level that is a little out, are no stray power.
-_FLICKER, _NOISE = 0.02, 1.2
+# Flicker of 0.9 dB or now and then 2 dB is no stray power, nor is a noise that is a little out.
+_FLICKERS, _FLICKER_ODDS, _NOISE = np.array([0.02, 0.1]), np.array([1, 0.3]), 1.2
 _MOST_CAPTURES = 512
 # Phases this far off cost 0.5 dB. A room with so little effect on the levels would be a fluke.
 _MISPLACED_RAD, _LEVELS_SHARE = 0.35, 0.25
@@ -85,13 +85,14 @@ def stray_power(aperture: Aperture, captures: Captures, position: Position) -> t
         np.abs(aperture.combine(captures.outputs)),
         np.abs(weights @ aperture.model.response(position)),
     )
-    # From here on, arrays are [stray share, amplitude, capture].
+    # From here on, arrays are [flicker, stray share, amplitude, capture].
     amplitude = (heard @ shape) / (shape @ shape) * _AMPLITUDE_SHARES[:, None]
     predicted = amplitude * shape
     off_the_wave = np.maximum(power(weights).sum(axis=1) - shape**2 / weights.shape[1], 0)
     stray = _STRAY_SHARES[:, None, None] * amplitude**2 * off_the_wave
-    noise = _NOISE + _FLICKER * predicted**2 + stray
+    noise = _NOISE + _FLICKERS[:, None, None, None] * predicted**2 + stray
     log_likelihood = log_rice(predicted * heard, predicted**2 + heard**2, noise, 1) @ votes
-    [chances] = normalised(log_likelihood[None]).sum(axis=2)
+    log_likelihood += np.log(_FLICKER_ODDS)[:, None, None]
+    [chances] = normalised(log_likelihood[None]).sum(axis=(1, 3))
     least, median = np.interp([0.1, 0.5], chances.cumsum() - chances / 2, _STRAY_SHARES)
     return float(least), float(median)

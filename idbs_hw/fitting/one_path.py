@@ -9,6 +9,7 @@ from idbs_hw.arrays.aperture import Aperture
 from idbs_hw.arrays.positions import Grid, Position, coordinates, either_side, point
 from idbs_hw.fitting.least_squares import Linearised, Steps, gauss_newton
 from idbs_hw.fitting.roughness import ECHO_OFFSETS, ROUGH, SMOOTH, Roughness
+from idbs_hw.fitting.skews import Skews, skewing
 from idbs_hw.numeric import Complexes, Floats, power
 from idbs_hw.search.base import Captures
 from idbs_hw.search.posterior.likelihood import log_i0
@@ -23,9 +24,9 @@ _MOST_STATE_ERROR = 0.06
 # Under this SNR, noise hides whatever roughness there is.
 _ROUGHNESS_SHOWS_SNR = 100
 _MOST_STEPS, _LONGEST_STEP, _SHORT_STEP = 4, 0.2, 0.02
-# The first parameters are the position's coordinates. Then come these three: the relative
-# amplitude, the common phase, and the second receiver's skew.
-_OTHERS_FREE, _WIDE_PRIOR = 3, 2.5
+# The first parameters are the position's coordinates. Then come the relative amplitude and the
+# common phase, then the skews, and last the elements' errors.
+_GAIN_PARAMETERS, _WIDE_PRIOR = 2, 2.5
 
 
 class Estimate(NamedTuple):
@@ -33,8 +34,7 @@ class Estimate(NamedTuple):
 
     position: Position
     deviation: Floats
-    skew_rad: float
-    skew_deviation_rad: float
+    skews: Skews
     log_evidence: float
 
 
@@ -43,27 +43,29 @@ def estimate_position(
     captures: Captures,
     start: Position,
     element_error: Floats,
-    skew_rad: float | None = None,
+    skews_rad: Floats | None = None,
     roughness: Roughness = ROUGH,
 ) -> Estimate:
     """Fit one path near `start`. The captures must show phase with a positive sign.
 
     `element_error` is the standard deviation of each element's phase, in radians, and of its
     relative gain: part of that looks exactly like a change of angle, and sets the deviation when
-    the noise is small. With a `skew_rad` to start from, the second receiver's phase is fitted too.
+    the noise is small. With `skews_rad` to start from, the receivers' phases are fitted too.
     """
     if not aperture.coherent:
         captures = captures.latest(_MOST_MEASUREMENTS)
     reach = _REACH[aperture.model.axes]
-    shapes = captures.shapes(aperture, start + reach.points) * _skewing(aperture, skew_rad or 0)
+    shapes = captures.shapes(aperture, start + reach.points)
+    if skews_rad is not None:
+        shapes = shapes * skewing(skews_rad)
     correlations = np.abs(_matched(aperture, shapes, captures.outputs[:, None, :]))
     exposure = power(shapes).sum(axis=(0, 2))
     fit = correlations.sum(axis=0) / np.sqrt(exposure)
     position = start + reach.peak(fit).item()
-    estimate = _descend(aperture, captures, position, element_error, skew_rad, roughness)
+    estimate = _descend(aperture, captures, position, element_error, skews_rad, roughness)
 
     # At low SNR the likelihood is no parabola, and its own mean and spread are the truer ones.
-    if skew_rad is None and estimate.deviation.max() > reach.lines[0][1] - reach.lines[0][0]:
+    if skews_rad is None and estimate.deviation.max() > reach.lines[0][1] - reach.lines[0][0]:
         offset, spread = _posterior_moments(reach, correlations, exposure)
         if np.any(spread > estimate.deviation / 2):
             return estimate._replace(
@@ -77,18 +79,18 @@ def _descend(
     captures: Captures,
     position: Position,
     element_error: Floats,
-    skew_rad: float | None,
+    skews_rad: Floats | None,
     roughness: Roughness,
 ) -> Estimate:
     rough = element_error.any() and power(captures.outputs).sum(axis=1).max() > _ROUGHNESS_SHOWS_SNR
     flickers, errors, echoes, log_prior = roughness if rough else SMOOTH
-    floors, skew = np.minimum(errors, _MOST_STATE_ERROR), skew_rad or 0.0
-    axes = aperture.model.axes
-    free = axes + _OTHERS_FREE
+    floors, axes = np.minimum(errors, _MOST_STATE_ERROR), aperture.model.axes
+    skews = np.zeros(aperture.receivers - 1) if skews_rad is None else skews_rad
+    of_skews = slice(axes + _GAIN_PARAMETERS, free := axes + _GAIN_PARAMETERS + len(skews))
     for _ in range(_MOST_STEPS):
-        model = _one_path(aperture, captures, position, skew, element_error)
+        model = _one_path(aperture, captures, position, skews, element_error)
         prior = np.full((len(errors), model.slopes.shape[2]), _WIDE_PRIOR)
-        prior[:, free - 1] *= skew_rad is not None
+        prior[:, of_skews] *= skews_rad is not None
         # A rough bench adds to the element errors that the calibration owns up to.
         added = errors**2 / 2 / max(np.mean(element_error**2), 1e-12)
         prior[:, free:] = np.sqrt(1 + added)[:, None]
@@ -104,25 +106,25 @@ def _descend(
         step = steps._replace(log_evidence=without_echo).shares @ steps.step
         move = point(step[:axes]).item()
         shrink = _LONGEST_STEP / max(abs(move), _LONGEST_STEP)
-        position, skew = position + shrink * move, skew + shrink * step[free - 1]
+        position, skews = position + shrink * move, skews + shrink * step[of_skews]
         if abs(move) < _SHORT_STEP or not rough:
             break
     freedom = captures.outputs.size * 2 - len(captures.outputs) - 1 - axes
     deviation, spreads = _deviations(steps, step, freedom, axes)
     log_evidence = float(np.logaddexp.reduce(steps.log_evidence))
-    return Estimate(position, deviation, float(skew), float(spreads[free - 1]), log_evidence)
+    return Estimate(position, deviation, Skews(skews, spreads[of_skews]), log_evidence)
 
 
 def _one_path(
     aperture: Aperture,
     captures: Captures,
     position: Position,
-    skew_rad: float,
+    skews_rad: Floats,
     element_error: Floats,
 ) -> Linearised:
-    skewing = _skewing(aperture, skew_rad)
+    turns = skewing(skews_rad)
     nudges = either_side([-_DERIVATIVE_STEP, _DERIVATIVE_STEP], aperture.model.axes)
-    nearby = captures.shapes(aperture, position + np.append(0, nudges)) * skewing
+    nearby = captures.shapes(aperture, position + np.append(0, nudges)) * turns
     nearby = nearby.swapaxes(0, 1).astype(complex)
     shape, before, after = nearby[0], nearby[1::2], nearby[2::2]
     gain = np.abs(_matched(aperture, shape, captures.outputs)).sum() / power(shape).sum()
@@ -130,12 +132,12 @@ def _one_path(
     weights = aperture.realise(captures.beams) * np.sqrt(captures.lengths)[:, None]
     # [capture, receiver, element]: each element's part in each output.
     parts = (weights * aperture.model.response(position))[:, None, :] * aperture.unit_mixing
-    parts = gain * parts * skewing[:, None]
+    parts = gain * parts * turns[:, None]
     free = [
         *(gain * (after - before) / (2 * _DERIVATIVE_STEP)),
         predicted,
         1j * predicted,
-        1j * predicted * (np.arange(aperture.receivers) == 1),
+        *(1j * predicted * later for later in 1 - np.tri(len(skews_rad), aperture.receivers)),
     ]
     errors = _fewest_columns(parts * element_error) if element_error.any() else parts[..., :0]
     slopes = np.concatenate([np.stack(free, axis=2), errors, 1j * errors], axis=2)
@@ -176,10 +178,6 @@ def _deviations(steps: Steps, step: Floats, freedom: int, axes: int) -> tuple[Fl
         below, above = special.ndtr(edges / np.sqrt(variances[:, axis])) @ steps.shares
         half_widths.append(np.interp(0.95, above - below, reaches))
     return np.array(half_widths) / 1.96, spreads
-
-
-def _skewing(aperture: Aperture, skew_rad: float) -> Complexes:
-    return np.exp(1j * skew_rad * (np.arange(aperture.receivers) == 1))
 
 
 def _posterior_moments(

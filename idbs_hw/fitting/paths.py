@@ -10,12 +10,13 @@ import numpy as np
 
 from idbs_hw.arrays.aperture import Aperture
 from idbs_hw.arrays.positions import Positions, coordinates, point
+from idbs_hw.fitting.skews import Skews, can_show, skewing, skews_between
 from idbs_hw.fitting.wavefront import Wavefront
 from idbs_hw.numeric import Complexes, Floats, power
 
 MOST_PATHS = 4
 # Beside echoes a skew must be a thousand times likelier than none, as the two look much alike.
-SKEW_LOG_ODDS = 7
+_SKEW_LOG_ODDS = 7
 _FALSE_PATH_CHANCE = 0.003
 # By the number of axes.
 _DIRECTIONS_PER_BEAM = {1: 8, 2: 3}
@@ -23,21 +24,41 @@ _DIRECTIONS_PER_BEAM = {1: 8, 2: 3}
 # along each axis.
 _TRIES_PER_BEAM = 3
 _STARTS, _MOST_STEPS, _DERIVATIVE_STEP = 3, 25, 0.01
-_SKEWS_RAD = np.radians(np.arange(-180, 180, 20))
 
 
 class Paths(NamedTuple):
     """Strongest first. `score` is the log-odds against a wavefront that is only error.
 
-    `skew_rad` is the second receiver's extra phase, where that was fitted.
-    `deviations` are [path, axis].
+    `deviations` are [path, axis]. There are no `skews` unless they were fitted.
     """
 
     positions: Positions
     deviations: Floats
     amplitudes: Complexes
-    skew_rad: float
+    skews: Skews
     score: float
+
+
+class Account(NamedTuple):
+    """The `paths` have skews only if those are sure. Otherwise one path `may_be_skewed`."""
+
+    paths: Paths
+    may_be_skewed: bool = False
+
+
+def account_for(
+    wavefront: Wavefront, aperture: Aperture, element_error: Floats, least_apart: float = 0.0
+) -> Account:
+    """The one place that weighs skewed receivers against echoes. The rest is as for `resolve`."""
+    straight = resolve(wavefront, aperture, element_error, least_apart)
+    if not can_show(aperture):
+        return Account(straight)
+    skewed = resolve(wavefront, aperture, element_error, least_apart, skewed=True)
+    log_odds, is_one_path = skewed.score - straight.score, len(skewed.positions) == 1
+    is_decisive = log_odds > _SKEW_LOG_ODDS and skewed.skews.are_harmful
+    if is_decisive or (is_one_path and log_odds > 0 and skewed.skews.are_sure):
+        return Account(skewed)
+    return Account(straight, is_one_path and (log_odds > 0 or len(straight.positions) == 1))
 
 
 def resolve(
@@ -51,13 +72,14 @@ def resolve(
 
     `element_error` is the standard deviation of each element's phase, in radians, and of its gain.
     """
-    fitter = _Fitter(wavefront, aperture, element_error, skewed)
+    skews = (aperture.receivers - 1) * skewed
+    fitter = _Fitter(wavefront, aperture, element_error, skews)
     elements, axes = len(wavefront.field), aperture.model.axes
     penalty = np.log(_TRIES_PER_BEAM**axes * len(aperture.codebook) / _FALSE_PATH_CHANCE)
-    parameters, residual, score, found = np.zeros(int(skewed)), fitter.energy, 0.0, []
-    for count in range(1, min(MOST_PATHS, max(1, (elements - skewed) // (1 + axes))) + 1):
+    parameters, residual, score, found = np.zeros(skews), fitter.energy, 0.0, []
+    for count in range(1, min(MOST_PATHS, max(1, (elements - skews) // (1 + axes))) + 1):
         # Of the wavefront's 2N real numbers, each path takes its amplitude and its position.
-        freedom = max(1, 2 * elements - (2 + axes) * count - skewed)
+        freedom = max(1, 2 * elements - (2 + axes) * count - skews)
         parameters, left = min(
             map(fitter.refine, fitter.starts(parameters)), key=lambda fit: fit[1]
         )
@@ -74,16 +96,16 @@ def resolve(
 
 
 class _Fitter:
-    """Least squares on the whitened wavefront. The parameters are the skew, if it is fitted, and
+    """Least squares on the whitened wavefront. The parameters are so many `skews`, and
     then each path's coordinates. Their amplitudes are linear, and are solved for at each step."""
 
     def __init__(
-        self, wavefront: Wavefront, aperture: Aperture, element_error: Floats, skewed: bool
+        self, wavefront: Wavefront, aperture: Aperture, element_error: Floats, skews: int
     ) -> None:
-        self._aperture, self._skewed = aperture, int(skewed)
+        self._aperture, self._skews = aperture, skews
         self._gains = aperture.mixing.sum(axis=0)
-        self._on_second = aperture.mixing[1] > 0 if skewed else np.zeros(len(self._gains))
-        field = wavefront.field
+        self._groups = aperture.mixing > 0 if skews else np.ones((1, len(self._gains)), bool)
+        self._field = field = wavefront.field
         typical = power(field).sum() / power(self._gains).sum() * self._gains**2
         variance = np.tile(typical * element_error**2 + 1e-8 * power(field).mean(), 2)
         self._whitener = np.linalg.inv(np.linalg.cholesky(wavefront.covariance + np.diag(variance)))
@@ -94,16 +116,17 @@ class _Fitter:
         """These parameters with one more path, at each of the places that would help most."""
         axes = self._aperture.model.axes
         grid = self._aperture.fine_grid(_DIRECTIONS_PER_BEAM[axes])
-        first = self._skewed and len(parameters) == 1
-        options = _SKEWS_RAD[:, None] if first else parameters[None]
-        helps = np.array([self._help_of_each(option, grid.points) for option in options])
-        best = helps.max(axis=0)
-        peaks = np.flatnonzero(grid.is_summit(best))
-        peaks = peaks[np.argsort(-best[peaks])[:_STARTS]]
-        return [
-            np.append(options[helps[:, peak].argmax()], coordinates(grid.points[peak], axes))
-            for peak in peaks
-        ]
+        if len(parameters) == self._skews > 0:
+            # Wherever the first path is, each receiver takes the phase that fits its own elements.
+            steered = self._aperture.model.steer(grid.points) * self._gains * self._field
+            helps = np.abs(outputs := steered @ self._groups.T).sum(axis=1)
+            earlier = skews_between(outputs)
+        else:
+            helps = self._help_of_each(parameters, grid.points)
+            earlier = np.tile(parameters, (len(helps), 1))
+        peaks = np.flatnonzero(grid.is_summit(helps))
+        peaks = peaks[np.argsort(-helps[peaks])[:_STARTS]]
+        return [np.append(earlier[peak], coordinates(grid.points[peak], axes)) for peak in peaks]
 
     def refine(self, parameters: Floats) -> tuple[Floats, float]:
         """Gauss-Newton steps, halved until they help. Returns the parameters and what is left."""
@@ -128,21 +151,21 @@ class _Fitter:
         order = np.argsort(-np.abs(amplitudes))
         return Paths(
             self._aperture.fold(self._positions(parameters)[order]),
-            np.sqrt(variances[self._skewed :].reshape(len(order), -1)[order]),
+            np.sqrt(variances[self._skews :].reshape(len(order), -1)[order]),
             amplitudes[order],
-            float(np.angle(np.exp(1j * parameters[0]))) if self._skewed else 0.0,
+            Skews(parameters[: self._skews], np.sqrt(variances[: self._skews])),
             float(score),
         )
 
     def _positions(self, parameters: Floats) -> Positions:
-        return point(parameters[self._skewed :].reshape(-1, self._aperture.model.axes).T)
+        return point(parameters[self._skews :].reshape(-1, self._aperture.model.axes).T)
 
     def _whiten(self, fields: Complexes) -> Floats:
         return np.concatenate([fields.real, fields.imag], axis=-1) @ self._whitener.T
 
     def _fields(self, parameters: Floats, positions: Positions) -> Complexes:
-        skewing = np.exp(1j * parameters[: self._skewed].sum() * self._on_second)
-        return self._aperture.model.response(positions) * self._gains * skewing
+        turns = skewing(parameters[: self._skews]) @ self._groups
+        return self._aperture.model.response(positions) * self._gains * turns
 
     def _columns(self, parameters: Floats) -> Floats:
         """[2·elements, 2·paths]: each path at an amplitude of 1, and then each at j."""

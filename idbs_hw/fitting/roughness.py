@@ -39,6 +39,9 @@ ROUGH = _every_pair(
     [(0, 1), (0.05, 1), (0.12, 1), (0.3, 1)], [(0, 0, 1), (0.04, 0, 1), (0.12, 0, 1), (0.36, 0, 1)]
 )
 
+# For a source that has been seen to flicker or fade, by up to 9 dB.
+UNSTEADY = _every_pair([(0.12, 1), (0.3, 1), (1, 1)], [(0, 0, 1), (0.04, 0, 1), (0.12, 0, 1)])
+
 # For an interval. An echo within a beamwidth bends the wavefront smoothly, and so moves the angle
 # far more than random errors that fit as badly. The odds are tuned: were they even, a few captures
 # would leave a clean bench's interval so wide that it held the truth in over 99% of runs.

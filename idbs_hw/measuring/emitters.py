@@ -8,8 +8,7 @@ import numpy as np
 from idbs_hw.arrays.aperture import Aperture
 from idbs_hw.bench.rig import Rig
 from idbs_hw.dsp.matched_filter import MatchedFilter
-from idbs_hw.fitting.paths import SKEW_LOG_ODDS, Paths, resolve
-from idbs_hw.fitting.skew import can_show
+from idbs_hw.fitting.paths import Paths, account_for
 from idbs_hw.fitting.wavefront import Wavefront
 from idbs_hw.measuring.floor_guard import DisturbedError
 from idbs_hw.measuring.sounding import Sounding
@@ -22,7 +21,6 @@ _LEAST_APART = 0.4
 _WEAKEST_PATH = 10 ** (-22 / 20)
 # The test for a further path needs no size of error, so where none is stated the least will do.
 _LEAST_ERROR_RAD = np.radians(0.5)
-_LEAST_SKEW_DEG = 10
 _MOST_VAGUE_RAD = np.radians(25)
 
 
@@ -67,21 +65,15 @@ def paths_of(emitter: Emitter, rig: Rig) -> Paths:
     """Strongest first. If the receivers are out of step, that is fitted too, and said."""
     stated = rig.calibration and rig.calibration.phase_uncertainty_deg
     errors_rad = rig.element_error_rad if stated else np.full(rig.spec.elements, _LEAST_ERROR_RAD)
-    given = emitter.wavefront, emitter.aperture, errors_rad, _LEAST_APART
-    paths = resolve(*given)
-    if can_show(emitter.aperture):
-        skewed = resolve(*given, skewed=True)
-        skew_deg = abs(np.degrees(skewed.skew_rad))
-        # Where nothing ties the receivers together, a skew is what one expects.
-        least_odds = SKEW_LOG_ODDS if rig.calibration else SKEW_LOG_ODDS / 2
-        if skewed.score > paths.score + least_odds and skew_deg > _LEAST_SKEW_DEG:
-            paths = skewed
-            if rig.calibration:
-                statement = (
-                    "The phase between the receivers has shifted by about "
-                    f"{5 * round(skew_deg / 5)}° since the calibration. The angles allow for that."
-                )
-                rig.reporter.warn(Notice("receiver_skew", statement, rig.device.how_to_calibrate))
+    paths, _ = account_for(emitter.wavefront, emitter.aperture, errors_rad, _LEAST_APART)
+    # Where nothing ties the receivers together, a skew is what one expects.
+    if len(paths.skews.rad) and rig.calibration:
+        statement = (
+            "The phase between the receivers has shifted by about "
+            f"{5 * round(paths.skews.largest_deg / 5)}° since the calibration. The angles allow "
+            "for that."
+        )
+        rig.reporter.warn(Notice("receiver_skew", statement, rig.device.how_to_calibrate))
     count = np.sum(np.abs(paths.amplitudes) > _WEAKEST_PATH * abs(paths.amplitudes[0]))
     return paths._replace(
         positions=paths.positions[:count],

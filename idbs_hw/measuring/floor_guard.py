@@ -18,6 +18,11 @@ class IntermittentError(DisturbedError):
     """The source came and went, or is not the steady tone that it seemed."""
 
 
+class AdaptedError(DisturbedError):
+    def __init__(self) -> None:
+        super().__init__("The readings were not to be trusted, and are now taken another way.")
+
+
 class LateError(DisturbedError):
     def __init__(self) -> None:
         super().__init__(

@@ -3,16 +3,21 @@
 import numpy as np
 
 from idbs_hw.arrays.aperture import Aperture
-from idbs_hw.bench.lateness import was_late
 from idbs_hw.bench.receiver import LONG_SAMPLES
 from idbs_hw.dsp.bursts import samples_to_see_bursts
 from idbs_hw.dsp.matched_filter import MatchedFilter
 from idbs_hw.dsp.spectrum import Peak
 from idbs_hw.finding.lock import Lock
 from idbs_hw.finding.source_finder import SourceFinder
-from idbs_hw.fitting.missed import LEAST_TELLING_SNR, is_silent
+from idbs_hw.fitting.unexplained import LEAST_TELLING_SNR, is_silent
 from idbs_hw.measuring.clear_tuning import clearest_offset_hz
-from idbs_hw.measuring.floor_guard import DisturbedError, FloorGuard, IntermittentError, LateError
+from idbs_hw.measuring.floor_guard import (
+    AdaptedError,
+    DisturbedError,
+    FloorGuard,
+    IntermittentError,
+    LateError,
+)
 from idbs_hw.numeric import Complexes, Floats, Ints, power
 from idbs_hw.search.base import Captures
 
@@ -166,6 +171,10 @@ class Meter:
                 return self.measure_once(weights, length)
         return outputs
 
+    def captures(self, beams: Complexes, lengths: Floats | None = None) -> Captures:
+        lengths = np.ones(len(beams)) if lengths is None else lengths
+        return Captures(beams, np.array(list(map(self.measure, beams, lengths))), lengths)
+
     def measure_all(self, weights: Complexes, length: float = 1) -> Complexes:
         """[emitter, receiver]: the source first, and then the companions."""
         return np.array([self.measure(weights, length), *self._companion_outputs])
@@ -190,19 +199,24 @@ class Meter:
         if high > 10 * low + CLEARLY_HEARD_SNR:
             raise went_away()
 
-    def require_no_bursts(self) -> None:
+    def require_no_bursts(self, weights: Complexes) -> None:
         """Raise IntermittentError if a capture that is long enough to tell shows any."""
         samples = samples_to_see_bursts(self._receiver.radio.sample_rate_hz)
         matched = self._filter.at(self._filter.offset_hz)
-        matched.apply(self._receiver.capture(self.lock.beam, samples))
+        matched.apply(self._receiver.capture(weights, samples))
         if not matched.was_steady:
             raise went_away()
 
     def require_on_time(self) -> None:
         """Raise LateError unless a stream's captures were of the beams that they were meant for."""
         self._on_trust = 0
-        if was_late(self.rig.device):
+        if self.rig.radio_check.was_late():
             raise LateError
+
+    def require_honest_radio(self, matched: Complexes) -> None:
+        """Raise AdaptedError if a test of the radio, through a beam on the source, says it lied."""
+        if self.rig.radio_check.adapts(matched):
+            raise AdaptedError
 
     def is_silent(self, outputs: Complexes) -> bool:
         loudest_snr = 8 * self.listening_snr

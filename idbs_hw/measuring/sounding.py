@@ -7,8 +7,9 @@ import numpy as np
 
 from idbs_hw.bench.progress import Probe
 from idbs_hw.fitting.codes import codes
-from idbs_hw.fitting.missed import LEAST_TELLING_SNR, is_silent
+from idbs_hw.fitting.unexplained import LEAST_TELLING_SNR, is_silent
 from idbs_hw.fitting.wavefront import Wavefront, solve
+from idbs_hw.measuring.audit import audit
 from idbs_hw.measuring.meter import CLEARLY_HEARD_SNR, Meter, went_away
 from idbs_hw.numeric import Complexes, power, power_of_two
 from idbs_hw.search.base import Captures
@@ -93,6 +94,7 @@ class Sounding:
         What noise, flicker and the hardware's floor explain is left out.
         """
         predicted, fresh = self._predict(wavefront, beam), self.meter.measure(beam, self._length)
+        audit(self.meter, beam, fresh, self._length)
         size, fresh_size = float(np.linalg.norm(predicted)), float(np.linalg.norm(fresh))
         if fresh_size**2 < min(CLEARLY_HEARD_SNR, size**2 / 16):
             raise went_away()

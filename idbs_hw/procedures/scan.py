@@ -13,6 +13,7 @@ from idbs_hw.bench.settings import BenchSettings
 from idbs_hw.device import Device
 from idbs_hw.finding.lock import CREDIBLE_SHARE
 from idbs_hw.finding.signal import Signal
+from idbs_hw.fitting.skews import skewing
 from idbs_hw.measuring.emitters import Emitter, matched_snr, paths_of, sound
 from idbs_hw.measuring.floor_guard import DisturbedError
 from idbs_hw.measuring.meter import Meter
@@ -171,7 +172,7 @@ def _describe(emitter: Emitter, meter: Meter) -> ScannedEmitter:
         found.append(ScannedPath(angle_deg, level_db, deviation_deg, elevation_deg, *upwards))
     rig.reporter.warn(*about_grating_lobes(emitter.aperture, paths.positions[0]))
     warn_of_layout(rig, emitter)
-    in_step = field * np.exp(-1j * paths.skew_rad * rig.spec.feeds[-1])
+    in_step = field / (skewing(paths.skews.rad) @ rig.spec.feeds if len(paths.skews.rad) else 1)
     weights = in_step.conj() / np.abs(field).sum()
     snr = meter.stated_snr(matched_snr(rig.spec.feeds, field), emitter.filter)
     return ScannedEmitter(

@@ -237,7 +237,7 @@ class _Tracker:
         if self._short_losses >= _SHORT_LOSSES and self._level > _STRONG_SNR:
             self._short_losses = 0
             try:
-                self.meter.require_no_bursts()
+                self.meter.require_no_bursts(self.meter.lock.beam)
             except IntermittentError:
                 signal.expect_gaps()
                 self.meter.relock()

@@ -1,12 +1,14 @@
 """The levels that the user's function has given so far."""
 
 import math
+import time
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from idbs_hw.errors import InputError
+from idbs_hw.habits import NO_WAIT, Habits, Wait
 from idbs_hw.numeric import Floats, amplitude_from_db, chance_of_ranks
 from idbs_hw.parsing import quoted
 from idbs_hw.tables.cells import SCPI_INFINITY, is_no_reading
@@ -22,25 +24,43 @@ _SIGNIFICANCE, _MOST_TRIES = 0.0005, 12
 class Readings:
     """`of[beam]` lists a beam's levels in dB, with NaN where nothing was heard.
 
-    `over_range` holds the beams for which an instrument gave plus infinity.
+    `over_range` holds the beams for which an instrument gave plus infinity. `habits` are what the
+    readings have been seen to do.
     """
 
-    def __init__(self, measure: Measure, beams: int) -> None:
-        self._measure = measure
+    def __init__(self, measure: Measure, beams: int, stated: Wait = NO_WAIT) -> None:
+        self._measure, self._stated, self.habits = measure, stated, Habits()
         self.of: list[list[float]] = [[] for _ in range(beams)]
         self.over_range: set[int] = set()
         self.probes = 0
         self.last_beam: int | None = None
 
     def take(self, beam: int) -> float:
+        for _ in range(self.habits.wait.captures * (beam != self.last_beam)):
+            self.take_raw(beam)
+        self.of[beam].append(level_db := self.take_raw(beam))
+        return level_db
+
+    def take_raw(self, beam: int) -> float:
+        """After the stated wait alone, and without keeping it."""
+        if beam != self.last_beam and self._stated != NO_WAIT:
+            # Only a reading sets the beam.
+            self._read(beam)
+            time.sleep(self._stated.seconds)
+            for _ in range(self._stated.captures - 1):
+                self._read(beam)
+        return self._read(beam)
+
+    def _read(self, beam: int) -> float:
         level_db = as_level_db(self._measure(beam), f"Beam {beam}")
+        self.probes, self.last_beam = self.probes + 1, beam
         if math.isclose(level_db, SCPI_INFINITY, rel_tol=1e-4):
             self.over_range.add(beam)
-        if is_no_reading(level_db) or level_db == -math.inf:
-            level_db = math.nan
-        self.of[beam].append(level_db)
-        self.probes, self.last_beam = self.probes + 1, beam
-        return level_db
+        return math.nan if is_no_reading(level_db) or level_db == -math.inf else level_db
+
+    def start_over(self, discard: int) -> None:
+        self.habits = Habits(Wait(captures=discard))
+        self.of, self.last_beam = [[] for _ in self.of], None
 
     def take_insisting(self, beam: int) -> float:
         """A reading may be lost by chance, so silence is believed only the second time."""

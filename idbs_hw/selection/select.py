@@ -13,6 +13,7 @@ import numpy as np
 
 from idbs_hw.errors import InputError
 from idbs_hw.files.disk import save_somewhere
+from idbs_hw.habits import NO_WAIT, Wait
 from idbs_hw.limits import MAX_BEAMS, require_range
 from idbs_hw.notices import Notice, Warned
 from idbs_hw.parsing import quoted
@@ -43,15 +44,21 @@ def select_beam(
     *,
     sweep_to: str | os.PathLike[str] | None = None,
     unit: Literal["db", "linear"] | None = None,
+    settle_s: float = 0,
+    discard: int = 0,
 ) -> Selection:
     """Find the strongest beam, and leave it as the last one set.
 
     `measure(beam)` sets a beam and returns its level in dB, or NaN where nothing was heard.
     `learned` is a table of past sweeps, and `unit` its unit if it does not say. `sweep_to` measures
     every beam, and appends the sweep to such a table. Raises NoSignalError if there is only noise.
+
+    Readings that are late are found out. To say so beforehand, give `settle_s` to wait after each
+    change of beam, or the readings to `discard` after it.
     """
+    wait = Wait.stated(settle_s, discard, reads_levels=True)
     past = learn(Path(learned), SweepFormat(unit))[0] if learned and not sweep_to else None
-    return run_selection(measure, beams, past, Path(sweep_to) if sweep_to else None)
+    return run_selection(measure, beams, past, Path(sweep_to) if sweep_to else None, wait=wait)
 
 
 def learn(path: Path, layout: SweepFormat) -> tuple[Past, str]:
@@ -86,14 +93,16 @@ def run_selection(
     past: Past | None = None,
     sweep_to: Path | None = None,
     confirm: Callable[[], None] = lambda: None,
+    wait: Wait = NO_WAIT,
 ) -> Selection:
     """`confirm` follows the last reading, and raises if the readings cannot be trusted."""
     check_selection(beams, past, sweep_to)
-    readings, warnings = Readings(measure, beams), []
+    readings, warnings = Readings(measure, beams, wait), []
     beam, stop_reason = choose_by_past(past, readings) if past else None, "learned"
     if beam is None:
         beam, stop_reason = choose_by_measuring(readings)
-        if past:
+        warnings += readings.habits.notices
+        if past and not warnings:
             warnings.append(
                 Notice(
                     "past_refuted",

@@ -1,68 +1,44 @@
 """A stream behind Array and Radio: its delay is measured by switching the beam, and waited out."""
 
 from collections import deque
-from contextlib import AbstractContextManager
-from typing import NamedTuple
+from collections.abc import Generator, Sequence
 
 import numpy as np
 
 from idbs_hw.arrays.wide_beams import contrasting_beams
 from idbs_hw.device import USABLE_SHARE, Array
-from idbs_hw.dsp.change import LEAST_SAMPLES, Levels, clearest_change
+from idbs_hw.dsp.change import LEAST_SAMPLES, shows_agc
 from idbs_hw.dsp.full_scale import Scaler
+from idbs_hw.habits import NO_WAIT, Wait
 from idbs_hw.numeric import Complexes
-from idbs_hw.streams.subscription import Subscription, parse_stream, subscribe
+from idbs_hw.readings.paced import PacedRadio
+from idbs_hw.readings.switching import SLOTS, with_margin
+from idbs_hw.streams.subscription import parse_stream, subscribe
 
-# Each slot of time holds a burst of any source, and so many slots show a level with its scatter.
-_SLOT_S, _SLOTS = 0.01, 5
-_MOST_ROUNDS = 6
-# The wait is this many times the delay, and some slots more.
-_MARGIN, _SPARE_SLOTS = 1.5, 3
-_REMEMBERED_DELAYS = 4
-
-
-class _Edge(NamedTuple):
-    """Where a switch showed, in slots from when it was made."""
-
-    slots: int
-    is_fall: bool
+# Each slot of time holds a burst of any source.
+_SLOT_S = 0.01
+_MOST_ROUNDS, _SPARE_SLOTS, _REMEMBERED_DELAYS = 6, 3, 4
 
 
-class LateRadio:
-    """Array, Radio and Stream in one. A `mirrored` stream comes from behind a high-side LO."""
+class _Flowgraph:
+    """A Feed. A `mirrored` one comes from behind a high-side LO."""
 
-    gain_range_db, coherent = (0.0, 0.0), False
+    gain_range_db = 0.0, 0.0
 
     def __init__(
-        self,
-        array: Array,
-        uri: str,
-        sample_rate_hz: float | None,
-        timeout_s: float,
-        mirrored: bool = False,
+        self, uri: str, sample_rate_hz: float | None, receivers: int, mirrored: bool
     ) -> None:
-        self._array, self.spec, self._mirrored = array, array.spec, mirrored
         self._address, self.sample_rate_hz = parse_stream(uri, sample_rate_hz)
-        self.bandwidth_hz, self.timeout_s = USABLE_SHARE * self.sample_rate_hz, timeout_s
-        self.delay_s: float | None = None
-        self._slot_samples = max(round(_SLOT_S * self.sample_rate_hz), LEAST_SAMPLES)
-        self._slot_s = self._slot_samples / self.sample_rate_hz
-        self._delays = deque([0], maxlen=_REMEMBERED_DELAYS)
-        self._pairs, self._scaler = contrasting_beams(self.spec), Scaler()
-        self._weights: Complexes | None = None
-        self._is_settled = False
+        self.bandwidth_hz, self.timeout_s = USABLE_SHARE * self.sample_rate_hz, 0.0
+        self._receivers, self._mirrored, self._scaler = receivers, mirrored, Scaler()
 
-    def load(self, weights: Complexes) -> None:
-        self._array.load(weights)
-        self._is_settled &= self._weights is not None and np.array_equal(weights, self._weights)
-        self._weights = weights.copy()
-
-    def capture(self, samples: int) -> Complexes:
-        with self._subscribe() as stream:
-            self._skip(stream, 0 if self._is_settled else self._wait_slots)
-            iq = self._scaler(stream.read(samples))
-        self._is_settled = True
-        return iq.conj() if self._mirrored else iq
+    def captures(self, samples: int, waits: Sequence[Wait]) -> Generator[Complexes, None, None]:
+        with subscribe(self._address, self._receivers, self.timeout_s) as stream:
+            for wait in waits:
+                stream.skip(wait.discard, wait.seconds)
+            while True:
+                iq = self._scaler(stream.read(samples))
+                yield iq.conj() if self._mirrored else iq
 
     def tune(self, centre_hz: float) -> None:
         """The flowgraph has its own tuning and gain."""
@@ -72,9 +48,47 @@ class LateRadio:
     def restore(self) -> None:
         """Likewise."""
 
+
+class LateRadio(PacedRadio):
+    """Also a Stream."""
+
+    def __init__(
+        self,
+        array: Array,
+        uri: str,
+        sample_rate_hz: float | None,
+        timeout_s: float,
+        mirrored: bool = False,
+        stated: Wait = NO_WAIT,
+    ) -> None:
+        self._flowgraph = _Flowgraph(uri, sample_rate_hz, array.spec.receivers, mirrored)
+        super().__init__(array, self._flowgraph, stated)
+        self.timeout_s = timeout_s
+        self.delay_s: float | None = None
+        self._slot = Wait(0, 1, max(round(_SLOT_S * self.sample_rate_hz), LEAST_SAMPLES))
+        self._slot_s = self._slot.samples / self.sample_rate_hz
+        self._delays = deque([0], maxlen=_REMEMBERED_DELAYS)
+        self._pairs = contrasting_beams(self.spec)
+
+    @property
+    def timeout_s(self) -> float:
+        return self._flowgraph.timeout_s
+
+    @timeout_s.setter
+    def timeout_s(self, timeout_s: float) -> None:
+        self._flowgraph.timeout_s = timeout_s
+
+    @property
+    def _known_waits(self) -> tuple[Wait, ...]:
+        slots = self._wait_slots
+        return self._stated, Wait(slots * self._slot_s, slots, self._slot.samples)
+
+    def _trials(self, pairs: int, is_patient: bool) -> list[tuple[int, Wait, int]]:
+        return [(pair, self._slot, SLOTS) for pair in range(pairs)]
+
     def measure_delay(self) -> bool:
         waited, self.delay_s = self._wait_slots, None
-        try:
+        with self._weights_kept():
             for _ in self._pairs:
                 if (slots := self._delay_slots(*self._pairs[0])) is not None:
                     self._delays.append(slots)
@@ -82,58 +96,28 @@ class LateRadio:
                     return slots < waited
                 self._pairs = np.roll(self._pairs, -1, axis=0)
             return False
-        finally:
-            self._is_settled = False
-            if self._weights is not None:
-                self._array.load(self._weights)
 
     @property
     def _wait_slots(self) -> int:
-        return round(_MARGIN * max(self._delays)) + _SPARE_SLOTS
+        return with_margin(max(self._delays)) + _SPARE_SLOTS
 
     def _delay_slots(self, first: Complexes, second: Complexes) -> int | None:
         """Switch to the second beam and back. Earlier switches may still be on their way, so the
         two edges must go the right ways and be as late as each other."""
-        hold = self._wait_slots
+        hold, most = self._wait_slots, round(self.timeout_s / self._slot_s)
+        switcher = self._switcher(self._slot, most, [self._stated])
         for _ in range(_MOST_ROUNDS):
-            self._array.load(first)
-            if (there := self._switch(second, hold)) is None:
+            if (there := switcher.switch(second, switcher.hold(first, hold))) is None:
                 return None
-            if (back := self._switch(first, 0)) is None:
+            if (back := switcher.switch(first, switcher.hold(second, 0))) is None:
                 # That was not our edge, or the source has gone.
                 continue
-            shorter, longer = sorted((there.slots, back.slots))
+            # The slot that holds an edge may count as either side of it.
+            shorter, longer = sorted((there.slots + 1, back.slots + 1))
+            # Switching off lowers the level. Under an AGC some levels go each way on either edge.
             is_in_order = there.is_fall != back.is_fall and (there.is_fall or second.any())
+            is_in_order |= shows_agc(back.settled, there.settled)
             if is_in_order and longer <= 1.25 * shorter + 2:
                 return longer
-            hold = min(2 * max(hold, longer) + _SLOTS, round(self.timeout_s / self._slot_s))
+            hold = min(2 * max(hold, longer) + SLOTS, most)
         return None
-
-    def _switch(self, beam: Complexes, after_slots: int) -> _Edge | None:
-        with self._subscribe() as stream:
-            self._skip(stream, after_slots)
-            before = [Levels.of(stream.read(self._slot_samples)) for _ in range(_SLOTS)]
-        self._array.load(beam)
-        since: list[Levels] = []
-        with self._subscribe() as stream:
-            while len(since) < self.timeout_s / self._slot_s + _SLOTS:
-                since.append(Levels.of(stream.read(self._slot_samples)))
-                if len(since) < _SLOTS:
-                    continue
-                change = clearest_change(before, since[-_SLOTS:])
-                # An earlier switch may have shown during `before`, and blurred it.
-                if not change and len(since) > 2 * _SLOTS:
-                    change = clearest_change(since[-2 * _SLOTS - 1 : -_SLOTS - 1], since[-_SLOTS:])
-                if change:
-                    # The slot that holds the edge may count as either side of it.
-                    slots = len(since)
-                    while slots and change.has_reached(since[slots - 1]):
-                        slots -= 1
-                    return _Edge(slots + 1, change.after < change.before)
-        return None
-
-    def _skip(self, stream: Subscription, slots: int) -> None:
-        stream.skip(slots * self._slot_samples, slots * self._slot_s)
-
-    def _subscribe(self) -> AbstractContextManager[Subscription]:
-        return subscribe(self._address, self.spec.receivers, self.timeout_s)

@@ -65,7 +65,6 @@ def device_file_without_gnu_radio(load, monkeypatch, tmp_path):
 
 @pytest.mark.parametrize("name", ["tmytek_usrp", "analyser", "elements", "gnu_radio"])
 def test_doctor_calibrate_and_align_on_each_example(cli, figure, load, monkeypatch, tmp_path, name):
-    monkeypatch.setattr("idbs_calibration.doctor.glue_checks._SETTLING_S", 0)
     path = OWN / f"{name}.py"
     if name == "gnu_radio" and not figure.full:
         path = device_file_without_gnu_radio(load, monkeypatch, tmp_path)

@@ -34,6 +34,8 @@ FINDINGS = {
     "clipped": ("clipping", "Lower the radio's gain"),
     "frozen": ("measurements", "frozen"),
 }
+# Only the user can check a sign, and runs work around a late radio.
+NO_FAULTS = "none", "conjugate", "columns", "late"
 
 
 def planted(mistake, way, seed):
@@ -57,14 +59,13 @@ def planted(mistake, way, seed):
     ("way", "mistake"),
     [(way, each) for way in ("capture", "level") for each in FINDINGS][:-2],
 )
-def test_doctor_names_each_mistake(figure, monkeypatch, way, mistake):
-    monkeypatch.setattr("idbs_calibration.doctor.glue_checks._SETTLING_S", 0)
+def test_doctor_names_each_mistake(figure, way, mistake):
     (name, words), named = FINDINGS[mistake], []
     for seed in range(figure.size(1, 5 if way == "level" else 2)):
         checks = {each.name: each for each in idbs_calibration.examine(planted(mistake, way, seed))}
         failed = {each.name for each in checks.values() if each.status == "fail"}
         said = f"{checks[name].detail} {checks[name].remedy}" if name in checks else ""
-        named.append(words in said and failed == {name} - {"sign of phase"})
+        named.append(words in said and failed == ({name} if mistake not in NO_FAULTS else set()))
     figure(named=np.mean(named))
     assert all(named), checks
 

@@ -15,6 +15,7 @@ from hypothesis import strategies as st
 import idbs_hw
 from idbs_hw import DeviceError
 from idbs_hw.streams.gnu_radio import samples_of
+from liars import Liar
 from own_hardware import Flowgraph, Lab
 from support import PATIENCE_S, POSTERIOR, ROOT, board_file, start_twin
 
@@ -52,6 +53,14 @@ def test_a_delay_that_grows_is_noticed_and_replays():
     assert lab.loss_db < 0.5 and "delay grew" in " ".join(found.warnings)
     again = idbs_hw.align(idbs_hw.open_device("replay:run"))
     assert again.angle_deg == found.angle_deg and "recomputed" not in " ".join(again.warnings)
+
+
+def test_a_flowgraphs_agc_is_undone_and_named():
+    lab = Liar(1, has_agc=True, snr_db=40, rate_hz=RATE_HZ)
+    with Flowgraph(lambda count, _: lab.capture(count), RATE_HZ, 0.02).running() as uri:
+        bench = idbs_hw.BenchSettings(calibration=None)
+        found = idbs_hw.align(lab.device(uri, timeout_s=30), bench, POSTERIOR)
+    assert lab.loss_db < 0.5 and [each.code for each in found.notices] == ["agc"]
 
 
 def test_a_stream_that_stops():

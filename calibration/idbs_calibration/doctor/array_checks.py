@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from idbs_calibration.doctor.verdicts import REPORT, verdict
+from idbs_calibration.measure import DEAD_DB, WEAK_DB
 from idbs_hw.arrays.wide_beams import listening_beams
 from idbs_hw.errors import Check, DeviceError
 from idbs_hw.finding.advice import silent_receiver
@@ -16,10 +17,11 @@ _WANTED_SNR, _LEAST_SNR = 3000, 300
 _LOW_SNR_DB = 5
 # Small enough to switch an element off, while keeping its phase.
 _OFF = 1e-3
-_DEAD_DB, _WEAK_DB = -18, -10
 _PHASE_TOLERANCE_DEG = 10.0
 _GAIN_TOLERANCE_DB = 1.5
 _LEVEL_REPEATS = 4
+# Switching off must give the first. An array that does not give the second has no true off.
+_TAKES_EFFECT_DB, _OFF_DB = -3, -15
 _OWN_CODE = "Check set_weights, or pass phase_only=True if your array sets no gains."
 
 
@@ -28,7 +30,9 @@ class ArrayChecks:
 
     def __init__(self, meter: Meter) -> None:
         self._meter, self._spec = meter, meter.spec
-        self._alone = np.maximum(np.eye(self._spec.elements), _OFF)
+        # In the phases of a wide beam, what leaks through the others never adds up.
+        self._off = _OFF * listening_beams(self._spec)[0]
+        self._alone = np.where(np.eye(self._spec.elements), self._off / _OFF, self._off)
         self._per_receiver = self._spec.elements / self._spec.receivers
         self._report = _OWN_CODE if meter.rig.device.traits.is_users_code else REPORT
 
@@ -52,7 +56,7 @@ class ArrayChecks:
             return Check("elements", "fail", *silent)
         level_db = to_db(self._levels / self._typical)
         remedy = "Check that nothing covers the patch, and its chip's supply and cable."
-        for limit_db, word in ((_DEAD_DB, "dead"), (_WEAK_DB, "weak")):
+        for limit_db, word in ((DEAD_DB, "dead"), (WEAK_DB, "weak")):
             if (low := np.flatnonzero(level_db <= limit_db)).size:
                 detail = ", ".join(
                     f"element {n + 1} is {word} ({level_db[n]:z.0f} dB)" for n in low
@@ -75,9 +79,9 @@ class ArrayChecks:
     def latch(self) -> Check:
         if skipped := self._if_too_weak("latch"):
             return skipped
-        off_db = float(self._turned_down_db(_OFF, 1)[0])
-        detail = f"switching off gives {off_db:z.0f} dB in the next capture"
-        return verdict("latch", off_db < -15, detail, f"Weights do not take effect. {self._report}")
+        detail = f"switching off gives {self._off_db:z.0f} dB in the next capture"
+        remedy = f"Weights do not take effect. {self._report}"
+        return verdict("latch", self._off_db < _TAKES_EFFECT_DB, detail, remedy)
 
     def gain_curve(self) -> Check:
         if skipped := self._if_too_weak("gain curve"):
@@ -163,15 +167,26 @@ class ArrayChecks:
         return self._meter.measure(weights, self._length)
 
     @cached_property
+    def _off_db(self) -> float:
+        return float(self._turned_down_db(_OFF, 1)[0])
+
+    @cached_property
     def _solo(self) -> Floats:
-        """[element, receiver] powers. "Off" elements leak, so each element is measured both ways
-        up: the leak's cross term cancels, and its own power is then taken away."""
-        leak = power(self._measure(np.full(self._spec.elements, _OFF)))
-        flipped = np.where(self._alone == 1, -1, self._alone)
-        both_ways = [
-            [power(self._measure(beam)) for beam in beams] for beams in (self._alone, flipped)
-        ]
-        return np.maximum(np.mean(both_ways, axis=0) - leak, 1)
+        """[element, receiver] powers. "Off" elements leak a share a of their amplitude.
+
+        With an element's signal e and the others' leak L, it measures |L + e|², |L - e|², and with
+        all off |L + a·e|². Those give |e|² whatever L is.
+        """
+        share = min(10 ** (self._off_db / 20), 10 ** (_TAKES_EFFECT_DB / 20))
+        leak, flipped = (
+            power(self._measure(self._off)),
+            self._alone * (1 - 2 * np.eye(len(self._off))),
+        )
+        up, down = (
+            np.array([power(self._measure(beam)) for beam in beams])
+            for beams in (self._alone, flipped)
+        )
+        return np.maximum(((1 + share) * up + (1 - share) * down) / 2 - leak, 1) / (1 - share**2)
 
     @property
     def _levels(self) -> Floats:
@@ -183,25 +198,26 @@ class ArrayChecks:
 
     @property
     def _alive(self) -> Bools:
-        return to_db(self._levels / self._typical) > _DEAD_DB
+        return to_db(self._levels / self._typical) > DEAD_DB
 
     @property
     def _miswired(self) -> Bools:
         return self._alive & (self._solo.argmax(axis=1) != self._spec.receiver_of_element)
 
     @property
-    def _pair(self) -> Floats | None:
+    def _pair(self) -> Complexes | None:
         """One element on at each of two receivers. The phase between those is the gauge."""
         first, second = (int((self._levels * feed).argmax()) for feed in self._spec.feeds[:2])
-        usable = not self._if_too_weak("") and not self._miswired.any()
+        usable = not self._if_too_weak("") and not self._miswired.any() and self._off_db < _OFF_DB
         if usable and not silent_receiver(self._spec, self._alive):
-            return np.maximum(self._alone[first], self._alone[second])
+            return self._alone[first] + self._alone[second] - self._off
         return None
 
     def _without_pair(self, name: str) -> Check | None:
         if self._spec.receivers == 1:
             return None
-        return self._if_too_weak(name) or Check(name, "skip", "it needs both receivers in order")
+        why = "it needs both receivers in order, and elements that switch off"
+        return self._if_too_weak(name) or Check(name, "skip", why)
 
     def _if_too_weak(self, name: str) -> Check | None:
         if not self._spec.has_gain_control:

@@ -97,11 +97,11 @@ def _checks(device: Device, bench: BenchSettings, observer: Observer | None) -> 
 def _before_finding(runner: Runner) -> Iterator[Check]:
     device, receiver = runner.rig.device, runner.receiver
     if device.traits.is_stream:
-        yield radio_checks.stream_delay(device)
+        yield radio_checks.stream_delay(runner)
     if device.traits.is_users_code:
         runner.finder.listen_at(runner.finder.likeliest_hz)
         try:
-            yield from WeightChecks(receiver)
+            yield from WeightChecks(runner.rig)
         except OverloadError as error:
             yield Check("clipping", "fail", "the radio clips", str(error))
     elif not device.traits.is_stream:
@@ -135,7 +135,7 @@ def _has_unseen_bursts(meter: Meter) -> bool:
     """A gap in the source would pass for a fault in the array, so it is ruled out before one."""
     if not meter.signal.is_intermittent:
         try:
-            meter.require_no_bursts()
+            meter.require_no_bursts(meter.lock.beam)
         except IntermittentError:
             meter.signal.expect_gaps()
             return True

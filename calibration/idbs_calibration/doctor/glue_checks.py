@@ -1,7 +1,6 @@
 """The doctor's checks of a user's own code. Those of the weights need no source to be found,
 since the mistakes that they look for would keep one from being found."""
 
-import time
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -12,17 +11,18 @@ from idbs_calibration.measure import calibrate
 from idbs_hw.arrays.directions import Direction
 from idbs_hw.arrays.wide_beams import contrasting_beams
 from idbs_hw.bench.progress import Observer
-from idbs_hw.bench.receiver import Receiver
+from idbs_hw.bench.rig import Rig
 from idbs_hw.calibration import Calibration
 from idbs_hw.dsp.bursts import samples_to_see_bursts
 from idbs_hw.dsp.change import Levels, clearest_change
 from idbs_hw.errors import Check
+from idbs_hw.habits import AGC, NO_WAIT, SATURATED, Habits
 from idbs_hw.measuring.meter import Meter
 from idbs_hw.numeric import Complexes, Floats, power
 from idbs_hw.procedures.runner import Runner
 from idbs_hw.wording import direction_text
 
-_SETTLING_S, _SKIPPED, _SETTLED = 0.2, 4, 3
+_REPEATS = 5
 _GROUPS = 4
 # Uneven, and short of 180°, where conventions for wrapping differ.
 _TURNS_RAD = np.radians([0, 97, 23, 171, 52, 139, 8, 118, 71, 157, 37, 83])
@@ -41,7 +41,8 @@ _NOTHING_CHANGES = (
 
 
 class WeightChecks:
-    def __init__(self, receiver: Receiver) -> None:
+    def __init__(self, rig: Rig) -> None:
+        receiver, self._radio_check = rig.receiver, rig.radio_check
         reads_levels = receiver.traits.reads_levels
         self._receiver, self._spec = receiver, receiver.spec
         self._levels_of = Levels.of_reading if reads_levels else Levels.of
@@ -49,34 +50,29 @@ class WeightChecks:
         self._samples = 256 if reads_levels else long
 
     def __iter__(self) -> Iterator[Check]:
-        """The phases are tried only once the weights are seen to act in time."""
-        for pair in contrasting_beams(self._spec):
-            firsts, settled = zip(*(self._switch(beam) for beam in (*pair, *pair)), strict=True)
-            if change := clearest_change(settled[0] + settled[2], settled[1] + settled[3]):
-                break
-        else:
+        """The phases are tried only once the readings can be trusted."""
+        habits = self._radio_check.examine()
+        heard = None if habits is None else self._contrast()
+        if habits is None or heard is None:
             yield Check("weights", "fail", "switching the beam changes nothing", _NOTHING_CHANGES)
             return
-        # Switches 1 and 3 go to the second beam, and switch 2 goes back.
-        if sum(change.has_reached(firsts[n]) != n % 2 for n in (1, 2, 3)) > 1:
-            remedy = (
-                "Have set_weights wait until the array has switched. Have capture throw away "
-                "buffered samples, or level wait for a new sweep."
-            )
-            yield Check("weights", "fail", "they act late: a capture shows the last beam", remedy)
-            return
-        yield Check("weights", "ok", "they act on the very next capture")
-        floors = np.exp(np.mean([each.logs for each in settled[1]], axis=0)) * (not pair[1].any())
-        yield from self._phases(pair[0], change.place, floors)
+        if habits.wait == NO_WAIT:
+            yield Check("weights", "ok", "they act on the very next capture")
+        else:
+            yield Check("weights", "warn", "they act late, or are read late", habits.wait.notice)
+        yield from [*_gain_fault(habits)] or self._phases(*heard)
+
+    def _contrast(self) -> tuple[Complexes, int, Floats] | None:
+        """A beam, the level in which it hears the source, and the levels with the array off."""
+        for pair in contrasting_beams(self._spec):
+            first, second = ([self._take(beam) for _ in range(_REPEATS)] for beam in pair)
+            if (place := clearest_change(first, second)) is not None:
+                floors = np.exp(np.mean([each.logs for each in second], axis=0))
+                return pair[0], place, floors * (not pair[1].any())
+        return None
 
     def _take(self, beam: Complexes) -> Levels:
         return self._levels_of(self._receiver.capture_in_range(beam, self._samples))
-
-    def _switch(self, beam: Complexes) -> tuple[Levels, list[Levels]]:
-        """The first capture through this beam, and some from when it has had time to act."""
-        first = self._take(beam)
-        time.sleep(_SETTLING_S)
-        return first, [self._take(beam) for _ in range(_SKIPPED + _SETTLED)][_SKIPPED:]
 
     def _phases(self, beam: Complexes, place: int, floors: Floats) -> Iterator[Check]:
         """Turning some elements against the rest makes the power a sinusoid of the turn."""
@@ -118,6 +114,13 @@ class WeightChecks:
             yield Check(name, "warn", "the level does not follow a turn of phase", remedy)
 
 
+def _gain_fault(habits: Habits) -> Iterator[Check]:
+    if habits.has_agc:
+        yield Check("gain", "fail", "an AGC is on, or the radio saturates", AGC)
+    elif habits.saturates:
+        yield Check("gain", "fail", "the readings saturate", SATURATED)
+
+
 def _unexplained(powers: Floats, turns_rad: Floats) -> float:
     """The share of the variance that a sinusoid for each group leaves."""
     basis = np.stack([np.ones(len(turns_rad)), np.cos(turns_rad), np.sin(turns_rad)], axis=1)
@@ -135,6 +138,11 @@ def check_geometry(
         fresh = calibrate(rig.device, settings, observer=observer)
     finally:
         runner.receiver.take_up(tuning)
+    # The calibration's own beam is the loudest there is, so it shows what a wide one did not.
+    rig.radio_check.adapts(fresh.calibration.corrections())
+    if faults := list(_gain_fault(rig.radio_check.found)):
+        yield from faults
+        return
     if fresh.problems:
         yield Check("element order", "skip", "the wavefront is unclear", fresh.problems[0])
         return

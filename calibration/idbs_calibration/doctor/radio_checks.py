@@ -6,7 +6,6 @@ from collections.abc import Callable
 import numpy as np
 
 from idbs_calibration.doctor.verdicts import verdict
-from idbs_hw.bench.lateness import require_known_delay
 from idbs_hw.bench.receiver import LONG_SAMPLES, Receiver, peak
 from idbs_hw.device import Device
 from idbs_hw.errors import Check, NoSignalError
@@ -55,9 +54,10 @@ def stale_buffers(device: Device, receiver: Receiver, samples: int) -> Check:
     return Check("stale buffers", "fail", detail, remedy)
 
 
-def stream_delay(device: Device) -> Check:
+def stream_delay(runner: Runner) -> Check:
+    device = runner.rig.device
     try:
-        require_known_delay(device)
+        runner.rig.radio_check.require_known_delay()
     except NoSignalError as error:
         return Check("stream delay", "fail", "no switch of the beam shows", str(error))
     delay_s = device.stream and device.stream.delay_s

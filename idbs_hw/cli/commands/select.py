@@ -27,6 +27,12 @@ def select(
         Path | None, Option(metavar="FILE", help="Measure every beam, and append to this table.")
     ] = None,
     timeout: Annotated[float, Option(metavar="S", help="How long to wait for each level.")] = 10,
+    settle: Annotated[
+        float, Option(metavar="S", help="How long a new beam takes to show in the level.")
+    ] = 0,
+    discard: Annotated[
+        int, Option(metavar="N", help="How many readings to drop after each change of beam.")
+    ] = 0,
 ) -> None:
     """Pick the best beam of any array, from levels alone.
 
@@ -38,11 +44,12 @@ def select(
     idbs-hw select --probe "python probe.py" --learned lab.csv
     """
     from idbs_hw.cli.probe_program import ProbeProgram
+    from idbs_hw.habits import Wait
     from idbs_hw.selection.select import check_selection, learn, run_selection
     from idbs_hw.tables.sweeps.reader import SweepFormat
 
     require_range("--timeout", timeout, 0.01, 3600)
-    past = None
+    wait, past = Wait.stated(settle, discard, reads_levels=True), None
     if learned and not (sweep_to and beams):
         past, summary = learn(learned, SweepFormat(**vars(layout)))
         output.note(summary)
@@ -52,7 +59,7 @@ def select(
     past = None if sweep_to else past
     check_selection(beams, past, sweep_to)
     with ProbeProgram(probe, timeout) as program:
-        found = run_selection(program, beams, past, sweep_to, program.finish)
+        found = run_selection(program, beams, past, sweep_to, program.finish, wait)
     how = "from past sweeps" if found.stop_reason == "learned" else "by measuring every beam"
     text = f"Beam {found.beam} at {found.level_db:z.1f} dB, in {found.probes} probes, {how}."
     text += "\nThe sweep was saved." if sweep_to else ""

@@ -43,13 +43,17 @@ def lock_on_band(survey: Survey, source: Emitter, bandwidth_hz: float | None) ->
         noise = noise_floor(loud.iq)
     if noise is None or survey.has_swept or (is_wide and receiver.spec.receivers > 1):
         pencils = _quiet_looks(survey)
-        noise, is_hidden = _noise_within(passband, [*survey.looks.values(), *pencils], off)
+        within, is_above = _noise_within(passband, [*survey.looks.values(), *pencils], off)
+        if noise is None or not is_above:
+            noise, is_hidden = within, is_above
 
     matched = BandFilter.fitted_to(loud.iq, passband, noise, survey.longest)
     lock = lock_on(receiver, matched, loud.beam, loud.iq)
     snr_per_sample = power(lock.outputs).sum() / matched.gain(survey.samples) * matched.duty
     density = snr_per_sample * radio.sample_rate_hz / min(band.width_hz, radio.bandwidth_hz)
-    doubts = {advice.SNR_AT_LEAST: is_hidden, advice.FAINT: is_wide and density < _FAINT_SHARE}
+    # Of a faint change across the whole band, only a part may show.
+    is_faint = band.width_hz > radio.bandwidth_hz / 4 and density < _FAINT_SHARE
+    doubts = {advice.SNR_AT_LEAST: is_hidden, advice.FAINT: is_faint}
     return replace(
         lock,
         other_looks=tuple(pencils),

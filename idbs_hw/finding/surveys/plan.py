@@ -63,12 +63,12 @@ class Plan(NamedTuple):
             verdict = weigh()
             while verdict.is_promising and not verdict.is_sure and repeats < _MOST_REPEATS:
                 repeats += 1
-                yield verdict.loudest
+                yield verdict.to_repeat
                 verdict = weigh()
             if verdict.is_sure:
                 return
         for _ in range(_LEADER_LOOKS * self.is_patient):
-            yield verdict.loudest
+            yield verdict.to_repeat
             if (verdict := weigh()).is_sure:
                 return
 

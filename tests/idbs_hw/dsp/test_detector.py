@@ -149,7 +149,7 @@ def test_noise_does_not_stand_out_however_it_is_followed(noise, is_noise_known):
             if verdict.is_sure:
                 sure += 1
                 break
-            beams, levels = [*beams, verdict.loudest], [*levels, reading()]
+            beams, levels = [*beams, verdict.to_repeat], [*levels, reading()]
     assert sure <= 60 * FALSE_ALARM
 
 

@@ -142,3 +142,11 @@ def test_a_comparison_does_not_leave_a_coarser_beam_that_was_louder_by_chance():
         for _ in range(6):
             compare(device, Contest(("idbs", "sweep:16")), GIVEN)
             assert beam_loss_db(device) < 0.03
+
+
+@pytest.mark.parametrize("start", range(8, 14))
+def test_a_dropout_leaves_the_angle_right(start):
+    with idbs_hw.open_device(
+        f"sim:seed=2004,angle=-23.1,snr=35,block_at={start},block_for=4"
+    ) as device:
+        assert idbs_hw.align(device, GIVEN).angle_deg == pytest.approx(-23.1, abs=0.7)

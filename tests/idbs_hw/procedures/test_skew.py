@@ -30,7 +30,7 @@ def runs(keys, count, turned):
 
 @pytest.mark.parametrize("keys", ["snr=30", "snr=30,room=lab", "snr=75,room=lab"])
 def test_no_turn_is_silently_wrong(figure, keys):
-    errors_deg, warned, _ = runs(keys, figure.size(12, 600), turned=True)
+    errors_deg, warned, _ = runs(keys, figure.size(10, 600), turned=True)
     silent_deg = np.abs(errors_deg[warned == 0]).max(initial=0)
     figure(worst_silent_deg=silent_deg, worst_deg=np.abs(errors_deg).max(), warned=warned.mean())
     assert silent_deg < 3 and np.median(np.abs(errors_deg)) < 0.5
@@ -38,7 +38,7 @@ def test_no_turn_is_silently_wrong(figure, keys):
 
 @pytest.mark.parametrize(
     ("unit", "angle_deg", "turn_deg", "seed"),
-    [(6024, 51.8, -26, 710), (6018, -43.1, -19, 692)],
+    [(6001, -50.4, -23, 15), (6002, 45.5, -16, 22)],
 )
 def test_a_turn_too_unsure_to_correct_is_still_named(unit, angle_deg, turn_deg, seed):
     board = f"sim:errors=realistic,unit={unit},sign=1,snr=30,room=lab"

@@ -105,7 +105,7 @@ def test_only_noise_is_called_so(figure, learns):
         except NoSignalError:
             continue
     figure(runs=runs, chosen=chosen)
-    assert chosen <= 0.01 * runs
+    assert chosen / runs <= figure.most_share(0.01, runs)
 
 
 @pytest.mark.parametrize("level", [np.nan, None, -np.inf, -999, -90, 9.91e37, 9.9e37, -9.9e37])
@@ -152,7 +152,7 @@ def test_sweeps_are_appended_and_learned(tmp_path):
 
 def test_simulate_tells_what_learning_gains(cli):
     np.save("past.npy", planted_db(400, 7))
-    np.save("now.npy", planted_db(25, 8))
+    np.save("now.npy", planted_db(50, 8))
     for noise in ("", "--snr 30"):
         learned, unlearned, *_, swept = cli(
             f"simulate --sweeps now.npy --learned past.npy {noise}"

@@ -1,6 +1,6 @@
-"""Whether one receiver's phase has turned since the calibration, as a moved cable makes it.
+"""The odds of a skew, from a search's own captures. They say whether to measure the wavefront.
 
-The phase between two subarrays gives the angle finely, and so a skew reads as another angle. But
+The phase between subarrays gives the angle finely, and so a skew reads as another angle. But
 each subarray's own pattern still knows the true one. Here the two are compared.
 """
 
@@ -12,19 +12,20 @@ from scipy import special
 from idbs_hw.arrays.aperture import Aperture
 from idbs_hw.arrays.positions import Position
 from idbs_hw.fitting.one_path import Estimate, estimate_position
+from idbs_hw.fitting.roughness import Roughness
+from idbs_hw.fitting.skews import skewing, skews_between
 from idbs_hw.numeric import Floats, power
 from idbs_hw.search.base import Captures
 
 # By the number of axes.
 _POSITIONS_PER_BEAM = {1: 6, 2: 4}
-_SKEWS_RAD = np.radians(np.arange(-180, 180, 15))
 _MOST_CAPTURES = 40
 _HARMFUL_DEG = 2.0
 # Towards endfire the least skew moves the angle by degrees, and so does everything else.
 _WIDEST_DEG = 65
 
 
-class Skew(NamedTuple):
+class SkewOdds(NamedTuple):
     """The best fit with a skew, whether it beats none, and the odds of a harmful one."""
 
     estimate: Estimate
@@ -32,44 +33,36 @@ class Skew(NamedTuple):
     is_likelier: bool
     log_odds: float
 
-    @property
-    def degrees(self) -> float:
-        return float(np.angle(np.exp(1j * self.estimate.skew_rad), deg=True))
 
-    @property
-    def deviation_deg(self) -> float:
-        return float(np.degrees(self.estimate.skew_deviation_rad))
-
-
-def can_show(aperture: Aperture) -> bool:
-    """It takes two receivers, each with two elements or more that work."""
-    working = aperture.mixing > aperture.mixing.max() / 10
-    return aperture.receivers == 2 and bool(working.sum(axis=1).min() >= 2)
-
-
-def find_skew(
-    aperture: Aperture, captures: Captures, position: Position, element_error: Floats
-) -> Skew:
+def skew_odds(
+    aperture: Aperture,
+    captures: Captures,
+    position: Position,
+    element_error: Floats,
+    roughness: Roughness,
+) -> SkewOdds:
     """`position` is where the source is if nothing has turned."""
     strongest = np.argsort(-power(captures.outputs).sum(axis=1))[:_MOST_CAPTURES]
     captures = Captures(*(part[strongest] for part in captures))
     harmful_rad = _harmful_skew_rad(aperture, position)
+
+    def fit(signed: Captures, start: Position, skews_rad: Floats | None) -> Estimate:
+        return estimate_position(aperture, signed, start, element_error, skews_rad, roughness)
+
     unskewed, skewed = [], []
     for sign in aperture.phase_signs:
         signed = captures.with_sign(sign)
-        unskewed.append(estimate_position(aperture, signed, position, element_error).log_evidence)
-        start, skew_rad = _likeliest_skew(aperture, signed, harmful_rad)
-        skewed.append((estimate_position(aperture, signed, start, element_error, skew_rad), sign))
+        unskewed.append(fit(signed, position, None).log_evidence)
+        start, skews_rad = _likeliest_skews(aperture, signed, harmful_rad)
+        skewed.append((fit(signed, start, skews_rad), sign))
     estimate, sign = max(skewed, key=lambda found: found[0].log_evidence)
-    skew = Skew(estimate, sign, estimate.log_evidence > max(unskewed), 0.0)
-    margin = (abs(skew.degrees) - np.degrees(harmful_rad)) / skew.deviation_deg
-    # The second is the tail's own asymptote, for where the first would underflow.
-    log_harmful = special.log_ndtr(margin)
-    return skew._replace(log_odds=estimate.log_evidence + log_harmful - max(unskewed))
+    margins = (np.radians(estimate.skews.sizes_deg) - harmful_rad) / estimate.skews.deviations_rad
+    log_odds = estimate.log_evidence - max(unskewed)
+    return SkewOdds(estimate, sign, log_odds > 0, log_odds + special.log_ndtr(margins.max()))
 
 
 def _harmful_skew_rad(aperture: Aperture, position: Position) -> float:
-    """The change of phase between the receivers when the source moves by a harmful angle, along
+    """The change of phase between two receivers when the source moves by a harmful angle, along
     whichever axis parts them."""
     model = aperture.model
     both_deg = [model.angle_deg(position), model.elevation_deg(position)]
@@ -81,19 +74,22 @@ def _harmful_skew_rad(aperture: Aperture, position: Position) -> float:
     return float(np.abs(changes_rad).max())
 
 
-def _likeliest_skew(
+def _likeliest_skews(
     aperture: Aperture, captures: Captures, least_rad: float
-) -> tuple[Position, float]:
-    """The position and the skew, of at least `least_rad`, that correlate best with the captures."""
+) -> tuple[Position, Floats]:
+    """The position and the skews that fit the captures best. One is `least_rad` or more."""
     positions = aperture.fine_grid(_POSITIONS_PER_BEAM[aperture.model.axes]).points
-    skews_rad = _SKEWS_RAD[np.abs(_SKEWS_RAD) >= min(least_rad, np.pi / 2)]
     shapes = captures.shapes(aperture, positions)
     # Each capture's amplitude is evened out in part, so that flicker in a loud one does not rule.
     loudness = power(captures.outputs).sum(axis=1) / captures.lengths
     evenness = ((loudness + 0.1 * loudness.max()) * captures.lengths) ** -0.5
     shapes = shapes * evenness[:, None, None]
     matched = shapes.conj() * (captures.outputs * evenness[:, None])[:, None, :]
-    fit = np.abs(matched[..., :1] + matched[..., 1:] * np.exp(-1j * skews_rad)).sum(axis=0)
-    fit /= np.sqrt(power(shapes).sum(axis=(0, 2)))[:, None]
-    row, column = np.unravel_index(fit.argmax(), fit.shape)
-    return positions[row].item(), float(skews_rad[column])
+    # Each capture has a phase of its own, and what they have in common is each receiver's turn.
+    turns = np.linalg.eigh(np.einsum("kpr,kps->prs", matched, matched.conj()))[1][..., -1]
+    skews_rad = skews_between(turns)
+    largest_rad = np.abs(skews_rad).max(axis=1, keepdims=True).clip(1e-9)
+    skews_rad *= np.maximum(min(least_rad, np.pi / 2) / largest_rad, 1)
+    turned = matched * skewing(skews_rad).conj()
+    fit = np.abs(turned.sum(axis=2)).sum(axis=0) / np.sqrt(power(shapes).sum(axis=(0, 2)))
+    return positions[fit.argmax()].item(), skews_rad[fit.argmax()]

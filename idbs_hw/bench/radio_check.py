@@ -1,0 +1,130 @@
+"""Deciding when to doubt a radio that is not ours, and acting on what a test of it shows.
+
+A test takes many readings, so it waits for a reason. Its findings take no capture of the run's,
+and so are written into a recording.
+"""
+
+from dataclasses import dataclass, replace
+
+from idbs_hw.bench.progress import Reporter
+from idbs_hw.device import Device
+from idbs_hw.errors import InputError, NoSignalError
+from idbs_hw.habits import NO_WAIT, Habits
+from idbs_hw.notices import Notice
+from idbs_hw.numeric import Complexes
+
+# A wait may need to grow once, and an AGC may show only then.
+_MOST_TESTS = 3
+_SYMPTOMS = "rough_wavefront", "wrong_layout", "unexplained", "other_sources", "started_over"
+
+
+@dataclass(frozen=True)
+class _Verdict:
+    was_late: bool = False
+
+
+@dataclass(frozen=True)
+class _Due:
+    is_due: bool = False
+
+
+@dataclass(frozen=True)
+class _Findings:
+    """`is_mended` says that something in them is worked around, and was not before."""
+
+    shown: Habits | None = None
+    is_mended: bool = False
+
+
+class RadioCheck:
+    """`found` is what this run's `tests` have shown."""
+
+    def __init__(self, device: Device, reporter: Reporter) -> None:
+        self._device, self._pacing, self._reporter = device, device.pacing, reporter
+        if self._pacing and self._pacing.habits is None:
+            self._pacing.habits = device.memory.habits()
+        self.tests, self.found = 0, Habits()
+        self._is_foreign = device.traits.is_users_code or device.traits.is_stream
+        due = _Due(bool(self._pacing and self._pacing.habits is None))
+        self._is_unknown = self._is_foreign and device.journal.settle("audit", due).is_due
+        self._may_audit = self._is_foreign
+
+    def wants_audit(self, is_doubted: bool) -> bool:
+        """Once in a run at the most, and without a doubt only until the radio is known."""
+        return self._may_audit and (is_doubted or self._is_unknown)
+
+    def passed_audit(self, is_proof: bool) -> None:
+        self._may_audit = False
+        if is_proof and self._pacing and self._pacing.habits is None:
+            self._learn(Habits())
+
+    def adapts(self, matched: Complexes | None = None) -> bool:
+        """Whether the readings lied, and will no longer. `matched` is a beam on the source."""
+        if not self._is_foreign or self.tests >= _MOST_TESTS:
+            return False
+        self.tests += 1
+        findings = self._device.journal.settle("radio", self._test(matched))
+        # What was mended is audited again. Otherwise a beam on the source has shown all there is.
+        self._is_unknown |= findings.is_mended
+        self._may_audit = findings.is_mended or matched is None
+        self.tests += _MOST_TESTS * (not self._may_audit)
+        self.report(findings.shown or Habits())
+        return findings.is_mended
+
+    def report(self, habits: Habits) -> None:
+        before, self.found = self.found, self.found.joined(habits)
+        if self.found.wait != before.wait:
+            self._reporter.withdraw("late_readings")
+        self._reporter.warn(*self.found.notices, lasting=True)
+
+    def withdraw_symptoms(self) -> None:
+        """Readings that are squeezed make much else seem to be wrong."""
+        for code in _SYMPTOMS if self.found.saturates or self.found.has_agc else ():
+            self._reporter.withdraw(code)
+
+    def _test(self, matched: Complexes | None) -> _Findings:
+        if not self._pacing or (shown := self._pacing.test(matched)) is None:
+            return _Findings()
+        known = self._pacing.habits or Habits()
+        self._learn(known.joined(shown))
+        return _Findings(shown, self._pacing.habits != known)
+
+    def examine(self) -> Habits | None:
+        """All that the radio does, tested afresh and with patience. None if nothing shows."""
+        pacing, shown = self._pacing, None
+        if pacing and (shown := pacing.test(None, is_patient=True)) and shown.wait != NO_WAIT:
+            # Whether it saturates shows only once it is waited for.
+            pacing.habits = shown
+            shown = shown.joined(pacing.test(None, is_patient=True) or shown)
+        if shown:
+            self._learn(shown)
+        return self._device.journal.settle("radio", _Findings(shown)).shown
+
+    def _learn(self, habits: Habits) -> None:
+        """From now on, and in later runs. Whether it saturates depends on the source."""
+        if self._pacing:
+            self._pacing.habits = replace(habits, saturates=False)
+            try:
+                self._device.memory.remember_habits(habits)
+            except InputError as error:
+                notice = Notice("not_saved", "What the radio does was not remembered.", str(error))
+                self._reporter.warn(notice, lasting=True)
+
+    def require_known_delay(self) -> None:
+        stream = self._device.stream
+        if stream and stream.delay_s is None:
+            stream.measure_delay()
+            if stream.delay_s is None:
+                raise NoSignalError(
+                    f"Switching the beam changed nothing in the stream within {stream.timeout_s:g} "
+                    "s. Check that the source is on, that the weights reach the array, and that "
+                    "the flowgraph has no AGC. If the stream is later than that, raise --timeout."
+                )
+
+    def was_late(self) -> bool:
+        """Whether a stream's captures since the last such check may be of earlier beams."""
+        device = self._device
+        if not device.traits.is_stream:
+            return False
+        verdict = _Verdict(bool(device.stream and not device.stream.measure_delay()))
+        return device.journal.settle("stream", verdict).was_late
