@@ -26,6 +26,11 @@ SATURATED = Notice(
     "cannot be told from the next ones.",
     "Lower the radio's gain, switch off any AGC, or turn the source down.",
 )
+UNSTEADY_SOURCE = Notice(
+    "unsteady_source",
+    "The source's level flickers or fades too much to be sure of its direction.",
+    "Keep the source and what is around it still, and its power steady.",
+)
 
 
 @dataclass(frozen=True)

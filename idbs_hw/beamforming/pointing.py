@@ -14,6 +14,7 @@ from idbs_hw.bench.rig import Rig
 from idbs_hw.errors import NoSignalError
 from idbs_hw.fitting.one_path import estimate_position
 from idbs_hw.fitting.roughness import ROUGH, ROUGH_OR_ECHOED, UNSTEADY, Roughness
+from idbs_hw.habits import UNSTEADY_SOURCE
 from idbs_hw.measuring.floor_guard import IntermittentError
 from idbs_hw.measuring.meter import CLEARLY_HEARD_SNR, Meter
 from idbs_hw.notices import Notice
@@ -37,11 +38,6 @@ _LEAST_FOCUSING = 1.4
 _SIDELOBE_SHARE = 0.5
 # In captures. A source that has been silent for so many has gone.
 _LONGEST_FADE = 10
-_UNSTEADY_SOURCE = Notice(
-    "unsteady_source",
-    "The source's level flickers or fades too much to be sure of its direction.",
-    "Keep it and what is around it still, and its power steady.",
-)
 
 
 class Pointing(NamedTuple):
@@ -142,7 +138,7 @@ class Pointer:
         snr = float(heard.sum() / gains.sum())
         if stop == BUDGET:
             self._refuse_a_leak(meter, aperture, snr)
-            self._reporter.warn(_UNSTEADY_SOURCE)
+            self._reporter.warn(UNSTEADY_SOURCE)
         return earlier.joined(captures), position, search.deviation, stop, snr
 
     def _judge_level(

@@ -8,6 +8,7 @@ from scipy import special
 
 from idbs_hw.selection.past import Past
 from idbs_hw.selection.readings import Readings
+from idbs_hw.selection.sweep_check import flat_top, has_followed
 
 # A beam is good within this of the best, give or take the second figure.
 _GOOD_DB, _GOOD_BLUR_DB = 1.0, 0.25
@@ -63,7 +64,8 @@ def choose_by_past(past: Past, readings: Readings) -> int | None:
         favourite, chance, log_odds, next_beam = advise(past, readings)
         if chance > _WORTH_CHOOSING and log_odds > _SHOWN and readings.heard(favourite):
             is_set = readings.last_beam == favourite and log_odds > _PLAIN
-            return favourite if is_set or _repeats(readings, favourite) else None
+            is_shown = is_set or _repeats(readings, favourite)
+            return favourite if is_shown and _are_honest(readings, favourite) else None
         is_refuted = log_odds < _REFUTED and readings.probes >= _FAIR_HEARING
         if is_refuted or next_beam is None or readings.probes >= past.beams / 2:
             return None
@@ -75,3 +77,20 @@ def _repeats(readings: Readings, beam: int) -> bool:
     median_db = float(np.median(firsts_db))
     lead_db = readings.heard(beam)[0] - median_db
     return lead_db > 0 and readings.take_insisting(beam) - median_db > _LEAD_KEPT * lead_db
+
+
+def _are_honest(readings: Readings, beam: int) -> bool:
+    """Readings that are held or saturate give beams the same level. An average gives one beam
+    different ones, or is slow to fit the past. Only then are two more probes worth their cost."""
+    probed = [each for each in range(len(readings.of)) if readings.heard(each)]
+    firsts_db = np.array([readings.heard(each)[0] for each in probed])
+    if len(flat_top(firsts_db)):
+        return False
+    has_ties, has_changed = (
+        len(set(firsts_db)) < len(probed),
+        np.ptp(readings.heard(beam)) > _GOOD_DB,
+    )
+    if not (has_ties or has_changed or readings.probes > _FAIR_HEARING):
+        return True
+    weakest_db = np.fmax(readings.take(probed[firsts_db.argmin()]), -np.inf)
+    return has_followed(firsts_db, [readings.take_fresh(beam)], weakest_db)

@@ -17,7 +17,7 @@ from idbs_hw.memory import Memory
 from idbs_hw.numeric import carrier, complex_normal, power
 from liars import Liar
 from own_hardware import Lab
-from support import POSTERIOR, ROOT, rms
+from support import GIVEN, POSTERIOR, ROOT, rms
 
 LATE = "buffers late", "samples late", "old samples first", "held", "averaged"
 SQUEEZED = "agc", "saturated levels", "saturated samples"
@@ -199,6 +199,13 @@ def test_doctor_names_what_squeezes_the_readings(keys, words):
         each for each in idbs_calibration.examine(lab.device(lab.way)) if each.status == "fail"
     ]
     assert [each.name for each in failed] == ["gain"] and words in failed[0].detail
+
+
+def test_doctor_blames_an_unsteady_source_and_not_the_elements():
+    with idbs_hw.open_device("sim:elements=16,snr=40,flicker=6,seed=1") as device:
+        checks = {each.name: each for each in idbs_calibration.examine(device, GIVEN)}
+    assert "varies by" in checks["source level"].detail and checks["elements"].status == "skip"
+    assert not [each for each in checks.values() if each.status == "fail"]
 
 
 def test_an_array_with_no_off_has_only_its_dead_element():

@@ -9,6 +9,7 @@ from idbs_calibration.measure import DEAD_DB, WEAK_DB
 from idbs_hw.arrays.wide_beams import listening_beams
 from idbs_hw.errors import Check, DeviceError
 from idbs_hw.finding.advice import silent_receiver
+from idbs_hw.habits import UNSTEADY_SOURCE
 from idbs_hw.measuring.meter import Meter
 from idbs_hw.numeric import Bools, Complexes, Floats, power, power_of_two, to_db, wrap_deg
 from idbs_hw.wording import describe_signal
@@ -20,6 +21,8 @@ _OFF = 1e-3
 _PHASE_TOLERANCE_DEG = 10.0
 _GAIN_TOLERANCE_DB = 1.5
 _LEVEL_REPEATS = 4
+# With more than this, some element of sixteen would often seem weak.
+_UNSTEADY_DB = 3
 # Switching off must give the first. An array that does not give the second has no true off.
 _TAKES_EFFECT_DB, _OFF_DB = -3, -15
 _OWN_CODE = "Check set_weights, or pass phase_only=True if your array sets no gains."
@@ -39,13 +42,16 @@ class ArrayChecks:
     def source_level(self) -> Check:
         """For a typical element, as `snr` is defined."""
         meter, own = self._meter, self._meter.source
-        if self._spec.has_gain_control and not meter.rig.device.traits.reads_levels:
+        if self._hears_elements:
             snr = self._typical * self._per_receiver / self._length
         else:
             snr = float(self._wide_powers.mean())
         snr_db = to_db(meter.stated_snr(snr))
         source = describe_signal(meter.frequency_hz, own.bandwidth_hz, own.duty)
         detail = f"{source}, {snr_db:z.0f} dB per element"
+        if self._is_unsteady:
+            detail += f", and varies by {self._scatter_db:.0f} dB rms"
+            return Check("source level", "warn", detail, UNSTEADY_SOURCE.remedy)
         passed = bool(snr_db > _LOW_SNR_DB)
         return verdict("source level", passed, detail, "Move the source closer.", "warn")
 
@@ -86,7 +92,7 @@ class ArrayChecks:
     def gain_curve(self) -> Check:
         if skipped := self._if_too_weak("gain curve"):
             return skipped
-        readings_db = self._turned_down_db(0.5, _LEVEL_REPEATS)
+        readings_db = np.diff(self._halved_db)[:, 0]
         # Twice the error of their mean is put down to flicker.
         passed = abs(readings_db.mean() + 6) < _GAIN_TOLERANCE_DB + readings_db.std(ddof=1)
         detail = f"-6.0 dB gives {readings_db.mean():z.1f} dB"
@@ -168,7 +174,25 @@ class ArrayChecks:
 
     @cached_property
     def _off_db(self) -> float:
-        return float(self._turned_down_db(_OFF, 1)[0])
+        return float(np.diff(self._turned_down_db(_OFF, 1)).item())
+
+    @cached_property
+    def _halved_db(self) -> Floats:
+        return self._turned_down_db(0.5, _LEVEL_REPEATS)
+
+    @property
+    def _scatter_db(self) -> float:
+        return float(np.sqrt(self._halved_db.var(axis=0, ddof=1).mean()))
+
+    @property
+    def _is_unsteady(self) -> bool:
+        """As far as the gain curve's own readings show it."""
+        is_measured = self._hears_elements and self._typical >= _LEAST_SNR
+        return is_measured and self._scatter_db > _UNSTEADY_DB
+
+    @property
+    def _hears_elements(self) -> bool:
+        return self._spec.has_gain_control and not self._meter.rig.device.traits.reads_levels
 
     @cached_property
     def _solo(self) -> Floats:
@@ -226,15 +250,17 @@ class ArrayChecks:
             return Check(name, "skip", "levels are too coarse for it; calibrate measures elements")
         if self._typical < _LEAST_SNR:
             return Check(name, "skip", "the source is too weak to hear elements one by one")
+        if self._is_unsteady:
+            return Check(name, "skip", "the source is too unsteady to compare levels")
         return None
 
     def _turned_down_db(self, share: float, repeats: int) -> Floats:
-        """All elements are turned down together, so that the beam keeps its shape."""
+        """[repeat, before or after]. All elements go together, so that the beam keeps its shape."""
         beam = listening_beams(self._spec)[self._wide_powers.sum(axis=1).argmax()]
         pairs = [
             [power(self._measure(beam * each)).sum() for each in (1, share)] for _ in range(repeats)
         ]
-        return np.diff(to_db(pairs), axis=1)[:, 0]
+        return to_db(pairs)
 
 
 def _turn_deg(before: Complexes, after: Complexes) -> float:

@@ -1,11 +1,14 @@
 """select on levels that are late or saturate."""
 
+import contextlib
 import sys
 
 import numpy as np
 import pytest
 
 import idbs_hw
+from idbs_hw.selection.past import Past
+from idbs_hw.selection.select import run_selection
 from liars import Liar
 
 
@@ -70,3 +73,28 @@ def test_the_command_takes_it_too(cli, tmp_path):
     for option, codes in (("", ["late_readings"]), ("--discard 1", []), ("--settle 0.001", [])):
         found = cli(f"select --beams 16 {option}", *probe)
         assert (found["beam"], [each["code"] for each in found["notices"]]) == (5, codes)
+
+
+@pytest.mark.parametrize("keys", [{"held": 3}, {"held": 8}, {"averaged": 2}, {"over_db": 9}])
+def test_past_sweeps_do_not_make_it_believe_them(figure, keys):
+    beams = np.exp(2j * np.pi * np.outer(np.arange(48) / 48, np.arange(16)))
+
+    def sweep_db(lab):
+        return 10 * np.log10(np.abs(beams @ lab.field / 16) ** 2 + 1e-3)
+
+    past, silent = (
+        Past(np.array([sweep_db(Liar(1000 + n, rows=1, columns=16)) for n in range(300)])),
+        0,
+    )
+    for seed in range(count := figure.size(5, 125)):
+        lab = Liar(seed, "level", rows=1, columns=16, **keys)
+
+        def measure(beam, lab=lab):
+            lab.weights = beams[beam]
+            return lab.level()
+
+        with contextlib.suppress(idbs_hw.NoSignalError):
+            found = run_selection(measure, 48, past)
+            silent += sweep_db(lab).max() - sweep_db(lab)[found.beam] > 1 and not found.warnings
+    figure(silent=silent / count)
+    assert silent / count <= figure.most_share(0.05 * ("over_db" in keys), count)
