@@ -109,7 +109,8 @@ class Pacing(Protocol):
     def test(self, matched: Complexes | None, is_patient: bool = False) -> Habits | None:
         """What switching the beam shows, or None if it changes nothing that is heard.
 
-        `matched` is a beam that is matched to the source, if one is known.
+        `matched` is a beam that is matched to the source, if one is known. A test that `is_patient`
+        takes seconds, and looks for a delay in time that the present habits do not cover.
         """
 
 

@@ -13,8 +13,8 @@ from idbs_hw.habits import NO_WAIT, Habits
 from idbs_hw.notices import Notice
 from idbs_hw.numeric import Complexes
 
-# A wait may need to grow once, and an AGC may show only then.
-_MOST_TESTS = 3
+# A wait may need to grow once, and an AGC may show only then. The last test is a patient one.
+_MOST_TESTS = 4
 _SYMPTOMS = "rough_wavefront", "wrong_layout", "unexplained", "other_sources", "started_over"
 
 
@@ -83,19 +83,28 @@ class RadioCheck:
             self._reporter.withdraw(code)
 
     def _test(self, matched: Complexes | None) -> _Findings:
-        if not self._pacing or (shown := self._pacing.test(matched)) is None:
+        if not (pacing := self._pacing):
             return _Findings()
-        known = self._pacing.habits or Habits()
-        self._learn(known.joined(shown))
-        return _Findings(shown, self._pacing.habits != known)
+        known = pacing.habits or Habits()
+        shown = pacing.test(matched) if self.tests < _MOST_TESTS else None
+        # Dropping captures has not helped, so the delay may be one of time.
+        if self.found.wait != NO_WAIT and known.joined(shown or known) == known:
+            shown = pacing.test(matched, is_patient=True) or shown
+        if shown:
+            self._learn(known.joined(shown))
+        return _Findings(shown, bool(shown) and pacing.habits != known)
 
     def examine(self) -> Habits | None:
-        """All that the radio does, tested afresh and with patience. None if nothing shows."""
-        pacing, shown = self._pacing, None
-        if pacing and (shown := pacing.test(None, is_patient=True)) and shown.wait != NO_WAIT:
-            # Whether it saturates shows only once it is waited for.
-            pacing.habits = shown
-            shown = shown.joined(pacing.test(None, is_patient=True) or shown)
+        """All that the radio does, tested afresh. None if switching the beam shows nothing."""
+        shown = None
+        if pacing := self._pacing:
+            before, pacing.habits = pacing.habits, Habits()
+            shown = pacing.test(None)
+            if shown is None or shown.wait != NO_WAIT:
+                pacing.habits = shown
+                later = pacing.test(None, is_patient=True)
+                shown = shown.joined(later) if shown and later else shown or later
+            pacing.habits = before
         if shown:
             self._learn(shown)
         return self._device.journal.settle("radio", _Findings(shown)).shown

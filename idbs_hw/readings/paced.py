@@ -94,16 +94,18 @@ class PacedRadio:
         pairs = list(contrasting_beams(self.spec))
         if matched is not None:
             pairs.insert(0, np.array([matched, opposite_beam(self.spec, matched)]))
+        known = self.habits or Habits()
+        waits = (*self._known_waits, known.wait) if is_patient else self._known_waits
         shown, untried = None, set(range(len(pairs)))
         with self._weights_kept():
             for number, slot, most_slots in self._trials(len(pairs), is_patient):
-                if number not in untried or (shown and slot.seconds):
+                if number not in untried:
                     continue
-                switcher = self._switcher(slot, most_slots, self._known_waits)
+                switcher = self._switcher(slot, most_slots, waits)
                 if edges := switcher.back_and_forth(*pairs[number]):
                     is_matched = matched is not None and number == 0
                     dimmed = dimmed_beams(self.spec, pairs[number][0], is_matched)
-                    shown = _habits(switcher, slot, edges, dimmed, self.habits or Habits())
+                    shown = _habits(switcher, slot, edges, dimmed, known)
                     if shown != Habits() or abs(edges[0].step) > _TELLING_STEP:
                         break
                     untried.remove(number)
@@ -112,11 +114,13 @@ class PacedRadio:
     def _trials(self, pairs: int, is_patient: bool) -> list[tuple[int, Wait, int]]:
         """Which pair of beams to try, with what slots, and how many of those it may be late by."""
         long = 0 if self._reads_levels else _LONG_SLOT_SAMPLES
-        short = Wait(0, 1, min(long, LEAST_SAMPLES)), _SHORT_SLOTS
-        later = (Wait(0, 1, long), _LONG_SLOTS) if long else short
-        slow = Wait(_PATIENCE_S / _SHORT_SLOTS, 1, long), _SHORT_SLOTS
-        trials = [(0, *short), *((pair, *later) for pair in range(later is short, pairs))]
-        return trials + [(pair, *slow) for pair in range(pairs * is_patient)]
+        if is_patient:
+            slow = Wait(_PATIENCE_S / _SHORT_SLOTS, 1, long)
+            return [(pair, slow, _SHORT_SLOTS) for pair in range(pairs)]
+        if self._reads_levels:
+            return [(pair, Wait(0, 1), _SHORT_SLOTS) for pair in range(pairs)]
+        short = 0, Wait(0, 1, LEAST_SAMPLES), _SHORT_SLOTS
+        return [short, *((pair, Wait(0, 1, long), _LONG_SLOTS) for pair in range(pairs))]
 
     def _switcher(self, slot: Wait, most_slots: int, waits: Sequence[Wait]) -> Switcher[Complexes]:
         levels_of = Levels.of_reading if self._reads_levels else Levels.of

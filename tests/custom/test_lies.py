@@ -134,6 +134,31 @@ def test_stated_lateness_needs_no_finding_out(keys, options):
     assert lab.loss_db < 0.3 and not found.warnings and found.captures < 25
 
 
+def test_an_array_that_takes_time_to_switch(monkeypatch):
+    """Only sleeping and reading move this clock."""
+    lab, now_s, asked = Lab(1, rows=1, columns=8), [0.0], []
+    monkeypatch.setattr("time.sleep", lambda seconds: now_s.append(now_s.pop() + seconds))
+
+    def level():
+        now_s[0] += 0.002
+        while asked and asked[0][0] < now_s[0]:
+            lab.weights = asked.pop(0)[1]
+        return lab.level()
+
+    def device():
+        return lab.device(
+            "level",
+            set_weights=lambda w: asked.append((now_s[0] + 0.1, w)),
+            level=level,
+            name="slow",
+        )
+
+    [late] = [each for each in idbs_calibration.examine(device()) if each.name == "weights"]
+    assert late.status == "warn" and "settle_s" in late.remedy
+    found = idbs_hw.align(device(), BenchSettings(calibration=None))
+    assert found.angle_deg == pytest.approx(lab.angle_deg, abs=1) and not found.warnings
+
+
 def test_a_stated_time_is_waited_once_for_each_change(monkeypatch):
     lab, slept_s = Lab(), []
     monkeypatch.setattr("time.sleep", slept_s.append)

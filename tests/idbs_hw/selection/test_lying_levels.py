@@ -97,4 +97,4 @@ def test_past_sweeps_do_not_make_it_believe_them(figure, keys):
             found = run_selection(measure, 48, past)
             silent += sweep_db(lab).max() - sweep_db(lab)[found.beam] > 1 and not found.warnings
     figure(silent=silent / count)
-    assert silent / count <= figure.most_share(0.05 * ("over_db" in keys), count)
+    assert silent / count <= figure.most_share(0.02 * ("averaged" in keys), count)
