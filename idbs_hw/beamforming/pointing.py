@@ -148,6 +148,7 @@ class Pointer:
         if stop == BUDGET or snr < _LEAST_FOCUSING * listening_snr:
             self._refuse_a_leak(meter, aperture, snr)
         if _is_sidelobe(snr, listening_snr):
+            meter.require_honest_radio(None)
             statement = "The chosen beam hears less than a wide one did, so it may be a sidelobe."
             remedy = "Run it again, with idbs or posterior."
             self._reporter.warn(Notice("unexplained", statement, remedy))

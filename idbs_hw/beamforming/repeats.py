@@ -80,5 +80,7 @@ def _has_flat_top(aperture: Aperture, captures: Captures, levels: Floats) -> boo
     """Whether more beams read the very same than a source between them would explain."""
     tied = captures.beams[levels == levels.max()]
     likeness = power(tied @ tied.conj().T) / power(tied).sum(axis=1) ** 2
-    # Beams that are alike share one vote.
-    return bool(np.sum(1 / likeness.sum(axis=1)) > 2**aperture.model.axes + 0.5)
+    # Beams that are alike share one vote. Readings that are not rounded never tie by chance.
+    others = levels[(levels.min() < levels) & (levels < levels.max())]
+    most = 1 if len(set(others)) == len(others) > 1 else 2**aperture.model.axes
+    return bool(np.sum(1 / likeness.sum(axis=1)) > most + 0.5)

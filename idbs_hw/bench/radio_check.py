@@ -15,7 +15,10 @@ from idbs_hw.numeric import Complexes
 
 # A wait may need to grow once, and an AGC may show only then. The last test is a patient one.
 _MOST_TESTS = 4
-_SYMPTOMS = "rough_wavefront", "wrong_layout", "unexplained", "other_sources", "started_over"
+_SYMPTOMS = (
+    *("rough_wavefront", "wrong_layout", "unexplained"),
+    *("other_sources", "started_over", "budget"),
+)
 
 
 @dataclass(frozen=True)

@@ -57,6 +57,15 @@ def shows_agc(before: list[Levels], after: list[Levels]) -> bool:
     return bool(abs(step) > _LEAST_GAIN_STEP and opposed.max() > _CLEAR_DEVIATIONS)
 
 
+def starts_louder(iq: Complexes) -> bool:
+    """Whether a capture's first samples hold something that its second half does not."""
+    if iq.shape[-1] < 2 * LEAST_SAMPLES:
+        return False
+    start, end = Levels.of(iq[:, :LEAST_SAMPLES]), Levels.of(iq[:, iq.shape[-1] // 2 :])
+    deviations = (start.logs - end.logs) / np.sqrt(start.variances + end.variances)
+    return bool(deviations.max() > _CLEAR_DEVIATIONS)
+
+
 def logs_at(place: int, slots: list[Levels]) -> Floats:
     return np.array([each.logs[place] for each in slots])
 

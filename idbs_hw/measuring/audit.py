@@ -5,8 +5,7 @@ from scipy import special
 
 from idbs_hw.arrays.wide_beams import dimmed_beams, opposite_beam
 from idbs_hw.bench.receiver import LONG_SAMPLES
-from idbs_hw.dsp.change import Levels
-from idbs_hw.measuring.floor_guard import AdaptedError
+from idbs_hw.dsp.change import Levels, starts_louder
 from idbs_hw.measuring.meter import Meter
 from idbs_hw.numeric import Complexes
 from idbs_hw.readings.paced import FLAT_SHARE
@@ -41,10 +40,10 @@ def audit(
         return None
     dimmed = dimmed_beams(meter.spec, matched, is_matched=True)[:1]
     beams = opposite_beam(meter.spec, matched), *dimmed, matched
-    heard, floors = [], []
+    heard, iqs = [], []
     for beam in beams:
         heard.append(meter.measure_once(beam, length))
-        floors.append(meter.source.floor(meter.latest_iq))
+        iqs.append(meter.latest_iq)
     opposite, *dim, _, before = np.linalg.norm([*heard, outputs], axis=1)
     has_changed = differ(heard[-1], outputs)
     is_flat = max(dim, default=0) > np.sqrt(FLAT_SHARE) * before + _NOISE / 2
@@ -53,7 +52,8 @@ def audit(
     # they scatter, which late ones do.
     is_proof = before > _PROOF
     is_doubted |= meter.rig.device.traits.reads_levels
-    lingers, floor_rose = opposite > most_left * before + _NOISE, floors[0] > _RISE * floors[-1]
+    lingers = opposite > most_left * before + _NOISE or starts_louder(iqs[0])
+    floor_rose = meter.source.floor(iqs[0]) > _RISE * meter.source.floor(iqs[-1])
     if has_changed or is_flat or lingers or floor_rose or (is_doubted and not is_proof):
         meter.require_honest_radio(matched)
     else:
@@ -70,8 +70,8 @@ def audit_lock(meter: Meter) -> None:
             for iq in (lock.iq, *(each.iq for each in lock.other_looks))
         ]
         totals, floors = np.ptp([(each.logs[-1], each.floor) for each in looks], axis=0)
-        if floors > max(np.log(_RISE), 4 * totals) and check.adapts():
-            raise AdaptedError
+        if floors > max(np.log(_RISE), 4 * totals):
+            meter.require_honest_radio(None)
 
 
 def differ(first: Complexes, second: Complexes) -> bool:

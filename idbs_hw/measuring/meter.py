@@ -213,8 +213,8 @@ class Meter:
         if self.rig.radio_check.was_late():
             raise LateError
 
-    def require_honest_radio(self, matched: Complexes) -> None:
-        """Raise AdaptedError if a test of the radio, through a beam on the source, says it lied."""
+    def require_honest_radio(self, matched: Complexes | None) -> None:
+        """Raise AdaptedError if a test shows that it lied. `matched` is a beam on the source."""
         if self.rig.radio_check.adapts(matched):
             raise AdaptedError
 

@@ -51,6 +51,7 @@ def align(
     if nulls == "auto" and not meter.companions:
         reporter.warn(NOTHING_TO_NULL)
     reporter.warn(*_doubts(found))
+    rig.radio_check.withdraw_symptoms()
     direction, intervals = Direction.of(model, found.position), [None, None]
     if found.deviation is not None:
         edges_deg = intervals_deg(model, found.position, 1.96 * found.deviation)

@@ -2,6 +2,7 @@
 
 import itertools
 import shutil
+from collections import defaultdict
 
 import numpy as np
 import pytest
@@ -21,13 +22,14 @@ from support import GIVEN, POSTERIOR, ROOT, rms
 
 LATE = "buffers late", "samples late", "old samples first", "held", "averaged"
 SQUEEZED = "agc", "saturated levels", "saturated samples"
-FIRST_SEED = 3000
+# The product was tuned on lower seeds than these, and on some from 10,000 up.
+FIRST_SEEDS = defaultdict(lambda: 3000, dict.fromkeys([*LATE[1:3], SQUEEZED[1]], 5000))
 MULTIPATH = {"rough_wavefront", "wrong_layout"}
 
 
 def runs(fault, count):
     """Each bench, its result or error, and the codes of its warnings."""
-    for seed in range(FIRST_SEED, FIRST_SEED + count):
+    for seed in range(FIRST_SEEDS[fault], FIRST_SEEDS[fault] + count):
         lab = Liar.drawn(fault, seed)
         found = lab.align(("idbs", "posterior")[seed % 2])
         yield lab, found, {notice.code for notice in getattr(found, "notices", ())}
@@ -111,7 +113,7 @@ def test_an_honest_radio_pays_four_captures_and_gets_no_warning(figure, fault):
     warned = np.mean([bool(codes) for *_, codes in outcomes])
     tested = np.mean([lab.count > found.captures for lab, found, _ in outcomes])
     checks = []
-    for seed, (lab, *_) in enumerate(outcomes[:6], FIRST_SEED):
+    for seed, (lab, *_) in enumerate(outcomes[:6], FIRST_SEEDS[fault]):
         known = Liar.drawn(fault, seed)
         Memory("custom-known").remember_habits(Habits())
         known.align(("idbs", "posterior")[seed % 2], name="known")
@@ -132,6 +134,13 @@ def test_stated_lateness_needs_no_finding_out(keys, options):
     lab = Liar(1, snr_db=30, rate_hz=2e6, **keys)
     found = lab.align("posterior", **options)
     assert lab.loss_db < 0.3 and not found.warnings and found.captures < 25
+
+
+@pytest.mark.parametrize(("fault", "seed"), [("old samples first", 3006), ("samples late", 3045)])
+def test_the_step_from_old_samples_to_new_is_not_taken_for_the_source(fault, seed):
+    lab = Liar.drawn(fault, seed)
+    found = lab.align(("idbs", "posterior")[seed % 2])
+    assert lab.loss_db < 0.3 and [each.code for each in found.notices] == ["late_readings"]
 
 
 def test_an_array_that_takes_time_to_switch(monkeypatch):
