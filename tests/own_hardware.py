@@ -12,6 +12,8 @@ import idbs_hw
 
 CARRIER_HZ = 28e9
 SPACING_M = 299_792_458 / CARRIER_HZ / 2
+# Captures that a new device takes, beyond the search's and the finding's, to check its radio.
+FIRST_RUN_CHECKS = 4
 
 
 def _tone(cycles, times):

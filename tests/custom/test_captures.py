@@ -5,7 +5,7 @@ import pytest
 
 import idbs_hw
 from idbs_hw import DeviceError, InputError, NoSignalError
-from own_hardware import CARRIER_HZ, SPACING_M, Lab
+from own_hardware import CARRIER_HZ, FIRST_RUN_CHECKS, SPACING_M, Lab
 from support import POSTERIOR
 
 
@@ -17,9 +17,14 @@ from support import POSTERIOR
 def test_an_8x8_with_no_tuning_or_gain(figure, signal, snr_db, quick, full):
     labs = [Lab(seed, 8, 8, snr_db, signal) for seed in range(figure.size(quick, full))]
     captures = [idbs_hw.align(lab.device("capture"), search=POSTERIOR).captures for lab in labs]
-    worst_db, within_20 = max(lab.loss_db for lab in labs), np.mean(np.array(captures) <= 20)
-    figure(worst_db=worst_db, captures=np.mean(captures), most=max(captures), within_20=within_20)
-    assert worst_db <= 0.2 and (signal != "tone" or within_20 >= 0.9)
+    worst_db, quick_share = (
+        max(lab.loss_db for lab in labs),
+        np.mean(np.array(captures) <= 20 + FIRST_RUN_CHECKS),
+    )
+    figure(
+        worst_db=worst_db, captures=np.mean(captures), most=max(captures), quick_share=quick_share
+    )
+    assert worst_db <= 0.2 and (signal != "tone" or quick_share >= 0.9)
 
 
 def test_bursts_that_only_a_pencil_beam_shows():

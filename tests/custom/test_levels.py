@@ -8,7 +8,7 @@ import pytest
 import idbs_calibration
 import idbs_hw
 from idbs_hw import BenchSettings, InputError, NoSignalError, SearchSettings
-from own_hardware import Lab
+from own_hardware import FIRST_RUN_CHECKS, Lab
 from support import POSTERIOR, rms
 
 
@@ -17,7 +17,7 @@ def test_posterior_on_a_4x4(figure):
     captures = [idbs_hw.align(lab.device("level"), search=POSTERIOR).captures for lab in labs]
     losses_db = np.array([lab.loss_db for lab in labs])
     assert captures == [lab.count for lab in labs]
-    met = np.mean((losses_db <= 0.3) & (np.array(captures) <= 20))
+    met = np.mean((losses_db <= 0.3) & (np.array(captures) <= 20 + FIRST_RUN_CHECKS))
     figure(
         met=met, loss_db=losses_db.mean(), worst_db=losses_db.max(), readings=np.mean(captures),
         most=max(captures),
