@@ -20,6 +20,8 @@ _REFUTED, _SHOWN, _PLAIN = -6, 3, 7
 _FAIR_HEARING = 12
 # A repeat must keep this share of its lead over the median reading. A noise peak does not.
 _LEAD_KEPT = 0.8
+# Of readings that are held for two, half are the same as the one before.
+_HELD_SHARE = 0.3
 
 
 class Advice(NamedTuple):
@@ -84,13 +86,14 @@ def _are_honest(readings: Readings, beam: int) -> bool:
     different ones, or is slow to fit the past. Only then are two more probes worth their cost."""
     probed = [each for each in range(len(readings.of)) if readings.heard(each)]
     firsts_db = np.array([readings.heard(each)[0] for each in probed])
-    if len(flat_top(firsts_db)):
-        return False
-    has_ties, has_changed = (
-        len(set(firsts_db)) < len(probed),
-        np.ptp(readings.heard(beam)) > _GOOD_DB,
-    )
-    if not (has_ties or has_changed or readings.probes > _FAIR_HEARING):
+    if tied := [probed[each] for each in flat_top(firsts_db)]:
+        # Two neighbours may tie by rounding, but then the beams on either side of them do not.
+        beside = (tied[0] - 1) % len(readings.of), (tied[-1] + 1) % len(readings.of)
+        if tied[-1] - tied[0] > 1 or firsts_db.max() in map(readings.take, beside):
+            return False
+    is_held = np.sum(np.diff(readings.in_order) == 0) > _HELD_SHARE * len(readings.in_order)
+    has_changed = np.ptp(readings.heard(beam)) > _GOOD_DB
+    if not (tied or is_held or has_changed or readings.probes > _FAIR_HEARING):
         return True
     weakest_db = np.fmax(readings.take(probed[firsts_db.argmin()]), -np.inf)
     return has_followed(firsts_db, [readings.take_fresh(beam)], weakest_db)
