@@ -19,6 +19,8 @@ _LEFT_SHARE = 0.3
 _UNHEARD_DB = 10
 # A top is flat within the rounding or scatter of a reading. Four beams of a panel may tie honestly.
 _FLAT_DB, _MOST_HONEST_TIES = 1.0, 4
+# Tenths, eighths and sixteenths of a decibel are all multiples of this.
+_ROUNDING_DB = 0.0125
 # The top of a lobe holds no more beams than the next 3 dB do. One that is cut by 3 dB holds thrice.
 _NEXT_DB, _PILED_RATIO = 3, 2.5
 
@@ -52,9 +54,10 @@ def readings_to_discard(readings: Readings, sweep_db: Floats) -> int:
 def flat_top(sweep_db: Floats) -> Ints:
     """The beams that read the same because the readings saturate, if they do."""
     below_db = sweep_db.max() - sweep_db
-    # Where no two of the other readings are the same, neither rounding nor symmetry made a tie.
+    # Where no two of the other readings are the same, a tie is no symmetry, and seldom chance.
     tied, others = np.flatnonzero(below_db == 0), below_db[np.isfinite(below_db) & (below_db > 0)]
-    if len(tied) > 1 and len(set(others)) == len(others) > 1:
+    is_rounded = np.allclose(others / _ROUNDING_DB, np.rint(others / _ROUNDING_DB), 0, 1e-3)
+    if len(tied) > 1 + is_rounded and len(set(others)) == len(others) > 1:
         return tied
     is_top, is_near = below_db <= _FLAT_DB, below_db <= _FLAT_DB + _NEXT_DB
     is_piled = is_top.sum() > max(_MOST_HONEST_TIES, _PILED_RATIO * np.sum(is_near & ~is_top))

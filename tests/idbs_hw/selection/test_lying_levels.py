@@ -55,6 +55,11 @@ def test_honest_levels_get_no_warning(figure):
     assert warned <= figure.most_share(0.02, len(outcomes))
 
 
+def test_two_rounded_readings_may_tie_honestly():
+    levels_db = [-75, -71.5, -66, -54, -54, -65, -70, -73.5]
+    assert not idbs_hw.select_beam(levels_db.__getitem__, 8).warnings
+
+
 def test_stated_lateness_needs_no_finding_out():
     for seed in range(5):
         loss_db, found = select("held", seed, discard=7)
