@@ -8,6 +8,9 @@ SUDO := $(if $(filter 0,$(shell id -u)),,sudo)
 # The tests start many interpreters, which should not each compile the project again.
 unexport PYTHONDONTWRITEBYTECODE
 
+# Without this, glibc gives each large array's memory back, and then has to fault it in again.
+test: export MALLOC_TOP_PAD_ = 67108864
+
 .PHONY: run test lint test-lowest system-packages
 
 run: .venv/installed

@@ -109,14 +109,14 @@ class LateRadio(PacedRadio):
         for _ in range(_MOST_ROUNDS):
             if (there := switcher.switch(second, switcher.hold(first, hold))) is None:
                 return None
-            if (back := switcher.switch(first, switcher.hold(second, 0))) is None:
+            if (back := switcher.switch(first, between := switcher.hold(second, 0))) is None:
                 # That was not our edge, or the source has gone.
                 continue
             # The slot that holds an edge may count as either side of it.
             shorter, longer = sorted((there.slots + 1, back.slots + 1))
             # Switching off lowers the level. Under an AGC some levels go each way on either edge.
             is_in_order = there.is_fall != back.is_fall and (there.is_fall or second.any())
-            is_in_order |= shows_agc(back.settled, there.settled)
+            is_in_order |= shows_agc(between, back.settled)
             if is_in_order and longer <= 1.25 * shorter + 2:
                 return longer
             hold = min(2 * max(hold, longer) + SLOTS, most)

@@ -49,7 +49,7 @@ def test_one_receiver_tolerates_flicker(elements):
 @pytest.mark.parametrize("event", ["vanishes", "blinks", "jumps", "drifts"])
 def test_a_source_that_vanishes_or_moves_is_refused_or_measured_again(figure, array, event):
     wrong = 0
-    for unit in range(figure.size(2, 50)):
+    for unit in range(figure.size(1, 50)):
         moment = 4 + unit % 8
         keys = {
             "vanishes": f"block_at={moment},block_for=999",

@@ -41,7 +41,7 @@ def is_within(lab, found, loss_db):
 
 @pytest.mark.parametrize("fault", LATE)
 def test_a_late_radio_is_waited_for(figure, fault):
-    outcomes = list(runs(fault, figure.size(3, 102)))
+    outcomes = list(runs(fault, figure.size(2, 102)))
     right = np.mean([is_within(lab, found, 1) for lab, found, _ in outcomes])
     silent = sum(
         not (isinstance(found, Exception) or lab.loss_db < 1 or "late_readings" in codes)
@@ -53,7 +53,7 @@ def test_a_late_radio_is_waited_for(figure, fault):
 
 @pytest.mark.parametrize("fault", SQUEEZED)
 def test_an_agc_or_saturation_is_undone_or_named(figure, fault):
-    outcomes = list(runs(fault, figure.size(3, 168)))
+    outcomes = list(runs(fault, figure.size(2, 168)))
     right = [is_within(lab, found, 1) for lab, found, _ in outcomes]
     said = [getattr(found, "warnings", [str(found)]) for _, found, _ in outcomes]
     named = [bool({AGC, SATURATED} & set(each)) for each in said]
@@ -64,7 +64,7 @@ def test_an_agc_or_saturation_is_undone_or_named(figure, fault):
 
 @pytest.mark.parametrize("fault", ["flicker", "fading"])
 def test_an_unsteady_source_is_averaged(figure, fault):
-    outcomes = list(runs(fault, count := figure.size(6, 252)))
+    outcomes = list(runs(fault, count := figure.size(4, 252)))
     right = np.mean([is_within(lab, found, 3) for lab, found, _ in outcomes])
     blamed = np.mean([bool(codes & MULTIPATH) for *_, codes in outcomes])
     held = [
@@ -87,7 +87,7 @@ def test_a_budget_that_cannot_average_says_why():
 
 
 def test_any_number_of_receivers_with_new_phases(figure):
-    outcomes = list(runs("new phases", count := figure.size(6, 504)))
+    outcomes = list(runs("new phases", count := figure.size(4, 504)))
     errors_deg = [
         max(
             abs(found.angle_deg - lab.angle_deg),

@@ -15,7 +15,6 @@ from hypothesis import strategies as st
 import idbs_hw
 from idbs_hw import DeviceError
 from idbs_hw.streams.gnu_radio import samples_of
-from liars import Liar
 from own_hardware import Flowgraph, Lab
 from support import PATIENCE_S, POSTERIOR, ROOT, board_file, start_twin
 
@@ -56,8 +55,13 @@ def test_a_delay_that_grows_is_noticed_and_replays():
 
 
 def test_a_flowgraphs_agc_is_undone_and_named():
-    lab = Liar(1, has_agc=True, snr_db=40, rate_hz=RATE_HZ)
-    with Flowgraph(lambda count, _: lab.capture(count), RATE_HZ, 0.02).running() as uri:
+    lab = Lab(1, snr_db=40, rate_hz=RATE_HZ)
+
+    def levelled(count, start):
+        iq = lab.capture(count, start)
+        return iq / iq.std()
+
+    with Flowgraph(levelled, RATE_HZ, 0.02).running() as uri:
         bench = idbs_hw.BenchSettings(calibration=None)
         found = idbs_hw.align(lab.device(uri, timeout_s=30), bench, POSTERIOR)
     assert lab.loss_db < 0.5 and [each.code for each in found.notices] == ["agc"]

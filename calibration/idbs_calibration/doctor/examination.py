@@ -83,7 +83,8 @@ def _checks(device: Device, bench: BenchSettings, observer: Observer | None) -> 
         checkers = _with_source(runner, meter, known, observer)
         for index, name in enumerate(_NEED_A_SOURCE):
             check = _patiently(name, checkers[index], meter)
-            if check and check.status == "fail" and _has_unseen_bursts(meter):
+            is_bad = check and check.status == ("warn" if name == "source level" else "fail")
+            if is_bad and _has_unseen_bursts(meter):
                 meter.relock()
                 checkers = _with_source(runner, meter, known, observer)
                 check = _patiently(name, checkers[index], meter)

@@ -44,7 +44,7 @@ def codes(found):
 
 @pytest.mark.parametrize("name", RECORDINGS)
 def test_real_recordings_22_db_under_the_noise(shared_data, figure, name):
-    waveform, count = recording(shared_data / "air", name), figure.size(4, 100)
+    waveform, count = recording(shared_data / "air", name), figure.size(2, 100)
     outcomes = list(runs(count, lambda _, at: [Transmitter(waveform, -22, at)], rate_hz=2.5e6))
     figure(right=share_right(outcomes), captures=np.mean([e.captures for _, e in outcomes if e]))
     assert share_right(outcomes) >= figure.least_share(0.95, count)

@@ -170,7 +170,9 @@ def test_a_recording_of_any_command_is_browsed(cli, command):
 
 
 @pytest.mark.parametrize(
-    "folder", sorted((ROOT / "tests" / "stored").glob("v*")), ids=lambda path: path.name
+    "folder",
+    sorted(each.parent for each in (ROOT / "tests" / "stored").glob("v*/run.sigmf-meta")),
+    ids=lambda path: path.name,
 )
 def test_every_stored_recording_is_drawn_with_its_calibration(folder):
     with working(f"replay:{folder / 'run'}") as worker:
