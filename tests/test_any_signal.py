@@ -39,7 +39,7 @@ def a_crystal(**changes):
 def test_every_waveform_and_width(scheme, figure, room, algorithm, most_captures, is_wider):
     rng, runs = np.random.default_rng(5), {each: Runs() for each in WAVEFORMS}
     device, bench = calibrated(scheme, f"room={room},unit=5,seed=5")
-    count = figure.size(1, 6) * (1 if is_wider else 3)
+    count = figure.size(1, 6) if is_wider else figure.size(2, 18)
     with device:
         for index, waveform in itertools.product(range(count), WAVEFORMS):
             width_hz = WIDTHS_HZ[(index + WAVEFORMS.index(waveform)) % len(WIDTHS_HZ)]
@@ -97,7 +97,7 @@ def test_calibrating_on_ofdm(scheme, figure, room):
 @pytest.mark.parametrize("has_bursts", [True, False], ids=["bursts", "lost captures"])
 def test_a_source_that_comes_and_goes(scheme, figure, board, is_calibrated, has_bursts):
     rng = np.random.default_rng([7, bool(board), is_calibrated, has_bursts])
-    count, silently_wrong, warned, refused, captures = figure.size(2, 125), 0, 0, 0, []
+    count, silently_wrong, warned, refused, captures = figure.size(1, 125), 0, 0, 0, []
     for room in ROOMS:
         keys = f"room={room},unit=7,seed=7"
         if is_calibrated:

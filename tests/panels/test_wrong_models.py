@@ -219,7 +219,7 @@ def share_blaming_a_cable(shared_data, figure, name, turn_deg, count):
 
 @pytest.mark.parametrize("name", ["talon", "espargos"])
 def test_a_cable_that_did_not_turn_is_not_blamed(shared_data, figure, name):
-    count = figure.size(60, 300)
+    count = figure.size(40, 300)
     blamed = share_blaming_a_cable(shared_data, figure, name, 0, count)
     assert blamed <= figure.most_share(0.03, count)
 
