@@ -140,8 +140,12 @@ def opposite_beam(spec: ArraySpec, matched: Complexes) -> Complexes:
 
 def _spoiled(spec: ArraySpec, beam: Complexes, turn_deg: float) -> Complexes:
     """With each receiver's elements turned one way and the other in turn."""
-    place = (spec.feeds.cumsum(axis=1) * spec.feeds).sum(axis=0)
-    return beam * phasor(np.radians(turn_deg) * (-1) ** place)
+    return beam * phasor(np.radians(turn_deg) * (-1) ** places_in_subarrays(spec))
+
+
+def places_in_subarrays(spec: ArraySpec) -> Floats:
+    """[element]: its number among those of its own receiver, from 1."""
+    return (spec.feeds.cumsum(axis=1) * spec.feeds).sum(axis=0)
 
 
 def _whole_grid(model: ArrayModel, span: tuple[float, float]) -> Floats:

@@ -38,12 +38,12 @@ def repeats_that_differ(
     levels = power(captures.outputs).sum(axis=1) / captures.lengths
     # Readings that saturate do so through the loudest beam, which need not be the answer.
     audited = levels.argmax() if levels.max() > 2 * levels[-1] else -1
-    beam, outputs, length = (part[audited] for part in _shortened(meter, captures))
+    repeatable, check = _shortened(meter, captures), meter.rig.radio_check
+    beam, outputs, length = (part[audited] for part in repeatable)
     if meter.rig.device.traits.reads_levels and _has_flat_top(aperture, captures, levels):
         meter.require_honest_radio(beam)
-        meter.rig.radio_check.report(Habits(saturates=True))
+        check.report(Habits(saturates=True))
         return None
-    check = meter.rig.radio_check
     is_unknown, tests = check.wants_audit(is_doubted=False), check.tests
     if (repeats := audit(meter, beam, outputs, length, is_doubted)) is None:
         # What made an honest radio seem to lie is a doubt too. An unknown bench gets one repeat in
@@ -57,7 +57,7 @@ def repeats_that_differ(
         chosen = list(dict.fromkeys(chosen))[:_REPEATS]
         # Silence counts only with the source heard on both sides of it.
         chosen += chosen[:1] * any(map(meter.is_silent, captures.outputs[chosen]))
-        first = Captures(*(part[chosen] for part in _shortened(meter, captures)))
+        first = Captures(*(part[chosen] for part in repeatable))
         repeats = meter.captures(first.beams, first.lengths)
         if not differ(repeats.outputs, first.outputs):
             return None

@@ -175,9 +175,9 @@ class CaptureRadio(_CallbackRadio):
 
 def _filled(iq: Complexes) -> int:
     """How many samples come before any tail of zeros that noise would not have left."""
+    if not (iq[:, -_LEAST_TAIL:] == 0).any(axis=0).all():
+        return iq.shape[1]
     is_empty = (iq == 0).any(axis=0)
-    if not is_empty[-_LEAST_TAIL:].all():
-        return len(is_empty)
     filled = len(is_empty) - int(is_empty[::-1].argmin())
     # A converter whose noise is under one count gives zeros throughout.
     return filled if is_empty[:filled].mean() < 0.5 else len(is_empty)

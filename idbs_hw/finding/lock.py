@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from idbs_hw.arrays.spec import ArraySpec
-from idbs_hw.arrays.wide_beams import listening_beams
+from idbs_hw.arrays.wide_beams import listening_beams, places_in_subarrays
 from idbs_hw.bench.receiver import LONG_SAMPLES, Receiver, Tuning
 from idbs_hw.dsp.matched_filter import MatchedFilter
 from idbs_hw.dsp.spectrum import Peak
@@ -91,7 +91,7 @@ def listening_plan(
     yield wide[0], longest
     if thorough:
         # Each subarray steps through its own orthogonal beams, so one of them always hears well.
-        place = (spec.feeds.cumsum(axis=1) * spec.feeds).sum(axis=0)
+        place = places_in_subarrays(spec)
         size = int(spec.feeds.sum(axis=1).max())
         for index in range(size):
             yield np.exp(2j * np.pi * index * place / size), longest
