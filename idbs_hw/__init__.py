@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from idbs_hw.memory import Memory as Memory
     from idbs_hw.notices import Notice as Notice
     from idbs_hw.procedures.align import align as align
+    from idbs_hw.procedures.align_link import align_link as align_link
     from idbs_hw.procedures.alignment import Alignment as Alignment
     from idbs_hw.procedures.scan import scan as scan
     from idbs_hw.procedures.steer import steer as steer
@@ -49,6 +50,7 @@ _MODULE_OF = {
     "SearchSettings": "search.base",
     "Traits": "device",
     "align": "procedures.align",
+    "align_link": "procedures.align_link",
     "custom_device": "custom.custom_device",
     "open_device": "backends",
     "record": "recording.writer",

@@ -11,7 +11,7 @@ from idbs_hw.arrays.spec import ArraySpec
 from idbs_hw.board import Chip
 from idbs_hw.errors import CallbackError, Check, IdbsError
 from idbs_hw.gain_tables import GainTables
-from idbs_hw.habits import Habits
+from idbs_hw.habits import Habits, Wait
 from idbs_hw.memory import Memory
 from idbs_hw.mixer import Mixer
 from idbs_hw.numeric import Complexes
@@ -102,9 +102,14 @@ class Stream(Protocol):
 
 
 class Pacing(Protocol):
-    """Of a radio that is not ours. Its captures work around its `habits`, once those are set."""
+    """Of a radio that is not ours. Its captures work around its `habits`, once those are set,
+    and wait as its user has `stated`."""
 
     habits: Habits | None
+    stated: Wait
+
+    def unsettle(self) -> None:
+        """Something else has changed what it hears, so the next capture must wait too."""
 
     def test(self, matched: Complexes | None, is_patient: bool = False) -> Habits | None:
         """What switching the beam shows, or None if it changes nothing that is heard.
@@ -186,6 +191,7 @@ class Device:
     `gain_tables` are given where the radio's range of gain, or its phase, depends on a band.
     `needs_calibration` is false only for a simulated array that has no errors.
     `chips` are those of its board file, if it has one.
+    `hear_sender` is a simulator's: from then on, its source sends through that device's array.
     """
 
     arguments: str
@@ -211,6 +217,7 @@ class Device:
     traits: Traits = field(default_factory=Traits)
     stream: Stream | None = None
     pacing: Pacing | None = None
+    hear_sender: Callable[["Device"], None] | None = None
 
     @property
     def how_to_calibrate(self) -> str:

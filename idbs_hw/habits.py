@@ -26,6 +26,12 @@ SATURATED = Notice(
     "cannot be told from the next ones.",
     "Lower the radio's gain, switch off any AGC, or turn the source down.",
 )
+INVERTED = Notice(
+    "inverted",
+    "The radio's spectrum is mirrored: the source moves the wrong way when it is tuned. This run "
+    "corrects that.",
+    "To save finding it out, change `inverted` in custom_device.",
+)
 UNSTEADY_SOURCE = Notice(
     "unsteady_source",
     "The source's level flickers or fades too much to be sure of its direction.",

@@ -38,29 +38,39 @@ class Lab:
         self.scale, self.dc = 10 ** rng.uniform(-7, 4), 1.0
         self.wiring = np.arange(self.elements) * receivers // self.elements
         self.weights, self.count = np.zeros(self.elements), 0
+        self.taper, self.steer_limit_deg = np.ones(self.elements), 90
         self.move_to(rng.uniform(-50, 50), rng.uniform(-35, 35) * (rows > 1))
 
     def move_to(self, angle_deg, elevation_deg=0):
         self.angle_deg, self.elevation_deg = angle_deg, elevation_deg
+        errors = np.exp(1j * np.radians(self.errors_deg))
+        self.field = self._plane_wave(angle_deg, elevation_deg) * errors
+
+    def _plane_wave(self, angle_deg, elevation_deg):
         a, e = np.radians([angle_deg, elevation_deg])
         row, column = np.divmod(np.arange(self.elements), self.columns)
-        phases = -np.pi * (column * np.sin(a) * np.cos(e) + row * np.sin(e))
-        self.field = np.exp(1j * (phases + np.radians(self.errors_deg)))
+        return np.exp(-1j * np.pi * (column * np.sin(a) * np.cos(e) + row * np.sin(e)))
 
     def set_weights(self, weights):
         assert weights.shape == (self.elements,) and np.abs(weights).max() <= 1
         self.weights = weights
 
+    def steer(self, angle_deg, elevation_deg):
+        """Its own beams may be tapered, which nobody is told."""
+        assert max(abs(angle_deg), abs(elevation_deg)) <= self.steer_limit_deg
+        self.steered_deg = angle_deg, elevation_deg
+        self.weights = self.taper * self._plane_wave(angle_deg, elevation_deg).conj()
+
     @property
     def loss_db(self):
-        return -20 * np.log10(abs(self.weights @ self.field) / self.elements)
+        return -20 * np.log10(abs(self.weights @ self.field) / self.taper.sum())
 
     def level(self):
         self.count += 1
         heard = abs(self.weights @ self.field / self.elements) ** 2 + 10 ** (-self.floor_db / 10)
         return -47 + 10 * np.log10(heard) + self.rng.normal(0, self.scatter_db)
 
-    def capture(self, count, start=None):
+    def capture(self, count, start=None, has_spur=True):
         """With a DC offset, and a spur that is stronger than the source."""
         self.count += 1
         rng = self.rng
@@ -76,17 +86,47 @@ class Lab:
         size = 10 ** (self.snr_db / 20) / 32 / np.sqrt(feeds[0].sum())
         iq = size * (feeds @ (self.weights * self.field))[:, None] * wave
         iq += rng.standard_normal((len(feeds), 2 * count)).view(complex) * 0.5**0.5
-        return np.squeeze(self.scale * (iq + self.dc + 0.5 * _tone(0.371, times)))
+        return np.squeeze(self.scale * (iq + self.dc + 0.5 * has_spur * _tone(0.371, times)))
 
-    def device(self, way, **options):
-        hearing = {"level": self.level} if way == "level" else {"sample_rate_hz": self.rate_hz}
-        if way == "capture":
-            hearing |= {"capture": self.capture, "receivers": self.wiring}
-        elif way != "level":
-            hearing |= {"radio": way}
+    def device(self, way, only_steers=False, **options):
+        """With no `way` to hear, it is a sender."""
+        rate = {"sample_rate_hz": self.rate_hz}
+        hearing = {
+            None: {},
+            "level": {"level": self.level},
+            "capture": rate | {"capture": self.capture, "receivers": self.wiring},
+        }.get(way, rate | {"radio": way})
         layout = {"columns": self.columns, "rows": self.rows, "spacing_m": SPACING_M}
-        given = {"set_weights": self.set_weights, "carrier_hz": CARRIER_HZ}
-        return idbs_hw.custom_device(**given | layout | hearing | options)
+        given = {"steer": self.steer} if only_steers else {"set_weights": self.set_weights}
+        return idbs_hw.custom_device(
+            **given | {"carrier_hz": CARRIER_HZ} | layout | hearing | options
+        )
+
+
+class Desk:
+    """Two labs that face each other. The receiver's `snr_db` and `floor_db` hold for a sender
+    whose beam is equally loud everywhere."""
+
+    def __init__(self, seed, **options):
+        self.receiver, self.sender = Lab(seed, **options), Lab(seed + 500_000, **options)
+        self._field = self.receiver.field
+        for name in ("level", "capture"):
+            setattr(self.receiver, name, self._through_sender(getattr(self.receiver, name)))
+
+    def _through_sender(self, hear):
+        def heard(*arguments):
+            sent = self.sender.weights @ self.sender.field / np.sqrt(self.sender.elements)
+            self.receiver.field = self._field * sent
+            try:
+                return hear(*arguments)
+            finally:
+                self.receiver.field = self._field
+
+        return heard
+
+    @property
+    def loss_db(self):
+        return self.receiver.loss_db + self.sender.loss_db
 
 
 class Flowgraph:

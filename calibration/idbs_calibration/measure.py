@@ -86,6 +86,7 @@ def calibrate(
 def measure_and_check(runner: Runner) -> tuple[Meter, Measured]:
     """Find the source and measure its wavefront, starting over if that is disturbed."""
     rig = runner.rig
+    rig.require_weights("A calibration needs")
     # What was measured before the radio was found to lie shows nothing about the scene.
     abandoned: dict[Habits, list[Opening]] = defaultdict(list)
 

@@ -10,7 +10,7 @@ from idbs_hw.arrays.models import ArrayModel
 from idbs_hw.arrays.positions import Position, either_side
 from idbs_hw.beamforming.pointing import Pointer, Pointing, refine
 from idbs_hw.measuring.meter import Meter, went_away
-from idbs_hw.numeric import Complexes, Floats, power, power_of_two, to_db
+from idbs_hw.numeric import Complexes, Floats, mismatch_db, power, power_of_two, to_db
 from idbs_hw.search.base import Captures, SearchSettings
 from idbs_hw.search.registry import find_search
 
@@ -138,7 +138,8 @@ class PatternMeter:
 
         A slope of phase shifts the whole pattern, and so brings each angle onto the source.
         """
-        model, acting = self._model, self._rig.corrector.acting(beam)
+        model, realise = self._model, self._rig.corrector.acting
+        acting = realise(beam)
 
         def shifted(direction: Position) -> Complexes:
             return acting * model.steer(source) / model.steer(direction)
@@ -146,7 +147,9 @@ class PatternMeter:
         self.take_peak(shifted(peak_of(model, acting * self._shares, self._aim)), source)
         for angle_deg in angles_deg:
             exact = shifted(beside(model, self._aim, angle_deg))
-            yield self._point(angle_deg, *self._unrounded(exact, source))
+            # An array that only steers cannot shift its pattern further than it can steer.
+            if not self._rig.spec.only_steers or mismatch_db(exact, realise(exact)) < 1e-3:
+                yield self._point(angle_deg, *self._unrounded(exact, source))
         self.require_source()
 
     def require_source(self) -> None:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from idbs_hw.arrays.steering import Steering
 from idbs_hw.errors import InputError
 from idbs_hw.numeric import Complexes, Floats, Ints, amplitude_from_db, phasor, to_db
 
@@ -55,7 +56,8 @@ class ArraySpec:
 
     Rows are `row_spacing_m` apart, or else as far as the columns. `positions_m` gives each
     element's (x, y) instead, for any other layout. An `angle_sign` of -1 mirrors x.
-    A phase step of 0, or no gain curve, means continuous control.
+    A phase step of 0, or no gain curve, means continuous control. With `steering` the array
+    takes no weights, but only the angles of a pencil beam.
     """
 
     receiver_of_element: tuple[int, ...]
@@ -66,6 +68,7 @@ class ArraySpec:
     rows: int = 1
     row_spacing_m: float | None = None
     positions_m: tuple[tuple[float, float], ...] | None = None
+    steering: Steering | None = None
 
     def __post_init__(self) -> None:
         if self.positions_m is not None:
@@ -128,6 +131,14 @@ class ArraySpec:
         """Without it no element can be turned down, or switched off."""
         return self.gain_curve != NO_GAIN_CONTROL
 
+    @property
+    def only_steers(self) -> bool:
+        return self.steering is not None
+
+    def as_grid(self, weights: Complexes) -> Complexes:
+        """[..., row, column]."""
+        return np.reshape(weights, (*np.shape(weights)[:-1], self.rows, self.elements // self.rows))
+
     @cached_property
     def feeds(self) -> Floats:
         """[receivers, elements]: 1 where the element feeds the receiver."""
@@ -141,6 +152,8 @@ class ArraySpec:
 
     def realise(self, weights: Complexes) -> Complexes:
         """The weights that the hardware takes up when asked for these."""
+        if self.steering:
+            return self.steering.realise(self.as_grid(weights)).reshape(np.shape(weights))
         amplitude = np.minimum(np.abs(weights), 1.0)
         if amplitude.min(initial=1) > _FULL_GAIN:
             amplitude = np.ones(1)

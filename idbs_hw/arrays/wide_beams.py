@@ -92,7 +92,10 @@ def listening_beams(spec: ArraySpec) -> Complexes:
 
     Each subarray takes one of a Golay pair, whose power patterns add up to a constant. So two
     receivers hear everywhere at once, and one receiver's nulls are the other beam's peaks.
+    An array that only steers must listen through sidelobes, so its two beams' nulls interleave.
     """
+    if spec.only_steers:
+        return phasor(np.outer([0, 0.5], _turns_per_beam_rad(spec).sum(axis=0)))
     beams = np.ones((2, spec.elements), np.complex64)
     for receiver, feed in enumerate(spec.feeds.astype(bool)):
         # Every power-of-two prefix of the Rudin-Shapiro sequence is one half of a Golay pair. That
@@ -139,8 +142,21 @@ def opposite_beam(spec: ArraySpec, matched: Complexes) -> Complexes:
 
 
 def _spoiled(spec: ArraySpec, beam: Complexes, turn_deg: float) -> Complexes:
-    """With each receiver's elements turned one way and the other in turn."""
-    return beam * phasor(np.radians(turn_deg) * (-1) ** places_in_subarrays(spec))
+    """With each receiver's elements turned one way and the other in turn.
+
+    An array that only steers is moved aside for the same loss, and towards boresight for a
+    positive turn. At 60° that is 0.6 of a beam, and at 90° it is the first null.
+    """
+    if not spec.only_steers:
+        return beam * phasor(np.radians(turn_deg) * (-1) ** places_in_subarrays(spec))
+    inwards = -1 if np.angle(beam[1] / beam[0]) > 0 else 1
+    beams = np.interp(turn_deg, [-90, -60, 60, 90], [-1, -0.6, 0.6, 1])
+    return beam * phasor(inwards * beams * _turns_per_beam_rad(spec)[0])
+
+
+def _turns_per_beam_rad(spec: ArraySpec) -> Floats:
+    """[axis, element]: the phases that move a beam on to the next one."""
+    return 2 * np.pi * spec.ranks / (spec.ranks.max(axis=1, keepdims=True) + 1)
 
 
 def places_in_subarrays(spec: ArraySpec) -> Floats:

@@ -30,6 +30,7 @@ class Matching:
     name = WAVEFRONT
 
     def __init__(self, finder: SourceFinder, settings: SearchSettings) -> None:
+        finder.rig.require_weights("The wavefront algorithm needs")
         if (budget := finder.rig.settings.budget) is not None:
             require_range("The budget", budget, code_count(finder.rig.spec), MAX_BUDGET)
 

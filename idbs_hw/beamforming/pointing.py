@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from idbs_hw.arrays.aperture import Aperture
-from idbs_hw.arrays.positions import Position, coordinates
+from idbs_hw.arrays.positions import Position, coordinates, unit_steps
 from idbs_hw.beamforming.model_check import sure_stray, warn_of_stray_power
 from idbs_hw.beamforming.probing import run_search
 from idbs_hw.beamforming.repeats import repeats_that_differ
@@ -18,13 +18,14 @@ from idbs_hw.habits import UNSTEADY_SOURCE
 from idbs_hw.measuring.floor_guard import IntermittentError
 from idbs_hw.measuring.meter import CLEARLY_HEARD_SNR, Meter
 from idbs_hw.notices import Notice
-from idbs_hw.numeric import Complexes, Floats, mismatch_db, power
+from idbs_hw.numeric import Complexes, Floats, mismatch_db, peak_index, power, to_db
 from idbs_hw.search.base import (
     BUDGET,
     STALLED,
     TOLERANCE,
     Abilities,
     Captures,
+    Decisions,
     Search,
     require_budget,
 )
@@ -38,6 +39,8 @@ _LEAST_FOCUSING = 1.4
 _SIDELOBE_SHARE = 0.5
 # In captures. A source that has been silent for so many has gone.
 _LONGEST_FADE = 10
+# In beam spacings. A pencil beam is 3.9 dB down there, and a tapered one half of that.
+_CLIMBING_STEP = 0.5
 
 
 class Pointing(NamedTuple):
@@ -53,6 +56,13 @@ class Pointing(NamedTuple):
     stop: int
     snr: float
     weights: Complexes
+
+    @classmethod
+    def decided(cls, aperture: Aperture, decisions: Decisions) -> "Pointing":
+        """Before any check, which gives the SNR."""
+        position, stop = decisions.positions.item(), decisions.stops.item()
+        sign = None if decisions.phase_signs is None else decisions.phase_signs.item() or None
+        return cls(aperture, position, None, sign, stop, 0.0, aperture.model.steer(position))
 
 
 class Pointer:
@@ -70,63 +80,69 @@ class Pointer:
         if abilities.start_from:
             abilities.start_from(set_up)
         decisions, captures = run_search(meter, aperture, search, budget, set_up)
-        errors_rad = self._rig.element_error_rad
-        position, stop, deviation = decisions.positions[0].item(), int(decisions.stops[0]), None
-        has_interval = decisions.phase_signs is not None
-        sign = None if decisions.phase_signs is None else int(decisions.phase_signs[0]) or None
+        found, has_interval = Pointing.decided(aperture, decisions), decisions.phase_signs is not None
         # The phase between calibrated receivers is immune to flicker, as levels are not.
         by_phase = abilities.refinable and self._rig.calibration and aperture.receivers > 1
         if by_phase:
-            position, _ = refine(aperture, captures, position, None, errors_rad)
+            found = self._refined(found, captures, None, ROUGH)
 
         self._reporter.announce("checking")
         if not decisions.is_checked:
-            captures = captures.joined(meter.captures(aperture.model.steer(position)[None]))
+            captures = captures.joined(meter.captures(aperture.model.steer(found.position)[None]))
         check, listening_snr = captures.latest(1), _heard(set_up).max(initial=0)
         # Other searches point too coarsely to tell a poor aim from a poor model.
         is_fitted = abilities.refinable or has_interval
-        stray = sure_stray(aperture, captures, position) if is_fitted else None
-        is_doubted = bool(stray) or stop == BUDGET or _is_sidelobe(_heard(check)[0], listening_snr)
-        repeats = repeats_that_differ(meter, aperture, captures, position, is_fitted, is_doubted)
+        stray = sure_stray(aperture, captures, found.position) if is_fitted else None
+        is_low = _is_sidelobe(_heard(check)[0], listening_snr)
+        is_doubted = bool(stray) or found.stop == BUDGET or is_low
+        repeats = repeats_that_differ(
+            meter, aperture, captures, found.position, is_fitted, is_doubted
+        )
         if repeats:
-            captures, position, deviation, stop, snr = self._average(
-                meter, aperture, captures.joined(repeats)
-            )
+            found, captures = self._average(meter, found, captures.joined(repeats))
             if aperture.receivers > 1 and (by_phase or has_interval):
-                position, deviation = refine(
-                    aperture, captures, position, None, errors_rad, UNSTEADY
-                )
+                found = self._refined(found, captures, None, UNSTEADY)
         # A search stalls where one path does not fit, so the fit of one would not improve on it.
-        elif has_interval and stop != STALLED:
-            position, deviation = refine(
-                aperture, captures, position, sign, errors_rad, ROUGH_OR_ECHOED
-            )
-        if self._skew_check.corrects(meter, aperture, captures, position, bool(repeats)):
+        elif has_interval and found.stop != STALLED:
+            found = self._refined(found, captures, found.phase_sign, ROUGH_OR_ECHOED)
+        if self._skew_check.corrects(meter, aperture, captures, found.position, bool(repeats)):
             return self.point(meter, aperture, search, budget)
         if not repeats:
-            snr = self._checked_snr(meter, aperture, check)
-            self._judge_level(meter, aperture, max(snr, *_heard(check)), listening_snr, stop)
-            if is_fitted:
+            found = found._replace(snr=self._checked_snr(meter, aperture, check))
+            heard_snr = max(found.snr, *_heard(check))
+            self._judge_level(meter, aperture, heard_snr, listening_snr, found.stop)
+            if stray and meter.spec.only_steers:
+                found = _climbed(meter, found)
+            elif is_fitted:
                 warn_of_stray_power(self._rig, stray, self._skew_check.departure)
+        return self._latched(meter, found, check.beams[0], has_interval)
 
-        weights = aperture.model.steer(position)
-        if mismatch_db(weights, check.beams[0]) < _NOT_WORTH_LOADING_DB:
-            weights = check.beams[0]
+    def _refined(
+        self, found: Pointing, captures: Captures, sign: int | None, roughness: Roughness
+    ) -> Pointing:
+        position, deviation = refine(
+            found.aperture, captures, found.position, sign, self._rig.element_error_rad, roughness
+        )
+        return found._replace(position=position, deviation=deviation)
+
+    def _latched(
+        self, meter: Meter, found: Pointing, checked: Complexes, has_interval: bool
+    ) -> Pointing:
+        weights = found.aperture.model.steer(found.position)
+        if mismatch_db(weights, checked) < _NOT_WORTH_LOADING_DB:
+            weights = checked
         meter.load(weights)
         self._skew_check.is_due = False
         # Short of its tolerance the posterior may have several modes, which one interval hides.
-        if deviation is not None:
-            is_sure = has_interval and stop == TOLERANCE
-            deviation = self._skew_check.widened(deviation) if is_sure else None
-        return Pointing(aperture, position, deviation, sign, stop, snr, weights)
+        if found.deviation is None or not has_interval or found.stop != TOLERANCE:
+            return found._replace(weights=weights, deviation=None)
+        return found._replace(weights=weights, deviation=self._skew_check.widened(found.deviation))
 
     def _average(
-        self, meter: Meter, aperture: Aperture, earlier: Captures
-    ) -> tuple[Captures, Position, Floats, int, float]:
-        """Go on from a search that took the source to be steady.
-
-        This gives all captures, the position and its deviation, why it stopped, and the mean SNR.
-        """
+        self, meter: Meter, found: Pointing, earlier: Captures
+    ) -> tuple[Pointing, Captures]:
+        """Go on from a search that took the source to be steady. This gives all captures too."""
+        aperture = found.aperture
         search = Unsteady(aperture, earlier)
         budget = self._rig.settings.budget or search.usual_budget
         decisions, captures = run_search(meter, aperture, search, budget, meter.unspent_set_up())
@@ -134,12 +150,15 @@ class Pointer:
         if heard[-_LONGEST_FADE:].max() < meter.source.clear_snr:
             raise not_there()
         gains = power(aperture.combine(captures.shapes(aperture, decisions.positions)))
-        position, stop = decisions.positions.item(), decisions.stops.item()
-        snr = float(heard.sum() / gains.sum())
-        if stop == BUDGET:
-            self._refuse_a_leak(meter, aperture, snr)
+        found = Pointing.decided(aperture, decisions)._replace(
+            deviation=search.deviation,
+            phase_sign=found.phase_sign,
+            snr=float(heard.sum() / gains.sum()),
+        )
+        if found.stop == BUDGET:
+            self._refuse_a_leak(meter, aperture, found.snr)
             self._reporter.warn(UNSTEADY_SOURCE)
-        return earlier.joined(captures), position, search.deviation, stop, snr
+        return found, earlier.joined(captures)
 
     def _judge_level(
         self, meter: Meter, aperture: Aperture, snr: float, listening_snr: float, stop: int
@@ -190,6 +209,20 @@ class Pointer:
                 "off, so it is not coming through the antennas. Give the source's --frequency.",
                 self._reporter.progress.captures,
             )
+
+
+def _climbed(meter: Meter, found: Pointing) -> Pointing:
+    """To the top of the lobe, by a parabola through three levels along each axis.
+
+    That needs no model. An array's own beams may be tapered, and among echoes its best pencil is
+    the best that it can do.
+    """
+    aperture, position = found.aperture, found.position
+    for unit in np.tile(unit_steps(aperture.model.axes), 2) * _CLIMBING_STEP:
+        beams = aperture.model.steer(position + unit * np.array([-1, 0, 1]))
+        levels_db = to_db(power(meter.captures(beams).outputs[:, 0]))
+        position = aperture.fold(position + unit * (peak_index(levels_db) - 1)).item()
+    return found._replace(position=position, deviation=None)
 
 
 def not_there() -> IntermittentError:

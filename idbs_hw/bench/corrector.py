@@ -37,7 +37,11 @@ def measured_model(spec: ArraySpec, response: Path | None) -> ArrayModel | None:
 
 def array_model(spec: ArraySpec, carrier_hz: float, measured: ArrayModel | None) -> ArrayModel:
     """The measured model, or else the alike elements that `spec` describes."""
-    return measured or PlanarArray.at_places(spec.places_m, carrier_hz)
+    model = measured or PlanarArray.at_places(spec.places_m, carrier_hz)
+    if spec.steering:
+        fields_deg = [(-limit_deg, limit_deg) for limit_deg in spec.steering.limits_deg]
+        model.field_deg, model.elevation_field_deg = fields_deg
+    return model
 
 
 class Corrector:

@@ -48,7 +48,7 @@ class Reporter:
     def __init__(self, observer: Observer | None, warnings: list[str] | None = None) -> None:
         self.progress = Progress()
         self.warnings = [] if warnings is None else warnings
-        self._observer, self._lasting = observer, set[str]()
+        self._observer, self._lasting, self._explained = observer, set[str](), set[str]()
 
     def announce(self, stage: str, afresh: bool = False) -> None:
         """`afresh` clears the probes of an earlier search."""
@@ -67,11 +67,18 @@ class Reporter:
 
     def warn(self, *notices: Notice, lasting: bool = False) -> None:
         """One that is `lasting` holds even if the present attempt is abandoned."""
-        self.warnings += [notice for notice in notices if notice not in self.warnings]
+        new = (notice for notice in notices if notice not in self.warnings)
+        self.warnings += [notice for notice in new if notice.code not in self._explained]
         self._lasting.update(notices if lasting else ())
 
     def withdraw(self, code: str) -> None:
         self.warnings[:] = [each for each in self.warnings if getattr(each, "code", "") != code]
+
+    def explain(self, *codes: str) -> None:
+        """These are symptoms of a cause that has been named, and are dropped from now on too."""
+        self._explained.update(codes)
+        for code in codes:
+            self.withdraw(code)
 
     @contextmanager
     def attempt(self) -> Iterator[None]:

@@ -5,6 +5,7 @@ and so are written into a recording.
 """
 
 from dataclasses import dataclass, replace
+from typing import Literal
 
 from idbs_hw.bench.progress import Reporter
 from idbs_hw.device import Device
@@ -15,6 +16,7 @@ from idbs_hw.numeric import Complexes
 
 # A wait may need to grow once, and an AGC may show only then. The last test is a patient one.
 _MOST_TESTS = 4
+# Readings that are squeezed make all of these seem to be wrong.
 _SYMPTOMS = (
     *("rough_wavefront", "wrong_layout", "unexplained"),
     *("other_sources", "started_over", "budget"),
@@ -47,30 +49,36 @@ class RadioCheck:
         if self._pacing and self._pacing.habits is None:
             self._pacing.habits = device.memory.habits()
         self.tests, self.found = 0, Habits()
-        self._is_foreign = device.traits.is_users_code or device.traits.is_stream
+        is_foreign = device.traits.is_users_code or device.traits.is_stream
         due = _Due(bool(self._pacing and self._pacing.habits is None))
-        self._is_unknown = self._is_foreign and device.journal.settle("audit", due).is_due
-        self._may_audit = self._is_foreign
+        is_unknown = is_foreign and device.journal.settle("audit", due).is_due
+        self._audits: Literal["always", "in doubt", "never"] = "never"
+        if is_foreign:
+            self._audits = "always" if is_unknown else "in doubt"
+        self._tests_left = _MOST_TESTS * is_foreign
 
     def wants_audit(self, is_doubted: bool) -> bool:
         """Once in a run at the most, and without a doubt only until the radio is known."""
-        return self._may_audit and (is_doubted or self._is_unknown)
+        return self._audits == "always" or (is_doubted and self._audits == "in doubt")
 
     def passed_audit(self, is_proof: bool) -> None:
-        self._may_audit = False
+        self._audits = "never"
         if is_proof and self._pacing and self._pacing.habits is None:
             self._learn(Habits())
 
     def adapts(self, matched: Complexes | None = None) -> bool:
         """Whether the readings lied, and will no longer. `matched` is a beam on the source."""
-        if not self._is_foreign or self.tests >= _MOST_TESTS:
+        if not self._tests_left:
             return False
-        self.tests += 1
+        self.tests, self._tests_left = self.tests + 1, self._tests_left - 1
         findings = self._device.journal.settle("radio", self._test(matched))
         # What was mended is audited again. Otherwise a beam on the source has shown all there is.
-        self._is_unknown |= findings.is_mended
-        self._may_audit = findings.is_mended or matched is None
-        self.tests += _MOST_TESTS * (not self._may_audit)
+        if findings.is_mended:
+            self._audits = "always"
+        elif matched is not None:
+            self._audits, self._tests_left = "never", 0
+        elif self._audits == "never":
+            self._audits = "in doubt"
         self.report(findings.shown or Habits())
         return findings.is_mended
 
@@ -79,17 +87,14 @@ class RadioCheck:
         if self.found.wait != before.wait:
             self._reporter.withdraw("late_readings")
         self._reporter.warn(*self.found.notices, lasting=True)
-
-    def withdraw_symptoms(self) -> None:
-        """Readings that are squeezed make much else seem to be wrong."""
-        for code in _SYMPTOMS if self.found.saturates or self.found.has_agc else ():
-            self._reporter.withdraw(code)
+        if self.found.saturates or self.found.has_agc:
+            self._reporter.explain(*_SYMPTOMS)
 
     def _test(self, matched: Complexes | None) -> _Findings:
         if not (pacing := self._pacing):
             return _Findings()
         known = pacing.habits or Habits()
-        shown = pacing.test(matched) if self.tests < _MOST_TESTS else None
+        shown = pacing.test(matched) if self._tests_left else None
         # Dropping captures has not helped, so the delay may be one of time.
         if self.found.wait != NO_WAIT and known.joined(shown or known) == known:
             shown = pacing.test(matched, is_patient=True) or shown
@@ -97,15 +102,15 @@ class RadioCheck:
             self._learn(known.joined(shown))
         return _Findings(shown, bool(shown) and pacing.habits != known)
 
-    def examine(self) -> Habits | None:
+    def examine(self, matched: Complexes | None = None) -> Habits | None:
         """All that the radio does, tested afresh. None if switching the beam shows nothing."""
         shown = None
         if pacing := self._pacing:
             before, pacing.habits = pacing.habits, Habits()
-            shown = pacing.test(None)
+            shown = pacing.test(matched)
             if shown is None or shown.wait != NO_WAIT:
                 pacing.habits = shown
-                later = pacing.test(None, is_patient=True)
+                later = pacing.test(matched, is_patient=True)
                 shown = shown.joined(later) if shown and later else shown or later
             pacing.habits = before
         if shown:

@@ -11,7 +11,7 @@ from idbs_hw.bench.stale_buffers import StaleBufferGuard
 from idbs_hw.device import Device, Traits
 from idbs_hw.dsp.full_scale import piles_up
 from idbs_hw.dsp.spectrum import median_noise, periodogram
-from idbs_hw.errors import DeviceError
+from idbs_hw.errors import DeviceError, NoSignalError
 from idbs_hw.gain_tables import GainTable
 from idbs_hw.numeric import Complexes, amplitude_from_db, power, to_db
 
@@ -29,6 +29,11 @@ _CLIP_STEP_DB = 18
 
 class OverloadError(DeviceError):
     """The receiver clips even at its lowest gain."""
+
+
+class MirroredError(NoSignalError):
+    def __init__(self) -> None:
+        super().__init__("What is heard moves the wrong way when the radio is tuned.")
 
 
 def peak(iq: Complexes) -> float:
@@ -53,6 +58,7 @@ class Receiver:
 
     `calibrated_gain_db` is a gain whose LNA state to keep to, where the level allows.
     A radio that cannot be tuned stays at the device's carrier, whatever is asked.
+    One of a user's that can be tuned `may_be_mirrored`, until a retuning has shown which it is.
     """
 
     def __init__(
@@ -70,7 +76,11 @@ class Receiver:
         self._gain_tables = device.gain_tables
         self._clips_above_db = np.inf
         self.calibrated_gain_db: float | None = None
-        self.traits = device.traits
+        self.traits = traits = device.traits
+        self.may_be_mirrored, self._is_mirrored = traits.is_users_code and traits.is_tunable, False
+
+    def settle_mirror(self, is_mirrored: bool) -> None:
+        self.may_be_mirrored, self._is_mirrored = False, is_mirrored
 
     @property
     def tuning(self) -> Tuning:
@@ -144,6 +154,7 @@ class Receiver:
         if step_db:
             self.radio.set_gain(self.gain_db + step_db)
         iq = self.radio.capture(samples)
+        iq = iq.conj() if self._is_mirrored else iq
         if step_db:
             self.radio.set_gain(self.gain_db)
         self.captures += 1

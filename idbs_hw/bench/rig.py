@@ -40,6 +40,8 @@ class Rig:
             settings.calibration if isinstance(settings.calibration, Calibration) else None
         )
         self.phase_sign: int | None = self.calibration.phase_sign if self.calibration else None
+        if self.calibration or settings.response:
+            self.require_weights("--calibration and --response need")
         self.corrector = Corrector(self.spec, self.calibration, settings.equalise)
         if settings.pilot or settings.bandwidth_hz or settings.nulls == "auto":
             self.require_samples("--pilot, --bandwidth and --null auto need")
@@ -63,7 +65,15 @@ class Rig:
                 "level. Give it a capture function or a stream."
             )
 
+    def require_weights(self, what_needs: str) -> None:
+        if self.spec.only_steers:
+            raise InputError(
+                f"{what_needs} a weight for each element, and this array only steers. Leave that "
+                "out, or give the device set_weights."
+            )
+
     def require_gain_control(self, what_needs: str) -> None:
+        self.require_weights(what_needs)
         if not self.spec.has_gain_control:
             raise InputError(
                 f"{what_needs} control of each element's gain, and this array sets only phases. "
@@ -99,7 +109,7 @@ class Rig:
             phase_signs=(self.phase_sign,) if self.phase_sign else (1, -1),
             phase_only=True,
             longest_probe=max(1, int((longest or LONG_SAMPLES / settings.samples) / 2)),
-            any_weights=True,
+            any_weights=not self.spec.only_steers,
             elevation_sector_deg=settings.elevation_sector_deg,
         )
 

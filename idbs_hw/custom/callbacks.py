@@ -2,7 +2,6 @@
 
 import sys
 import threading
-import time
 import traceback
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Generator, Sequence
@@ -12,12 +11,14 @@ from typing import Any
 import numpy as np
 
 from idbs_hw.arrays.spec import ArraySpec
+from idbs_hw.arrays.steering import is_pencil
 from idbs_hw.device import USABLE_SHARE
 from idbs_hw.dsp.full_scale import Scaler
 from idbs_hw.errors import CallbackError, DeviceError, InputError
 from idbs_hw.habits import Wait
 from idbs_hw.numeric import Complexes, amplitude_from_db
 from idbs_hw.parsing import quoted
+from idbs_hw.readings.paced import after_waits
 from idbs_hw.selection.readings import as_level_db
 from idbs_hw.tables.cells import is_no_reading
 
@@ -36,17 +37,32 @@ def describe(error: BaseException) -> str:
 
 
 class CallbackArray:
-    """Also makes every other call, so that any fault leaves the array in a known state."""
+    """`function` is the user's `set_weights`, or `steer` for an array that only steers.
 
-    def __init__(self, spec: ArraySpec, set_weights: Callable[[Complexes], object]) -> None:
-        self.spec, self._set_weights = spec, set_weights
+    It also makes every other call, so that any fault leaves the array in a known state.
+    """
+
+    def __init__(self, spec: ArraySpec, function: Callable[..., object]) -> None:
+        self.spec, self._function = spec, function
         self.weights: Complexes = np.zeros(0)
 
     def load(self, weights: Complexes) -> None:
+        if self.spec.only_steers and not is_pencil(self.spec.as_grid(weights)):
+            raise InputError(
+                "This needs a beam that is not a pencil, and this array only steers. Leave out "
+                "whatever shapes the beam, and search with idbs, posterior or a sweep."
+            )
         realised = self.spec.realise(weights).astype(complex)
         # Rounding must not take a weight over 1.
         self.weights = realised / np.maximum(np.abs(realised) * (1 + 1e-15), 1)
-        self.call("set_weights", self._set_weights, self.weights.copy())
+        name = "steer" if self.spec.only_steers else "set_weights"
+        self.call(name, self._function, *self._arguments())
+
+    def _arguments(self) -> list[Any]:
+        if not self.spec.steering:
+            return [self.weights.copy()]
+        angles_deg = self.spec.steering.angles_deg(self.spec.as_grid(self.weights))
+        return [round(float(each), 3) + 0.0 for each in angles_deg]
 
     def call(self, name: str, function: Callable[..., Any], *arguments: object) -> Any:
         # Standard output is for results. Only the main thread may move it, as it prints those.
@@ -64,12 +80,12 @@ class CallbackArray:
     def _park(self) -> str:
         self.weights = np.full(self.spec.elements, not self.spec.has_gain_control, complex)
         try:
-            self._set_weights(self.weights.copy())
+            self._function(*self._arguments())
         except Exception:
             return "The array could not be reset, so its weights are not known."
         if self.spec.has_gain_control:
             return "The array has been switched off."
-        return "Every phase has been set to 0."
+        return "Every phase has been set to 0, which points it straight ahead."
 
 
 class _CallbackRadio(ABC):
@@ -85,12 +101,7 @@ class _CallbackRadio(ABC):
     def capture(self, samples: int) -> Complexes: ...
 
     def captures(self, samples: int, waits: Sequence[Wait]) -> Generator[Complexes, None, None]:
-        for wait in waits:
-            time.sleep(wait.seconds)
-            for _ in range(wait.captures):
-                self.capture(wait.samples or 1)
-        while True:
-            yield self.capture(samples)
+        return after_waits(self.capture, samples, waits)
 
     def tune(self, centre_hz: float) -> None:
         self._set("tune", centre_hz)
@@ -202,3 +213,16 @@ class LevelRadio(_CallbackRadio):
                 "number in dB that is within the instrument's range, or -inf if nothing is heard."
             )
         return np.full((1, samples), amplitude_from_db(level_db), np.complex64)
+
+
+class NoRadio(_CallbackRadio):
+    """That of a link's sender."""
+
+    def __init__(self, array: CallbackArray) -> None:
+        super().__init__(array, sample_rate_hz=1e6)
+
+    def capture(self, samples: int) -> Complexes:
+        raise InputError(
+            "This device has no way to hear. Give it capture, radio or level, or make it the "
+            "--sender of one that has."
+        )

@@ -124,7 +124,8 @@ def no_signal_message(rig: Rig, signal: Signal) -> str:
     if rig.settings.if_hz:
         message += " Leave out --if to try lower IFs, as some boards lose the signal at high ones."
     if signal.saw_mirrored:
-        message += " A tone moved the wrong way on retuning: check lo_side in the board file."
+        what = "your tune function" if rig.device.traits.is_users_code else "lo_side in the board file"
+        message += f" A tone moved the wrong way on retuning: check {what}."
     return f"{message} {rig.device.how_to_examine}"
 
 

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 from idbs_hw.arrays.wide_beams import listening_beams
+from idbs_hw.bench.receiver import MirroredError
 from idbs_hw.bench.rig import Rig
 from idbs_hw.dsp.bands import SAME_BEAM
 from idbs_hw.finding.candidates import SCAN_SAMPLES, Candidate, Spotter, in_order
@@ -37,12 +38,13 @@ class AnySignal(Signal):
         self._tones = ToneFinder(receiver, self._samples, self.tolerances)
         self._surveyor = Surveyor(rig, self.tolerances)
         self._has_width = rig.settings.bandwidth_hz is not None
-        self._is_tunable = receiver.traits.is_tunable
+        # Single looks need a wide beam, and a retuning to tell the source from a spur.
+        self._can_spot = receiver.traits.is_tunable and not receiver.spec.only_steers
         # That takes two receivers, which hear everywhere through either, and no phase to lose.
         self._varies_beam = varies_beam and receiver.spec.receivers > 1 and not self._radio.coherent
 
     def near(self, frequency_hz: float, thorough: bool) -> Lock | None:
-        wanted, may_be_tone = self._wanted(frequency_hz), self._is_tunable and not self._has_width
+        wanted, may_be_tone = self._wanted(frequency_hz), self._can_spot and not self._has_width
         if self.is_intermittent:
             lead = Lead(frequency_hz, has_gaps=True)
             if lock := self._surveyor.find(wanted, lead, is_patient=False):
@@ -52,7 +54,7 @@ class AnySignal(Signal):
         return self._survey(wanted, is_patient=thorough)
 
     def last_resort(self, frequency_hz: float) -> Lock | None:
-        was_patient = self.given_hz and (self._has_width or not self._is_tunable)
+        was_patient = self.given_hz and (self._has_width or not self._can_spot)
         if was_patient or self.saw_mirrored:
             return None
         return self._survey(self._wanted(frequency_hz), is_patient=True)
@@ -60,7 +62,7 @@ class AnySignal(Signal):
     def across(
         self, band_hz: tuple[float, float], scan_pass: int, wanted_hz: float | None
     ) -> Lock | None:
-        if not self._is_tunable:
+        if not self._can_spot:
             anywhere = Wanted(self._receiver.centre_hz, math.inf)
             return None if scan_pass else self._survey(anywhere, is_patient=True)
         seen = in_order(
@@ -70,7 +72,7 @@ class AnySignal(Signal):
         return lock and self._with_rivals(lock, seen)
 
     def sweep(self, band_hz: tuple[float, float]) -> list[float]:
-        passes = (0, 1) if self._is_tunable else ()
+        passes = (0, 1) if self._can_spot else ()
         seen = [each for scan_pass in passes for each in self._spotter.scan(band_hz, scan_pass)]
         return [each.frequency_hz for each in self._spotter.distinct(seen)]
 
@@ -129,6 +131,11 @@ class AnySignal(Signal):
         """The first lock. With nothing `wanted`, a survey is for whatever showed."""
         usable_hz, surveys = self._radio.bandwidth_hz, 0
         for lock, lead, saw_mirrored, _ in attempts:
+            if self._receiver.may_be_mirrored:
+                if saw_mirrored:
+                    raise MirroredError
+                if lock:
+                    self._receiver.settle_mirror(False)
             self.saw_mirrored |= saw_mirrored
             if lead and surveys < _MOST_LEADS:
                 surveys += 1

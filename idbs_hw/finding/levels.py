@@ -27,8 +27,9 @@ class LevelSignal(Signal):
 
     def near(self, frequency_hz: float, thorough: bool) -> Lock | None:
         receiver, spec = self._receiver, self._receiver.spec
-        # A pencil beam usually misses the source, and so shows that the wide ones hear it.
-        first_beams = np.insert(wide_beams(spec), 2, unlike_beams(spec)[-1], axis=0)
+        if len(first_beams := wide_beams(spec)):
+            # A pencil beam usually misses the source, and so shows that the wide ones hear it.
+            first_beams = np.insert(first_beams, 2, unlike_beams(spec)[-1], axis=0)
         plan = Plan.of(first_beams, self._rig.aperture(frequency_hz), thorough)
         beams, looks = list[int](), list[Look]()
 

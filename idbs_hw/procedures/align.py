@@ -51,7 +51,6 @@ def align(
     if nulls == "auto" and not meter.companions:
         reporter.warn(NOTHING_TO_NULL)
     reporter.warn(*_doubts(found))
-    rig.radio_check.withdraw_symptoms()
     direction, intervals = Direction.of(model, found.position), [None, None]
     if found.deviation is not None:
         edges_deg = intervals_deg(model, found.position, 1.96 * found.deviation)
@@ -99,7 +98,7 @@ def _doubts(found: Pointing) -> Iterator[Notice]:
         yield Notice("budget", statement, "Raise --budget or --samples.")
     if found.aperture.is_at_edge(found.position):
         statement = "The beam is at the sector's edge, and the source may lie outside it."
-        yield Notice("sector_edge", statement, "Widen --sector.")
+        yield Notice("sector_edge", statement, "Widen --sector, or turn the array towards it.")
     yield from about_grating_lobes(found.aperture, found.position)
 
 

@@ -23,6 +23,7 @@ from idbs_hw.search.base import SearchSettings
 from idbs_hw.search.registry import find_search
 
 USUAL_SEARCHES = ("posterior", "idbs", "hierarchical", "otss", "sweep:8", "sweep:16", "sweep")
+PENCIL_SEARCHES = tuple(name for name in USUAL_SEARCHES if name != "hierarchical")
 # A beam that is a few degrees off can measure this much louder, by chance.
 _AS_LOUD_DB = 1.0
 
@@ -61,6 +62,8 @@ def compare(
     """The array is left on the first search's beam, unless another is clearly louder."""
     contest = device.journal.settle("contest", contest)
     require_range("repeats", contest.repeats, 1, 1000)
+    if device.array.spec.only_steers and contest.searches == USUAL_SEARCHES:
+        contest = replace(contest, searches=PENCIL_SEARCHES)
     entrants = [_settings_of(name) for name in contest.searches]
     # The source is found once, so that no search pays for a band scan that the others are spared.
     judge = Runner(device, bench, observer)

@@ -4,13 +4,13 @@ from collections.abc import Callable
 from typing import TypeVar
 
 from idbs_hw.bench.progress import Observer
-from idbs_hw.bench.receiver import OverloadError
+from idbs_hw.bench.receiver import MirroredError, OverloadError
 from idbs_hw.bench.rig import Rig
 from idbs_hw.bench.settings import BenchSettings
 from idbs_hw.device import Device
 from idbs_hw.errors import NoSignalError
 from idbs_hw.finding.source_finder import SourceFinder
-from idbs_hw.habits import AGC, SATURATED
+from idbs_hw.habits import AGC, INVERTED, SATURATED
 from idbs_hw.measuring.audit import audit_lock
 from idbs_hw.measuring.floor_guard import AdaptedError, DisturbedError, IntermittentError, LateError
 from idbs_hw.measuring.meter import Meter
@@ -59,7 +59,6 @@ class Runner:
                     result = measure(meter)
                     if is_timed:
                         meter.require_on_time()
-                    self.rig.radio_check.withdraw_symptoms()
                     return meter, result
             except (DisturbedError, NoSignalError) as error:
                 cause, meter = self._cause_of(error), None
@@ -91,6 +90,10 @@ class Runner:
             signal.expect_gaps()
             return AdaptedError()
         if check.adapts():
+            return AdaptedError()
+        if isinstance(error, MirroredError):
+            self.receiver.settle_mirror(True)
+            self.reporter.warn(INVERTED, lasting=True)
             return AdaptedError()
         # A failure has no warnings, so it must itself name what the radio was seen to do.
         if check.found.saturates or check.found.has_agc:

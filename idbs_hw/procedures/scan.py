@@ -78,6 +78,7 @@ def scan(
     runner = Runner(device, bench, observer)
     rig, reporter, signal = runner.rig, runner.reporter, runner.finder.signal
     rig.require_samples("A scan needs")
+    rig.require_weights("A scan needs")
 
     def measure(meter: Meter) -> list[ScannedEmitter]:
         meter.add_companions()

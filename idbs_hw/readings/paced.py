@@ -1,7 +1,7 @@
 """A user's radio behind Array and Radio: it is waited for, and its AGC is undone."""
 
 import time
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing, contextmanager
 from typing import Protocol
 
@@ -43,17 +43,39 @@ class Feed(Protocol):
         """One after another, once these waits are over."""
 
 
+def after_waits(
+    capture: Callable[[int], Complexes], samples: int, waits: Sequence[Wait]
+) -> Generator[Complexes, None, None]:
+    """A Feed's captures, for a radio that takes one at a time."""
+    for wait in waits:
+        time.sleep(wait.seconds)
+        for _ in range(wait.captures):
+            capture(wait.samples or 1)
+    while True:
+        yield capture(samples)
+
+
 class PacedRadio:
-    """Array, Radio and Pacing in one. Of a radio that `reads_levels`, a capture is one reading."""
+    """Array, Radio and Pacing in one. Of a radio that `reads_levels`, a capture is one reading.
+
+    One that `is_mirrored` gives higher frequencies as negative.
+    """
 
     coherent = False
 
-    def __init__(self, array: Array, radio: Feed, stated: Wait, reads_levels: bool = False) -> None:
+    def __init__(
+        self,
+        array: Array,
+        radio: Feed,
+        stated: Wait,
+        reads_levels: bool = False,
+        is_mirrored: bool = False,
+    ) -> None:
         self._array, self._radio, self.spec = array, radio, array.spec
         self.sample_rate_hz, self.bandwidth_hz = radio.sample_rate_hz, radio.bandwidth_hz
         self.gain_range_db = radio.gain_range_db
         self.habits: Habits | None = None
-        self._stated, self._reads_levels = stated, reads_levels
+        self.stated, self._reads_levels, self._is_mirrored = stated, reads_levels, is_mirrored
         self._set: dict[str, Complexes | float] = {}
         self._is_settled = False
 
@@ -72,6 +94,9 @@ class PacedRadio:
     def restore(self) -> None:
         self._radio.restore()
 
+    def unsettle(self) -> None:
+        self._is_settled = False
+
     def _note(self, name: str, value: Complexes | float) -> None:
         self._is_settled &= name in self._set and np.array_equal(self._set[name], value)
         self._set[name] = value
@@ -80,14 +105,14 @@ class PacedRadio:
         habits = self.habits or Habits()
         waits = () if self._is_settled else (*self._known_waits, habits.wait)
         with closing(self._radio.captures(samples, waits)) as captures:
-            iq = next(captures)
+            iq = next(captures).conj() if self._is_mirrored else next(captures)
         self._is_settled = True
         return at_usual_noise(iq) if habits.has_agc else iq
 
     @property
     def _known_waits(self) -> tuple[Wait, ...]:
         """Those that a test takes for granted."""
-        return (self._stated,)
+        return (self.stated,)
 
     def test(self, matched: Complexes | None, is_patient: bool = False) -> Habits | None:
         """What switching the beam shows, or None if it changes nothing that is heard."""

@@ -6,12 +6,13 @@ from typing import Annotated, Any
 from pydantic import BaseModel, ConfigDict, Field
 
 from idbs_hw.arrays.spec import ArraySpec, GainCurve
+from idbs_hw.arrays.steering import Steering
 from idbs_hw.board import FrequencyPlan
 from idbs_hw.device import Outcome, Traits
 from idbs_hw.gain_tables import GainTables
 from idbs_hw.limits import MAX_ELEMENTS, MAX_RECEIVERS, MAX_SAMPLES
 
-VERSION = "1.3.0"
+VERSION = "1.4.0"
 EXTENSION = {"name": "idbs", "version": VERSION, "optional": True}
 DATATYPE, NUMPY_DATATYPE = "cf32_le", "<c8"
 
@@ -44,6 +45,7 @@ class Hardware(_Part):
     rows: Annotated[int, Field(ge=1)] = 1
     row_spacing_m: Positive | None = None
     positions_m: tuple[tuple[float, float], ...] | None = None
+    steering: Steering | None = None
     sample_rate_hz: Positive
     bandwidth_hz: Positive
     gain_range_db: tuple[float, float]

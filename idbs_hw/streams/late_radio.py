@@ -21,24 +21,21 @@ _MOST_ROUNDS, _SPARE_SLOTS, _REMEMBERED_DELAYS = 6, 3, 4
 
 
 class _Flowgraph:
-    """A Feed. A `mirrored` one comes from behind a high-side LO."""
+    """A Feed."""
 
     gain_range_db = 0.0, 0.0
 
-    def __init__(
-        self, uri: str, sample_rate_hz: float | None, receivers: int, mirrored: bool
-    ) -> None:
+    def __init__(self, uri: str, sample_rate_hz: float | None, receivers: int) -> None:
         self._address, self.sample_rate_hz = parse_stream(uri, sample_rate_hz)
         self.bandwidth_hz, self.timeout_s = USABLE_SHARE * self.sample_rate_hz, 0.0
-        self._receivers, self._mirrored, self._scaler = receivers, mirrored, Scaler()
+        self._receivers, self._scaler = receivers, Scaler()
 
     def captures(self, samples: int, waits: Sequence[Wait]) -> Generator[Complexes, None, None]:
         with subscribe(self._address, self._receivers, self.timeout_s) as stream:
             for wait in waits:
                 stream.skip(wait.discard, wait.seconds)
             while True:
-                iq = self._scaler(stream.read(samples))
-                yield iq.conj() if self._mirrored else iq
+                yield self._scaler(stream.read(samples))
 
     def tune(self, centre_hz: float) -> None:
         """The flowgraph has its own tuning and gain."""
@@ -61,8 +58,8 @@ class LateRadio(PacedRadio):
         mirrored: bool = False,
         stated: Wait = NO_WAIT,
     ) -> None:
-        self._flowgraph = _Flowgraph(uri, sample_rate_hz, array.spec.receivers, mirrored)
-        super().__init__(array, self._flowgraph, stated)
+        self._flowgraph = _Flowgraph(uri, sample_rate_hz, array.spec.receivers)
+        super().__init__(array, self._flowgraph, stated, is_mirrored=mirrored)
         self.timeout_s = timeout_s
         self.delay_s: float | None = None
         self._slot = Wait(0, 1, max(round(_SLOT_S * self.sample_rate_hz), LEAST_SAMPLES))
@@ -81,7 +78,7 @@ class LateRadio(PacedRadio):
     @property
     def _known_waits(self) -> tuple[Wait, ...]:
         slots = self._wait_slots
-        return self._stated, Wait(slots * self._slot_s, slots, self._slot.samples)
+        return self.stated, Wait(slots * self._slot_s, slots, self._slot.samples)
 
     def _trials(self, pairs: int, is_patient: bool) -> list[tuple[int, Wait, int]]:
         return [(pair, self._slot, SLOTS) for pair in range(pairs)]
@@ -105,7 +102,7 @@ class LateRadio(PacedRadio):
         """Switch to the second beam and back. Earlier switches may still be on their way, so the
         two edges must go the right ways and be as late as each other."""
         hold, most = self._wait_slots, round(self.timeout_s / self._slot_s)
-        switcher = self._switcher(self._slot, most, [self._stated])
+        switcher = self._switcher(self._slot, most, [self.stated])
         for _ in range(_MOST_ROUNDS):
             if (there := switcher.switch(second, switcher.hold(first, hold))) is None:
                 return None

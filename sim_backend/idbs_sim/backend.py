@@ -91,6 +91,14 @@ class SimulatedDevice(Device):
 
     scene: Scene
     antennas: Antennas
+    array: SimulatedArray
+
+    def sent_gain(self) -> float:
+        """As a sender, whose paths all leave in the direction of its own scene's source."""
+        scene, weights = self.scene, self.antennas.acting(self.array.weights)
+        towards = complex(scene.angle_deg, scene.scenario.elevation)
+        field = self.antennas.response(towards, scene.frequency_hz)
+        return float(abs(weights @ field) / np.sqrt(len(field)))
 
 
 def open_simulator(request: DeviceRequest) -> SimulatedDevice:
@@ -101,6 +109,12 @@ def open_simulator(request: DeviceRequest) -> SimulatedDevice:
     scene, antennas = Scene(scenario, rng), Antennas(scenario, array.spec)
     name = board.name if _has_shape_of(array.spec, board.array_spec) else "custom"
     radio = SimulatedRadio(array, scene, FrontEnd(scenario, antennas, array.spec.feeds, rng))
+
+    def hear_sender(sender: Device) -> None:
+        if not isinstance(sender, SimulatedDevice):
+            raise InputError("The simulator hears only a simulated sender. Give it a sim: too.")
+        scene.sender_gain = sender.sent_gain
+
     device = SimulatedDevice(
         arguments=request.arguments,
         board=name,
@@ -113,6 +127,7 @@ def open_simulator(request: DeviceRequest) -> SimulatedDevice:
         positioner=scene,
         needs_calibration=scenario.has_errors,
         chips=board.chips if name == board.name else (),
+        hear_sender=hear_sender,
         scene=scene,
         antennas=antennas,
     )

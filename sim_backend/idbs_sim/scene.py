@@ -1,5 +1,6 @@
 """What is on the air: sources, their paths, motion and blockage. Time advances per capture."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -40,7 +41,8 @@ class Wave:
 class Scene:
     """`angle_deg` is the truth: where the source was during the latest capture.
 
-    `is_covered` blocks the direct path by hand.
+    `is_covered` blocks the direct path by hand. `sender_gain` gives the amplitude with which a
+    sender's array radiates along the paths, against that of a beam that is equally loud everywhere.
     """
 
     def __init__(self, scenario: Scenario, rng: np.random.Generator) -> None:
@@ -50,6 +52,7 @@ class Scene:
         self.angle_deg = scenario.angle
         self.blocked = self.is_covered = False
         self.jump_hz = 0.0
+        self.sender_gain: Callable[[], float] = lambda: 1.0
         self._rest_deg = scenario.angle
         self._turned_deg = 0.0
         self._echo_turns = np.exp(2j * np.pi * rng.random(len(scenario.paths)))
@@ -78,7 +81,7 @@ class Scene:
 
     def source_paths(self) -> list[tuple[complex, complex]]:
         scenario = self.scenario
-        amplitude = float(amplitude_from_db(scenario.snr))
+        amplitude = float(amplitude_from_db(scenario.snr)) * self.sender_gain()
         direct = amplitude * float(amplitude_from_db(-scenario.block_db * self.blocked))
         echoes = [
             (angle_deg + 1j * up_deg, amplitude * float(amplitude_from_db(level_db)) * turn)

@@ -123,3 +123,30 @@ def test_a_bad_function_is_named_and_the_array_switched_off(way, function, words
 def test_bad_arguments(options, words):
     with pytest.raises(InputError, match=words):
         Lab().device("capture", **options)
+
+
+@pytest.mark.parametrize("signal", ["tone", "ofdm"])
+@pytest.mark.parametrize("is_given", [False, True])
+@pytest.mark.parametrize(("is_mirrored", "is_told"), [(False, False), (True, False), (True, True)])
+def test_a_mirrored_spectrum_is_noticed_where_the_radio_tunes(signal, is_given, is_mirrored, is_told):
+    lab, source_hz, centre_hz = Lab(3, 1, 8, 30), CARRIER_HZ + 0.9e6, [CARRIER_HZ]
+    lab.signal, lab.offset, lab.dc = signal, 0.0, 0.0
+
+    def capture(count):
+        offset = (source_hz - centre_hz[0]) / lab.rate_hz
+        # The radio's filter keeps out what would alias.
+        lab.snr_db = 30 if abs(offset) < 0.5 else -100
+        iq = lab.capture(count, has_spur=False) * np.exp(2j * np.pi * offset * np.arange(count))
+        return iq.conj() if is_mirrored else iq
+
+    options = {"capture": capture, "tune": lambda hz: centre_hz.insert(0, hz), "inverted": is_told}
+    bench = idbs_hw.BenchSettings(frequency_hz=source_hz if is_given else None, calibration=None)
+    result = idbs_hw.align(lab.device("capture", **options), bench)
+    assert result.frequency_hz == pytest.approx(source_hz, abs=1e5) and lab.loss_db < 0.3
+    assert [each.code for each in result.notices] == ["inverted"] * (is_mirrored and not is_told)
+
+
+def test_inverted_on_a_radio_that_does_not_tune():
+    lab = Lab(4, 1, 8, offset=0.2)
+    device = lab.device("capture", capture=lambda count: lab.capture(count).conj(), inverted=True)
+    assert idbs_hw.align(device).frequency_hz == pytest.approx(CARRIER_HZ + 2e6, abs=1e4)

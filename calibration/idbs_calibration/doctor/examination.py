@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from idbs_calibration.doctor import radio_checks
 from idbs_calibration.doctor.array_checks import ArrayChecks
 from idbs_calibration.doctor.calibration_check import check_calibration
-from idbs_calibration.doctor.glue_checks import WeightChecks, check_geometry
+from idbs_calibration.doctor.glue_checks import WeightChecks, check_geometry, check_steering
 from idbs_hw.bench.progress import Observer
 from idbs_hw.bench.receiver import OverloadError
 from idbs_hw.bench.settings import BenchSettings
@@ -64,6 +64,9 @@ def _checks(device: Device, bench: BenchSettings, observer: Observer | None) -> 
     yield from known.checks
     runner = Runner(device, replace(bench, calibration=None), observer)
     runner.finder.choose_if_afresh()
+    if device.array.spec.only_steers:
+        yield from check_steering(runner)
+        return
     receiver, samples = runner.receiver, runner.rig.settings.samples
     for basic in _before_finding(runner):
         yield basic

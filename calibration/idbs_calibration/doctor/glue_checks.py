@@ -8,17 +8,19 @@ import numpy as np
 
 from idbs_calibration.doctor.layouts import Change, better_layout
 from idbs_calibration.measure import calibrate
+from idbs_calibration.pattern import locate
 from idbs_hw.arrays.directions import Direction
 from idbs_hw.arrays.wide_beams import contrasting_beams
 from idbs_hw.bench.progress import Observer
+from idbs_hw.bench.receiver import OverloadError
 from idbs_hw.bench.rig import Rig
 from idbs_hw.calibration import Calibration
 from idbs_hw.dsp.bursts import samples_to_see_bursts
 from idbs_hw.dsp.change import Levels, clearest_change
-from idbs_hw.errors import Check
+from idbs_hw.errors import Check, NoSignalError
 from idbs_hw.habits import AGC, NO_WAIT, SATURATED, Habits
 from idbs_hw.measuring.meter import Meter
-from idbs_hw.numeric import Complexes, Floats, power
+from idbs_hw.numeric import Complexes, Floats, power, to_db
 from idbs_hw.procedures.runner import Runner
 from idbs_hw.wording import direction_text
 
@@ -56,10 +58,7 @@ class WeightChecks:
         if habits is None or heard is None:
             yield Check("weights", "fail", "switching the beam changes nothing", _NOTHING_CHANGES)
             return
-        if habits.wait == NO_WAIT:
-            yield Check("weights", "ok", "they act on the very next capture")
-        else:
-            yield Check("weights", "warn", "they act late, or are read late", habits.wait.notice)
+        yield _lateness("weights", habits)
         yield from [*_gain_fault(habits)] or self._phases(*heard)
 
     def _contrast(self) -> tuple[Complexes, int, Floats] | None:
@@ -114,6 +113,12 @@ class WeightChecks:
             yield Check(name, "warn", "the level does not follow a turn of phase", remedy)
 
 
+def _lateness(name: str, habits: Habits) -> Check:
+    if habits.wait == NO_WAIT:
+        return Check(name, "ok", "they act on the very next capture")
+    return Check(name, "warn", "they act late, or are read late", habits.wait.notice)
+
+
 def _gain_fault(habits: Habits) -> Iterator[Check]:
     if habits.has_agc:
         yield Check("gain", "fail", "an AGC is on, or the radio saturates", AGC)
@@ -165,14 +170,36 @@ def check_geometry(
     grid, field = aperture.fine_grid(8), fresh.calibration.corrections().conj()
     field = field * old.corrections() if old else field
     best = aperture.fold(grid.peak(power(aperture.model.steer(grid.points) @ field)))
-    seen = direction_text(Direction.of(aperture.model, best.item()), 0)
+    seen = Direction.of(aperture.model, best.item())
+    mistake = "set_weights takes the conjugate, or has the elements in reverse order"
+    yield _where_it_seems("sign of phase", seen, mistake)
+
+
+def check_steering(runner: Runner) -> Iterator[Check]:
+    """An array that only steers hides its elements, so only its beams can be checked."""
+    try:
+        meter, found = runner.steadily(locate)
+    except (NoSignalError, OverloadError) as error:
+        remedy = str(error).removesuffix(runner.rig.device.how_to_examine).strip()
+        yield Check("source level", "fail", "no beam shows a source", remedy)
+        return
+    detail = f"{float(to_db(meter.stated_snr(found.snr))):z.0f} dB through the best beam"
+    yield Check("source level", "ok", detail)
+    habits = runner.rig.radio_check.examine(found.weights) or Habits()
+    yield _lateness("beams", habits)
+    yield from _gain_fault(habits.joined(runner.rig.radio_check.found))
+    seen = Direction.of(found.aperture.model, found.position)
+    yield _where_it_seems("sign of angles", seen, "steer counts its angles the other way")
+
+
+def _where_it_seems(name: str, seen: Direction, mistake: str) -> Check:
     remedy = (
         "Only you can check this: put the source well off boresight, and compare. If every sign "
-        "is opposite, set_weights takes the conjugate, or has the elements in reverse order."
+        f"is opposite, {mistake}."
     )
-    if rig.spec.axes > 1:
+    if seen.elevation_deg is not None:
         remedy += (
             " If one sign is, that axis is reversed. If the angles have changed places, so have "
             "rows and columns."
         )
-    yield Check("sign of phase", "skip", f"the source seems to be at {seen}", remedy)
+    return Check(name, "skip", f"the source seems to be at {direction_text(seen, 0)}", remedy)

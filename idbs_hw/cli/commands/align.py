@@ -82,6 +82,10 @@ def align(
     bench: BenchOptions,
     budget: Budget = None,
     null: Nulls = None,
+    sender: Annotated[
+        str | None,
+        Option(metavar="URI", help="Align the sender's array too: py:FILE, or sim: with a sim:."),
+    ] = None,
     save: JsonFile = None,
     plot: Plot = None,
 ) -> None:
@@ -91,17 +95,34 @@ def align(
     idbs-hw align --device ip:phaser.local
     idbs-hw align --device sim:angle=20,snr=10 --algorithm posterior --plot beam.png
     idbs-hw align --device sim:angle=20,snr=35,interferer=-30 --frequency 10.4GHz --null auto
+    idbs-hw align --device py:rx.py --sender py:tx.py
     """
-
+    if sender and bench.record:
+        raise InputError("A recording holds only one array's beams. Leave out --record or --sender.")
     settings = where.settings(bench, beam, budget=budget, nulls=nulls_of(null)), search.settings()
     with where.open(bench) as device, live_terminal.beams(keep=True) as observer:
         # SciPy loads only now, so that a mistake in the options is reported at once.
         from idbs_hw.procedures.align import align
 
-        result = align(device, *settings, observer)
-    output.emit(result.model_dump(mode="json"), describe(result))
-    save_file(save, result.save)
-    save_plot(plot, lambda figures: figures.alignment(result))
+        if sender is None:
+            result = align(device, *settings, observer)
+        else:
+            link = _align_link(device, sender, *settings, observer)
+    if sender is None:
+        output.emit(result.model_dump(mode="json"), describe(result))
+        save_file(save, result.save)
+        save_plot(plot, lambda figures: figures.alignment(result))
+    else:
+        output.emit(json_objects.plain_data(link), "")
+        save_file(save, link.save)
+
+
+def _align_link(device: Any, sender: str, *arguments: Any) -> Any:
+    from idbs_hw.backends import open_device
+    from idbs_hw.procedures.align_link import align_link
+
+    with open_device(sender) as other:
+        return align_link(device, other, *arguments)
 
 
 def track(

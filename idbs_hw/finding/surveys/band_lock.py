@@ -6,11 +6,11 @@ import numpy as np
 
 from idbs_hw.dsp.band_filter import BandFilter, Passband, colour_of
 from idbs_hw.dsp.bands import Band, Emitter
-from idbs_hw.dsp.cells import Cells, levels_of
+from idbs_hw.dsp.cells import levels_of
 from idbs_hw.dsp.spectrum import LEAST_NOISE, noise_floor
 from idbs_hw.finding import advice
 from idbs_hw.finding.lock import Lock, Look, lock_on
-from idbs_hw.finding.surveys.survey import LEAST_SEGMENTS, Survey
+from idbs_hw.finding.surveys.survey import Survey
 from idbs_hw.numeric import Complexes, Floats, power
 
 # With so many, one misses the source on any array.
@@ -34,7 +34,8 @@ def lock_on_band(survey: Survey, source: Emitter, bandwidth_hz: float | None) ->
     may_hide = band.width_hz > radio.bandwidth_hz / 20 or not receiver.traits.is_tunable
     if may_hide and receiver.spec.has_gain_control:
         off = receiver.capture(0 * loud.beam, survey.longest[0])
-        passband = passband._replace(colour=colour_of(_cells(survey, off), _cells(survey, loud.iq)))
+        cells = (survey.cells_of(iq[:, : survey.longest[0]]) for iq in (off, loud.iq))
+        passband = passband._replace(colour=colour_of(*cells))
 
     is_wide, pencils, is_hidden = band.width_hz > radio.bandwidth_hz / 2, [], False
     noise = passband.noise_beside(passband.spectrum(loud.iq))
@@ -86,11 +87,6 @@ def _with_unseen_edges(survey: Survey, band: Band, bandwidth_hz: float | None) -
         ends_hz = band.low_hz + width_hz / 2, band.high_hz - width_hz / 2
         centre_hz = float(np.clip(centre_hz, min(ends_hz), max(ends_hz)))
     return band._replace(low_hz=centre_hz - width_hz / 2, high_hz=centre_hz + width_hz / 2)
-
-
-def _cells(survey: Survey, iq: Complexes) -> Cells:
-    radio, iq = survey.receiver.radio, iq[:, : survey.longest[0]]
-    return Cells.of(iq, radio.sample_rate_hz, radio.bandwidth_hz, LEAST_SEGMENTS)
 
 
 def _quiet_looks(survey: Survey) -> list[Look]:

@@ -23,6 +23,8 @@ _MOST_PENCILS_TWICE = 32
 _LEADER_LOOKS = 24
 # Student's test has then come within a third of what endless repeats would give.
 _MOST_REPEATS = 12
+# Fewer pencils than this cannot show that one stands out.
+_FIRST_PENCILS = 8
 
 
 class Plan(NamedTuple):
@@ -39,15 +41,22 @@ class Plan(NamedTuple):
 
     @classmethod
     def of(cls, wide: Complexes, aperture: Aperture, is_patient: bool) -> "Plan":
-        """The pencils are the search's own, so a sweep of them is also its first round."""
-        sweeps = [aperture.codebook]
-        if len(aperture.codebook) <= _MOST_PENCILS_TWICE:
-            sweeps.append(
-                aperture.fold(aperture.codebook + sum(unit_steps(aperture.model.axes)) / 2)
-            )
+        """The pencils are the search's own, so a sweep of them is also its first round.
+
+        Without wide beams a source is often first heard through a sidelobe, in its own row or
+        column of beams. So they go diagonal by diagonal, and are weighed each time they double.
+        """
+        grid = aperture.codebook_grid
+        column, *row = grid.indices(np.arange(len(grid.points)))
+        sweeps = [grid.points[np.argsort((column - sum(row)) % grid.counts[0], kind="stable")]]
+        if len(grid.points) <= _MOST_PENCILS_TWICE:
+            sweeps.append(aperture.fold(sweeps[0] + sum(unit_steps(aperture.model.axes)) / 2))
         beams = np.vstack([wide, *map(aperture.model.steer, sweeps)])
         swept = (len(wide) + np.cumsum([len(each) for each in sweeps])).tolist()
-        stages = [*range(2, len(wide) + 1), *(swept if is_patient or not len(wide) else [])]
+        stages = [*range(2, len(wide) + 1), *swept * is_patient]
+        if not len(wide):
+            doubled = (_FIRST_PENCILS << times for times in range(swept[0].bit_length()))
+            stages = [*(count for count in doubled if count < swept[0]), *swept]
         return cls(beams, len(wide), len(sweeps[0]), stages, is_patient)
 
     @property
@@ -75,6 +84,8 @@ class Plan(NamedTuple):
 
 def wide_beams(spec: ArraySpec) -> Complexes:
     """With every element on. Sources in two directions sound different through some of them."""
+    if spec.only_steers:
+        return np.zeros((0, spec.elements), complex)
     first, second = listening_beams(spec)
     tilts = _TILTS_FOR_ONE if spec.receivers == 1 else _TILTS_FOR_MORE
     turns = np.exp(2j * np.pi * tilts[:, : spec.axes] @ spec.ranks)

@@ -4,17 +4,19 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy import ndimage
 
 from idbs_hw.bench.receiver import Receiver
 from idbs_hw.dsp.bands import Band, Emitter, emitters_in
-from idbs_hw.dsp.cells import Cells
+from idbs_hw.dsp.cells import Cells, levels_of
 from idbs_hw.dsp.detector import Contrast, Verdict
 from idbs_hw.dsp.tolerances import Tolerances
 from idbs_hw.finding.lock import Look
 from idbs_hw.finding.surveys.plan import Plan
+from idbs_hw.numeric import Complexes
 
 # With fewer, a cell's level is too far from Gaussian for the detector's limits.
-LEAST_SEGMENTS = 8
+_LEAST_SEGMENTS = 8
 # Noise and flicker stay well within this ratio between repeats, and a missed burst does not.
 _GAP_RATIO = 3
 # The samples of older looks are let go beyond this many, which are 130 MB for each receiver.
@@ -79,19 +81,18 @@ class Survey:
 
     def look(self, beam: int, keeps_gain: bool = False) -> None:
         """If the gain has to change, the earlier looks are taken again too."""
-        receiver, radio = self.receiver, self.receiver.radio
-        may_raise = not self._beams
+        receiver, may_raise = self.receiver, not self._beams
         self._beams.append(beam)
         while missing := [n for n in range(len(self._beams)) if n not in self._cells]:
             number, gain_db = missing[-1], receiver.gain_db
             weights = self.plan.beams[self._beams[number]]
             iq = receiver.capture(weights, self.samples)
-            if not keeps_gain and (receiver.clipped(iq) or self._beams[number] < self.plan.wide):
+            sets_gain = self._beams[number] < max(self.plan.wide, 1)
+            if not keeps_gain and (receiver.clipped(iq) or sets_gain):
                 receiver.adapt_gain(iq, weights, may_raise)
             if receiver.gain_db == gain_db:
                 self.looks[number] = Look(receiver.tuning, weights, iq)
-                rates_hz = radio.sample_rate_hz, radio.bandwidth_hz
-                self._cells[number] = Cells.of(iq, *rates_hz, LEAST_SEGMENTS)
+                self._cells[number] = self.cells_of(iq)
             else:
                 self.looks, self._cells = {}, {}
             may_raise &= receiver.gain_db > gain_db
@@ -107,6 +108,29 @@ class Survey:
         if source is None or (self._may_be_several(source) and not self.tells_emitters_apart):
             return Verdict(False, False, contrast.leader, np.zeros(0))
         return source.verdict
+
+    def shows_mirror(self) -> bool:
+        """Whether the strongest emitter moves the wrong way when the radio is retuned."""
+        receiver, emitter = self.receiver, self.emitters[0]
+        loud, quiet = self.loud_and_quiet(emitter)
+        # In cells. Were it mirrored, it would move inwards and stay in view.
+        step = int(math.copysign(len(self._cells[0].offsets_hz) // 8, -emitter.band.centre_hz))
+        receiver.tune(loud.tuning.centre_hz + step * self.cell_hz)
+        retuned = receiver.capture(loud.beam, self.samples)
+        receiver.tune(loud.tuning.centre_hz)
+        before, after, still = (
+            ndimage.uniform_filter1d(levels_of(self.cells_of(iq).covariances).sum(axis=1), 9)
+            for iq in (loud.iq, retuned, quiet.iq)
+        )
+        mirrored, upright = (
+            np.sum((after - still - ndimage.shift(before - still, way * step, order=0)) ** 2)
+            for way in (1, -1)
+        )
+        return bool(mirrored < min(upright, np.sum((after - still) ** 2)) / 2)
+
+    def cells_of(self, iq: Complexes) -> Cells:
+        radio = self.receiver.radio
+        return Cells.of(iq, radio.sample_rate_hz, radio.bandwidth_hz, _LEAST_SEGMENTS)
 
     def is_tilted(self, look: int) -> bool:
         """Whether its beam is one of the wide ones that serve only to tell emitters apart."""

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from idbs_hw.bench.receiver import LONG_SAMPLES
+from idbs_hw.bench.receiver import LONG_SAMPLES, MirroredError
 from idbs_hw.bench.rig import Rig
 from idbs_hw.dsp.bands import Band
 from idbs_hw.dsp.bursts import samples_to_see_bursts
@@ -52,6 +52,11 @@ class Surveyor:
                     if tries_left and self._must_start_over(survey):
                         break
                     survey.look(beam)
+                if receiver.may_be_mirrored and survey.emitters:
+                    if survey.shows_mirror():
+                        raise MirroredError
+                    if survey.emitters[0].verdict.is_sure:
+                        receiver.settle_mirror(False)
                 if tries_left and self._must_start_over(survey):
                     samples = self._long if survey.missed_the_source else samples
                     receiver.tune(self._centre_for(survey))
