@@ -11,16 +11,25 @@ from contextlib import contextmanager
 
 import numpy as np
 import zmq
+from zmq.utils.monitor import recv_monitor_message
 
 from idbs_hw.errors import DeviceError, InputError
 from idbs_hw.limits import require_range
 from idbs_hw.numeric import Complexes
 from idbs_hw.parsing import parse_frequency_hz, parse_pairs, quoted
-from idbs_hw.streams.gnu_radio import samples_of
+from idbs_hw.streams.gnu_radio import require_floats, samples_of
 
 _URI = re.compile(r"zmq:(tcp://[\w.-]+:([0-9]{1,5})|ipc://[^,]+)(?:,(.*))?", re.IGNORECASE)
 _QUEUED_MESSAGES, _LARGEST_MESSAGE_BYTES = 16, 16 << 20
-_POLL_MS = 50
+_POLL_MS, _HANDSHAKE_MS = 50, 3000
+# By how a connection ends up. A PUSH Sink is not read, since it would stall between captures.
+_SILENCES = {
+    zmq.EVENT_CONNECT_RETRIED: "Nothing listens there. Check the address, that the flowgraph is "
+    "running, and that its ZMQ PUB Sink's Connection is Bind, not Connect.",
+    zmq.EVENT_DISCONNECTED: "What listens there hangs up, as a PUSH or REP Sink does. Check that "
+    "the flowgraph is running, and use a ZMQ PUB Sink.",
+    zmq.EVENT_HANDSHAKE_SUCCEEDED: "Its sink answers. Check that samples flow into it.",
+}
 
 
 def parse_stream(uri: str, sample_rate_hz: float | None = None) -> tuple[str, float]:
@@ -59,28 +68,42 @@ class Subscription:
             parts.append(self._next_message())
             count += parts[-1].shape[1]
         iq, self._unread = np.hsplit(np.hstack(parts), [samples])
-        if not np.isfinite(iq).all():
-            raise self._unreadable("Set the sink's Type to complex, and send it no NaN.")
+        with self._decoding():
+            require_floats(iq)
         return iq
 
     def _next_message(self) -> Complexes:
         until_s = time.monotonic() + self._timeout_s
         while time.monotonic() < until_s:
             if self._socket.poll(_POLL_MS):
-                try:
+                with self._decoding():
                     # A filter key comes first, as a part of its own.
                     iq = samples_of(self._socket.recv_multipart()[-1], self._receivers)
-                except ValueError as error:
-                    raise self._unreadable(str(error)) from None
                 if iq.size:
                     return iq
         raise DeviceError(
-            f"No samples came from the stream at {self._address} for {self._timeout_s:g} s. Check "
-            "that the flowgraph is running, and ends in a ZMQ PUB Sink with that address."
+            f"No samples came from the stream at {self._address} for {self._timeout_s:g} s. "
+            + _why_silent(self._address)
         )
 
-    def _unreadable(self, remedy: str) -> DeviceError:
-        return DeviceError(f"The stream at {self._address} cannot be read as samples. {remedy}")
+    @contextmanager
+    def _decoding(self) -> Iterator[None]:
+        try:
+            yield
+        except ValueError as remedy:
+            raise DeviceError(
+                f"The stream at {self._address} cannot be read as samples. {remedy}"
+            ) from None
+
+
+def _why_silent(address: str) -> str:
+    socket: zmq.Socket[bytes] = zmq.Context.instance().socket(zmq.SUB)
+    with socket, socket.get_monitor_socket(sum(_SILENCES)) as monitor:
+        socket.linger = 0
+        socket.connect(address)
+        event = recv_monitor_message(monitor)["event"] if monitor.poll(_HANDSHAKE_MS) else 0
+        socket.disable_monitor()
+    return _SILENCES.get(event, "No ZMQ PUB Sink answers there. Check the address and firewall.")
 
 
 @contextmanager

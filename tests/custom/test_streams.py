@@ -2,6 +2,7 @@
 
 import itertools
 import runpy
+import socket
 import struct
 import subprocess
 from concurrent.futures import ThreadPoolExecutor
@@ -9,12 +10,13 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import psutil
 import pytest
+import zmq
 from hypothesis import given
 from hypothesis import strategies as st
 
 import idbs_hw
 from idbs_hw import DeviceError
-from idbs_hw.streams.gnu_radio import samples_of
+from idbs_hw.streams.gnu_radio import require_floats, samples_of
 from own_hardware import Flowgraph, Lab
 from support import PATIENCE_S, POSTERIOR, ROOT, board_file, start_twin
 
@@ -80,6 +82,46 @@ def test_a_stream_that_stops():
 
         with pytest.raises(DeviceError, match=r"No samples came .* for 0.2 s"):
             idbs_hw.align(device, observer=stop)
+
+
+@pytest.mark.parametrize(
+    ("kind", "binds", "cause"),
+    [(zmq.PUSH, True, "as a PUSH"), (zmq.PUB, False, "is Bind"), (zmq.PUB, True, "sink answers")],
+)
+def test_a_silent_sink_is_told_from_the_wrong_one(kind, binds, cause):
+    with zmq.Context() as context, context.socket(kind) as sink, socket.socket() as unused:
+        sink.linger = 0
+        unused.bind(("127.0.0.1", 0))
+        port = sink.bind_to_random_port("tcp://127.0.0.1") if binds else unused.getsockname()[1]
+        if not binds:
+            sink.connect(f"tcp://127.0.0.1:{port}")
+        with pytest.raises(DeviceError, match=cause):
+            idbs_hw.align(Lab().device(f"zmq:tcp://127.0.0.1:{port}", timeout_s=0.1))
+
+
+@pytest.mark.parametrize("kind", ["<i2", "i1"])
+def test_a_stream_of_integers_names_the_block_to_add(kind):
+    lab = Lab(rate_hz=RATE_HZ)
+
+    def packed(count, start):
+        return (10 * lab.capture(count, start) / lab.scale).view(float).astype(kind).view("c8")
+
+    with Flowgraph(packed, RATE_HZ).running() as uri, pytest.raises(DeviceError, match="IShort"):
+        idbs_hw.align(lab.device(uri, timeout_s=PATIENCE_S))
+
+
+@pytest.mark.parametrize("kind", ["<i2", "i1"])
+def test_integers_of_any_level_are_told_from_floats(kind):
+    rng, most = np.random.default_rng(0), np.iinfo(kind).max
+    tone = np.exp(0.7j * np.arange(1024))
+    for size, noise, offset in itertools.product(np.geomspace(1, 2 * most, 30), (1, 9), (-5, 0, 5)):
+        parts = (size * tone).view(float) + rng.normal(offset, noise, 2048)
+        with pytest.raises(ValueError, match="Type to complex"):
+            require_floats(parts.clip(-most, most).round().astype(kind).view("c8"))
+        for scale in (0, 1e-12, 1, 65536):
+            require_floats((scale * parts).astype("f4").view("c8"))
+    with pytest.raises(ValueError, match="no NaN"):
+        require_floats(np.append(tone, np.nan))
 
 
 def test_memory_is_flat_at_20_million_samples_a_second(figure):
