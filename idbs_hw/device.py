@@ -3,13 +3,13 @@
 from collections.abc import Callable
 from contextlib import ExitStack, nullcontext, suppress
 from dataclasses import dataclass, field, fields
-from typing import Any, Protocol, Self, TypeVar
+from typing import Any, Protocol, Self, TypeVar, runtime_checkable
 
 from pydantic import TypeAdapter
 
 from idbs_hw.arrays.spec import ArraySpec
 from idbs_hw.board import Chip
-from idbs_hw.errors import CallbackError, Check, IdbsError
+from idbs_hw.errors import CallbackError, Check, IdbsError, InputError
 from idbs_hw.gain_tables import GainTables
 from idbs_hw.habits import Habits
 from idbs_hw.memory import Memory
@@ -17,6 +17,7 @@ from idbs_hw.mixer import Mixer
 from idbs_hw.numeric import Complexes
 
 Settings = TypeVar("Settings")
+ONE_AXIS = "This turntable has one axis. Leave out elevations, or use a rotctld rotator with two."
 
 # Of the sample rate: what a radio's filters leave flat, where nothing more is known of them.
 USABLE_SHARE = 0.8
@@ -136,6 +137,22 @@ class Positioner(Protocol):
 
     def move_to(self, angle_deg: float) -> float:
         """Return the angle reached, once at rest there."""
+
+
+@runtime_checkable
+class Mount(Positioner, Protocol):
+    """A Positioner that also sets the elevation at which the array sees the source."""
+
+    def require_facing(self, angle_deg: float, elevation_deg: float) -> None: ...
+
+    def face(self, angle_deg: float, elevation_deg: float) -> tuple[float, float]:
+        """Return both as reached, once at rest there."""
+
+
+def as_mount(positioner: Positioner) -> Mount:
+    if not isinstance(positioner, Mount):
+        raise InputError(ONE_AXIS)
+    return positioner
 
 
 @dataclass

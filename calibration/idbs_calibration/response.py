@@ -8,6 +8,7 @@ import numpy as np
 from idbs_calibration.measure import CalibrationReport, calibrate, measure_and_check
 from idbs_calibration.stops import Stops
 from idbs_calibration.survey import Survey, require_positioner
+from idbs_hw.arrays.directions import Direction
 from idbs_hw.bench.corrector import array_model
 from idbs_hw.bench.progress import Observer
 from idbs_hw.bench.settings import BenchSettings
@@ -56,10 +57,11 @@ def calibrate_over_angles(
         raise InputError("Give 3 angles or more within -90:90, over 10° at least, as in -60:60:5.")
     if device.array.spec.axes > 1:
         raise InputError(
-            "A turntable turns about one axis, and a panel's response table needs two. "
+            "A response table covers one axis, and a panel has two. "
             "Calibrate it at one direction, with --angle and --elevation."
         )
-    positioner, bench = require_positioner(device, angles_deg), bench or BenchSettings()
+    positioner = require_positioner(device, map(Direction, angles_deg))
+    bench = bench or BenchSettings()
     first = calibrate(device, bench, positioner.move_to(min(angles_deg, key=abs)), observer)
     if first.problems:
         return ResponseReport(**vars(first))
@@ -87,7 +89,7 @@ def calibrate_over_angles(
         if abs(reached_deg) > 90:
             statement = f"{reached_deg:g}° is left out of the table, which ends at ±90°."
             warnings.append(Notice("left_out", statement, "Narrow the angles."))
-        elif stops.admit(angle_deg, reached_deg):
+        elif stops.admit(Direction(angle_deg), Direction(reached_deg)):
             responses[reached_deg] = response
     report = ResponseReport(
         calibration, captures, first.check_error, (), tuple(warnings), (), fault

@@ -1,7 +1,7 @@
 """Measurements over a range of angles. They yield as they go, so a fault loses no point."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import astuple, dataclass, field, replace
 
 import numpy as np
 
@@ -14,13 +14,13 @@ from idbs_calibration.pattern import (
     peak_of,
     strongest,
 )
-from idbs_calibration.stops import Stops
+from idbs_calibration.stops import Stops, go_to, stop_text
 from idbs_hw.arrays.directions import Bearing, Direction
 from idbs_hw.arrays.positions import Position
 from idbs_hw.beamforming.beam_shaper import BeamShaper, Shape
 from idbs_hw.bench.progress import Observer
 from idbs_hw.bench.settings import BenchSettings
-from idbs_hw.device import Device, Positioner
+from idbs_hw.device import Device, Positioner, as_mount
 from idbs_hw.errors import InputError, NoSignalError
 from idbs_hw.limits import require_range
 from idbs_hw.measuring.floor_guard import DisturbedError
@@ -35,8 +35,9 @@ from idbs_hw.search.base import SearchSettings
 @dataclass(frozen=True)
 class _Angles:
     angles_deg: tuple[float, ...] = ()
-    steer_deg: float | None = None
+    steer_deg: Bearing | None = None
     beam_deg: Bearing | None = field(default=None, kw_only=True)
+    elevations_deg: tuple[float, ...] = field(default=(), kw_only=True)
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,14 @@ class Survey(Shape, _Angles):
 
     `steer_deg` holds the beam and turns the array. `beam_deg` holds it and turns nothing.
     With neither, the beam is made anew for each angle, and so steps past the source.
+    `elevations_deg` tilt a panel as well.
     """
+
+    def stops(self, usual_deg: Sequence[float], aim: Direction) -> list[Direction]:
+        """Every angle at each elevation. Either that is not given is the aim's."""
+        angles_deg = self.angles_deg or ((aim.angle_deg,) if self.elevations_deg else usual_deg)
+        elevations_deg = self.elevations_deg or (aim.elevation_deg or None,)
+        return [Direction(angle, elevation) for elevation in elevations_deg for angle in angles_deg]
 
 
 @dataclass(frozen=True)
@@ -60,7 +68,21 @@ class EvaluationPoint:
     snr_db: float | None
 
 
-@kept_each(PatternPoint)
+@dataclass(frozen=True)
+class TiltedEvaluationPoint(EvaluationPoint):
+    elevation_deg: float
+    found_elevation_deg: float | None
+    elevation_error_deg: float | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class TiltedPatternPoint(PatternPoint):
+    """In a cut over elevations, `aim_deg` is an elevation too."""
+
+    elevation_deg: float
+
+
+@kept_each(TiltedPatternPoint | PatternPoint)  # type: ignore[arg-type]
 def measure_pattern(
     device: Device,
     survey: Survey,
@@ -74,12 +96,8 @@ def measure_pattern(
     runner = Runner(device, bench, observer, warnings)
     # A bad shape or null is refused before anything moves.
     preview = BeamShaper(runner.rig, runner.finder.likeliest_hz, survey)
-    if survey.steer_deg is not None and survey.beam_deg is not None:
-        raise InputError(
-            "A beam on a turntable has one angle and no elevation. Give --steer alone."
-        )
-    if survey.steer_deg is not None:
-        yield from _turning(runner, survey, preview, survey.steer_deg, angles_deg)
+    if survey.steer_deg is not None or survey.elevations_deg:
+        yield from _turning(runner, survey, preview)
         return
     require_range("The widest angle", max(map(abs, angles_deg)), 0, 90)
     held = None
@@ -112,53 +130,57 @@ def _stepping(
     levels.require_source()
 
 
-def _turning(
-    runner: Runner,
-    shape: Shape,
-    preview: BeamShaper,
-    steer_deg: float,
-    angles_deg: tuple[float, ...],
-) -> Iterator[PatternPoint]:
+def _turning(runner: Runner, survey: Survey, preview: BeamShaper) -> Iterator[PatternPoint]:
     """The array is first turned to put the source on the beam's peak."""
 
     def peak_beam(shaper: BeamShaper) -> tuple[Position, Complexes]:
-        aim = Direction(steer_deg).position(shaper.model)
+        aim = steer.position(shaper.model)
         return aim, shaper.model.steer(aim) if shaper.costs_too_much(aim) else shaper.beam(aim)
 
-    require_range("The steering angle", steer_deg, -90, 90)
-    aim, beam = peak_beam(preview)
+    if survey.beam_deg is not None:
+        raise InputError("A beam on a turntable has one angle. Give --steer without --angle.")
+    is_upright = len(survey.elevations_deg) > 1
+    if is_upright and len(survey.angles_deg) > 1:
+        raise InputError("A pattern is one cut. Give a single number for --angles or --elevations.")
+    steer = Direction(*np.atleast_1d(survey.steer_deg or 0.0).tolist())
+    require_range("The steering angle", steer.angle_deg, -90, 90)
+    cut, (aim, beam) = survey.stops(USUAL_ANGLES_DEG, steer), peak_beam(preview)
     peak_deg = Direction.of(preview.model, peak_of(preview.model, beam, aim)).angle_deg
-    positioner = require_positioner(runner.rig.device, (peak_deg, *angles_deg))
-    reached_deg = positioner.move_to(peak_deg)
+    top = Direction(peak_deg, None if cut[0].elevation_deg is None else steer.elevation_deg or 0.0)
+    positioner = require_positioner(runner.rig.device, (top, *cut))
+    reached = go_to(positioner, top)
     meter, _ = runner.steadily(lambda _: None)
     runner.reporter.announce("measuring the pattern")
-    shaper = BeamShaper(runner.rig, meter.frequency_hz, shape)
+    shaper = BeamShaper(runner.rig, meter.frequency_hz, survey)
     aim, beam = peak_beam(shaper)
     plain_sum = np.ones(meter.spec.receivers) if shaper.is_levelled else None
     levels = PatternMeter(meter, aim, plain_sum, runner.carry_on, is_turned=True)
 
     # A table that stopped short has put the source on the beam's flank.
-    source, peak = (beside(shaper.model, aim, each) for each in (reached_deg, peak_deg))
+    source, peak = reached.position(shaper.model), top.position(shaper.model)
     share = levels.gain(beam, source) / levels.gain(beam, peak)
     levels.take_peak(beam, *((source, share) if share >= 0.5 else (peak, 1)))
     if share < 0.5:
         runner.reporter.warn(
             Notice(
                 "turntable_off_beam",
-                f"The turntable stopped at {reached_deg:g}°, outside the beam at {peak_deg:g}°. "
-                "Measured levels are relative to that angle's, not to the peak.",
+                f"The turntable stopped at {stop_text(reached)}, outside the beam at "
+                f"{stop_text(top)}. Measured levels are relative to that angle's, not to the peak.",
                 "Use a table that stops nearer its target.",
             )
         )
     stops, beam = Stops(runner.reporter.warnings), shaper.beam(aim)
-    for angle_deg in angles_deg:
-        reached_deg = positioner.move_to(angle_deg)
-        point = levels.point(reached_deg, beam, beside(shaper.model, aim, reached_deg))
-        if stops.admit(angle_deg, reached_deg):
+    for stop in cut:
+        reached = go_to(positioner, stop)
+        point = levels.point(reached.angle_deg, beam, reached.position(shaper.model))
+        if reached.elevation_deg is not None:
+            point = replace(point, aim_deg=top.elevation_deg) if is_upright else point
+            point = TiltedPatternPoint(**vars(point), elevation_deg=reached.elevation_deg)
+        if stops.admit(stop, reached):
             yield point
 
 
-@kept_each(EvaluationPoint)
+@kept_each(TiltedEvaluationPoint | EvaluationPoint)  # type: ignore[arg-type]
 def evaluate(
     device: Device,
     survey: Survey,
@@ -168,35 +190,45 @@ def evaluate(
     warnings: list[str] | None = None,
 ) -> Iterator[EvaluationPoint]:
     """Align with the source at each angle in turn, and report the error and the cost."""
-    angles_deg = device.journal.settle("survey", survey).angles_deg or tuple(range(-50, 51, 10))
-    positioner, bench = require_positioner(device, angles_deg), bench or BenchSettings()
+    grid = device.journal.settle("survey", survey).stops(range(-50, 51, 10), Direction(0.0))
+    positioner, bench = require_positioner(device, grid), bench or BenchSettings()
     warnings = [] if warnings is None else warnings
     stops = Stops(warnings)
-    for angle_deg in angles_deg:
-        true_deg = float(positioner.move_to(angle_deg))
-        is_new = stops.admit(angle_deg, true_deg)
+    for stop in grid:
+        true_deg, up_deg = reached = go_to(positioner, stop)
+        is_new, found_up_deg = stops.admit(stop, reached), None
         try:
             found = align(device, bench, search, observer)
         except (NoSignalError, DisturbedError) as error:
             captures = getattr(error, "captures", 0)
-            if is_new:
-                yield EvaluationPoint(true_deg, error.status, captures, None, None, None)
-            continue
-        bench = replace(bench, frequency_hz=found.frequency_hz)
-        warnings += [notice for notice in found.notices if notice not in warnings]
-        error_deg = round(found.angle_deg - true_deg, 4)
-        if is_new:
-            yield EvaluationPoint(
+            point = EvaluationPoint(true_deg, error.status, captures, None, None, None)
+        else:
+            bench = replace(bench, frequency_hz=found.frequency_hz)
+            warnings += [notice for notice in found.notices if notice not in warnings]
+            error_deg, found_up_deg = round(found.angle_deg - true_deg, 4), found.elevation_deg
+            point = EvaluationPoint(
                 true_deg, found.status, found.captures, found.angle_deg, error_deg, found.snr_db
             )
+        if up_deg is not None:
+            up_error_deg = None if found_up_deg is None else round(found_up_deg - up_deg, 4)
+            values = *astuple(point), up_deg, found_up_deg, up_error_deg
+            point = TiltedEvaluationPoint(*values)  # type: ignore[arg-type]
+        if is_new:
+            yield point
 
 
-def require_positioner(device: Device, angles_deg: tuple[float, ...]) -> Positioner:
+def require_positioner(device: Device, stops: Iterable[Direction]) -> Positioner:
     """Every angle is checked before anything moves."""
     if device.positioner is None:
         raise InputError(
             "Nothing can turn this array. Give --turntable, as in gs232b:/dev/ttyUSB0."
         )
-    for angle_deg in angles_deg:
-        device.positioner.require_reachable(angle_deg)
+    for angle_deg, elevation_deg in stops:
+        if elevation_deg is None:
+            device.positioner.require_reachable(angle_deg)
+        elif device.array.spec.axes == 1:
+            raise InputError("This array is a row, which has no elevation. Leave elevations out.")
+        else:
+            require_range("An elevation", elevation_deg, -90, 90)
+            as_mount(device.positioner).require_facing(angle_deg, elevation_deg)
     return device.positioner

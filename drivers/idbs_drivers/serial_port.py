@@ -16,16 +16,17 @@ _LONGEST_LINE = 256
 
 
 class SerialPort:
-    def __init__(self, url: str, baud: int, timeout_s: float) -> None:
+    def __init__(self, url: str, baud: int, timeout_s: float, remedy: str = "") -> None:
         require_range("The baud rate", baud, 50, 4_000_000)
-        self.name = url
+        self.name, self._remedy = url, remedy or "Check its cable and power."
         try:
             self._port = serial.serial_for_url(url, baud, timeout=_POLL_S, write_timeout=timeout_s)
         except OSError as error:
-            raise DeviceError(
-                f"Cannot open {quoted(url)}: {error}. Check the port's name, that nothing else "
-                "holds it, and on Linux that you are in the dialout group."
-            ) from None
+            remedy = remedy or (
+                "Check the port's name, that nothing else holds it, and on Linux that you are in "
+                "the dialout group."
+            )
+            raise DeviceError(f"Cannot open {quoted(url)}: {error}. {remedy}") from None
         except (ValueError, TypeError, KeyError) as error:
             raise InputError(
                 f"{quoted(url)} is not a serial port ({error}). "
@@ -37,7 +38,7 @@ class SerialPort:
         try:
             yield
         except OSError as error:
-            raise DeviceError(f"{self.name} failed: {error}. Check its cable and power.") from None
+            raise DeviceError(f"{self.name} failed: {error}. {self._remedy}") from None
 
     def write(self, data: bytes) -> None:
         with self._talking():

@@ -70,7 +70,7 @@ Elevation = Annotated[float, Option(metavar="DEG", help="The same in elevation, 
 Angles = Annotated[str | None, Option(metavar="FIRST:LAST:STEP", help="The angles, in degrees.")]
 TurntableName = Annotated[
     str | None,
-    Option(metavar="PROTOCOL:PORT", help="gs232a, gs232b or grbl, as in gs232b:/dev/ttyUSB0."),
+    Option(metavar="PROTOCOL:PORT", help="gs232a, gs232b, grbl or rotctld, as in grbl:COM3."),
 ]
 Tolerance = Annotated[
     float, Option(metavar="DB", help="posterior: stop when the expected loss is below this.")

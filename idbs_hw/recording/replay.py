@@ -28,7 +28,7 @@ class EndOfRecordingError(DeviceError):
 
 
 class Player(Journal):
-    """Array, Radio, BeamMemory, CaptureBuffer, Positioner and Journal in one."""
+    """Array, Radio, BeamMemory, CaptureBuffer, Mount and Journal in one."""
 
     def __init__(self, recording: Recording) -> None:
         self.recording, hardware = recording, recording.hardware
@@ -74,11 +74,19 @@ class Player(Journal):
         self._changed += [key for key, value in changed.items() if value != getattr(recorded, key)]
         return replace(recorded, **changed)
 
-    def require_reachable(self, angle_deg: float) -> None:
+    def require_reachable(self, angle_deg: float, elevation_deg: float = 0.0) -> None:
         """The recording decides."""
 
+    require_facing = require_reachable
+
     def move_to(self, angle_deg: float) -> float:
-        reached_deg = (self._recorded("positioner") or {}).get("angle_deg")
+        return self._reached("angle_deg")
+
+    def face(self, angle_deg: float, elevation_deg: float) -> tuple[float, float]:
+        return self._reached("angle_deg"), self._reached("elevation_deg")
+
+    def _reached(self, key: str) -> float:
+        reached_deg = (self._recorded("positioner") or {}).get(key)
         if not isinstance(reached_deg, int | float):
             raise self._diverged()
         return reached_deg

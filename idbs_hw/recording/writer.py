@@ -14,7 +14,7 @@ import sigmf
 from pydantic import TypeAdapter
 
 from idbs_hw import __version__
-from idbs_hw.device import Device, Journal, Outcome, Positioner, Settings
+from idbs_hw.device import Device, Journal, Outcome, Positioner, Settings, as_mount
 from idbs_hw.errors import InputError
 from idbs_hw.files.disk import require_writable, write_atomically
 from idbs_hw.numeric import Complexes
@@ -36,6 +36,7 @@ class Reached:
     """Where a positioner came to rest."""
 
     angle_deg: float | None = None
+    elevation_deg: float | None = None
 
 
 @contextmanager
@@ -66,6 +67,14 @@ class _RecordedPositioner:
     def move_to(self, angle_deg: float) -> float:
         reached_deg = self.positioner.move_to(angle_deg)
         self.journal.settle("positioner", Reached(reached_deg))
+        return reached_deg
+
+    def require_facing(self, angle_deg: float, elevation_deg: float) -> None:
+        as_mount(self.positioner).require_facing(angle_deg, elevation_deg)
+
+    def face(self, angle_deg: float, elevation_deg: float) -> tuple[float, float]:
+        reached_deg = as_mount(self.positioner).face(angle_deg, elevation_deg)
+        self.journal.settle("positioner", Reached(*reached_deg))
         return reached_deg
 
 

@@ -15,9 +15,11 @@ from idbs_hw.procedures.scan import Scan
 from idbs_hw.procedures.steer import Steered
 from idbs_hw.reports import sky_map
 from idbs_hw.reports.canvas import new_figure, plain
+from idbs_hw.reports.json_objects import swept_key
 from idbs_hw.wording import direction_text
 
 Rows = Sequence[Mapping[str, Any]]
+_SWEPT = {"angle_deg": "angle (°)", "elevation_deg": "elevation (°)"}
 
 
 def column(rows: Rows, key: str) -> Floats:
@@ -128,23 +130,27 @@ def scan(found: Scan, title: str) -> Figure:
 
 def pattern(points: Rows, title: str) -> Figure:
     figure, [axes] = new_figure(1, 1)
-    angles_deg = column(points, "angle_deg")
+    angles_deg = column(points, along := swept_key(points))
     axes.plot(angles_deg, column(points, "predicted_db"), label="predicted array factor")
     axes.plot(angles_deg, column(points, "measured_db"), ".", label="measured")
     if (floor_db := points[0].get("floor_db")) is not None and floor_db > -45:
         axes.axhline(floor_db, color="0.5", ls=":", label="noise")
-    axes.set(xlabel="Angle (°)", ylabel="Level (dB)", title=plain(title), ylim=(-45, 3))
+    axes.set(xlabel=_SWEPT[along].title(), ylabel="Level (dB)", title=plain(title), ylim=(-45, 3))
     figure.legend(loc="outside lower center", ncols=3)
     return figure
 
 
 def evaluation(points: Rows, title: str) -> Figure:
     figure, panels = new_figure(1, 2, title)
+    along, is_tilted = swept_key(points), "elevation_deg" in points[0]
     for axes, key, label in zip(
         panels, ("error_deg", "captures"), ("Error (°)", "Captures"), strict=True
     ):
-        axes.plot(column(points, "angle_deg"), column(points, key), "o-")
-        axes.set(xlabel="Source angle (°)", ylabel=label)
+        axes.plot(column(points, along), column(points, key), "o" if is_tilted else "o-")
+        axes.set(xlabel=f"Source {_SWEPT[along]}", ylabel=label)
+    if is_tilted:
+        panels[0].plot(column(points, along), column(points, "elevation_error_deg"), "x")
+        panels[0].legend(["azimuth", "elevation"])
     panels[1].set_ylim(0, 1.1 * column(points, "captures").max() + 1)
     return figure
 

@@ -1,7 +1,7 @@
 """Results as the JSON objects that both the commands and the live view give."""
 
 import platform
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from functools import cache
 from typing import TYPE_CHECKING, Any
@@ -104,13 +104,18 @@ def latched_rows(phases_deg: Sequence[float], gains_db: Sequence[float] | None) 
     ]
 
 
+def swept_key(rows: Sequence[Mapping[str, Any]]) -> str:
+    """Whichever of the angle and the elevation spans more."""
+    values = {key: [row.get(key, 0) for row in rows] for key in ("angle_deg", "elevation_deg")}
+    return max(values, key=lambda key: max(values[key]) - min(values[key]))
+
+
 def pattern_summary(points: Sequence["PatternPoint"]) -> tuple[Report, str]:
     """Its peak, beamwidth and highest sidelobe, and those in words."""
     from idbs_calibration.lobes import lobes
 
-    angles_deg, levels_db = zip(
-        *((each.angle_deg, each.measured_db) for each in points), strict=True
-    )
+    rows = [vars(point) for point in points]
+    angles_deg, levels_db = ([row[key] for row in rows] for key in (swept_key(rows), "measured_db"))
     floor_db = points[0].floor_db
     found = lobes(angles_deg, levels_db, floor_db, points[0].aim_deg)
     width = (

@@ -23,7 +23,7 @@ _URI = re.compile(r"zmq:(tcp://[\w.-]+:([0-9]{1,5})|ipc://[^,]+)(?:,(.*))?", re.
 _QUEUED_MESSAGES, _LARGEST_MESSAGE_BYTES = 16, 16 << 20
 _POLL_MS, _HANDSHAKE_MS = 50, 3000
 # By how a connection ends up. A PUSH Sink is not read, since it would stall between captures.
-_SILENCES = {
+_SILENCES: dict[int, str] = {
     zmq.EVENT_CONNECT_RETRIED: "Nothing listens there. Check the address, that the flowgraph is "
     "running, and that its ZMQ PUB Sink's Connection is Bind, not Connect.",
     zmq.EVENT_DISCONNECTED: "What listens there hangs up, as a PUSH or REP Sink does. Check that "

@@ -54,9 +54,15 @@ class Scene:
         self._turned_deg = 0.0
         self._echo_turns = np.exp(2j * np.pi * rng.random(len(scenario.paths)))
 
-    def require_reachable(self, angle_deg: float) -> None:
+    def require_reachable(self, angle_deg: float, elevation_deg: float = 0.0) -> None:
         if not -180 <= angle_deg <= 180:
             raise InputError(f"{angle_deg:g}° is not a direction. Stay within -180:180.")
+
+    require_facing = require_reachable
+
+    def face(self, angle_deg: float, elevation_deg: float) -> tuple[float, float]:
+        self.rearrange(elevation=elevation_deg)
+        return self.move_to(angle_deg), elevation_deg
 
     def move_to(self, angle_deg: float) -> float:
         self._rest_deg = self.angle_deg = angle_deg

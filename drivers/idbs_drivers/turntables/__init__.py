@@ -1,4 +1,4 @@
-"""Serial turntables: Yaesu GS-232A and B, and GRBL."""
+"""Turntables: Yaesu GS-232A and B, GRBL, and whatever Hamlib's rotctld drives."""
 
 from idbs_drivers.turntables.turntable import Turntable, open_turntable
 

@@ -1,5 +1,6 @@
 """What each controller says and understands. Positions are in the controller's own units."""
 
+import math
 import re
 import time
 from typing import NamedTuple, Protocol
@@ -8,15 +9,15 @@ from idbs_drivers.serial_port import SerialPort
 from idbs_hw.errors import DeviceError
 from idbs_hw.parsing import quoted
 
-GS232_TRAVEL_DEG = 450
+_GS232_TRAVEL_DEG = 450.0
 # Hamlib leaves a GS-232B this long after each write [rotators/gs232a/gs232b.c].
 _GS232_PAUSE_S = 0.05
 _GS232_REPLY = re.compile(r"(?:\+0|AZ *= *)([0-9]{3})(?:\+0[0-9]{3}| *EL *= *[0-9]{3})?")
-_DECIMAL = r"(-?[0-9]{1,9}(?:\.[0-9]{1,9})?)"
-_GRBL_STATUS = re.compile(rf"<([A-Za-z]+)(?::[0-9])?\|([MW])Pos:{_DECIMAL},[^>]*>")
-_GRBL_OFFSET = re.compile(rf"\|WCO:{_DECIMAL},")
+DECIMAL = r"(-?[0-9]{1,9}(?:\.[0-9]{1,9})?)"
+_GRBL_STATUS = re.compile(rf"<([A-Za-z]+)(?::[0-9])?\|([MW])Pos:{DECIMAL},[^>]*>")
+_GRBL_OFFSET = re.compile(rf"\|WCO:{DECIMAL},")
 _GRBL_SYSTEM = re.compile(r"\[GC:.*\b(G5[4-9](?:\.[1-3])?)\b")
-_GRBL_PARAMETER = re.compile(rf"\[([A-Z0-9.]+):{_DECIMAL},")
+_GRBL_PARAMETER = re.compile(rf"\[([A-Z0-9.]+):{DECIMAL},")
 # Messages, the banner, and the echo of a start-up line, such as >G54G21:ok.
 _GRBL_ASIDES = ("[", "Grbl", ">")
 _GRBL_RESET, _GRBL_HOLD = b"\x18", b"!"
@@ -44,6 +45,7 @@ class Controller(Protocol):
 
     poll_s: float
     start: float
+    travel: tuple[float, float]
 
     def start_move(self, position: float) -> float:
         """Return the position that was asked for, which may be rounded."""
@@ -66,7 +68,7 @@ def _bad_reply(port_name: str, reply: str | None) -> DeviceError:
 
 def parse_gs232(reply: str) -> float | None:
     match = _GS232_REPLY.fullmatch(reply)
-    return float(match[1]) if match and int(match[1]) <= GS232_TRAVEL_DEG else None
+    return float(match[1]) if match and int(match[1]) <= _GS232_TRAVEL_DEG else None
 
 
 class GrblReport(NamedTuple):
@@ -98,6 +100,8 @@ def parse_grbl_offset(lines: list[str]) -> float | None:
 class Gs232:
     """Models A and B differ only in how they write the azimuth, and both forms are read."""
 
+    digits, travel = 0, (0.0, _GS232_TRAVEL_DEG)
+
     def __init__(self, port: SerialPort, timeout_s: float) -> None:
         self._port, self._timeout_s = port, timeout_s
         for attempt in range(1, _GREETINGS + 1):
@@ -111,7 +115,7 @@ class Gs232:
                 # What came may be the start of a boot message.
                 time.sleep(_LEAST_GREETING_S / 4)
 
-    def turn_to(self, azimuth_deg: int) -> None:
+    def turn_to(self, azimuth_deg: float) -> None:
         self._send(b"M%03d" % azimuth_deg)
 
     def azimuth_deg(self) -> float:
@@ -144,7 +148,7 @@ class Gs232:
 class Grbl:
     """Drives the X axis, in work coordinates."""
 
-    poll_s = 0.2
+    poll_s, travel = 0.2, (-math.inf, math.inf)
 
     def __init__(self, port: SerialPort, timeout_s: float, home: bool = False) -> None:
         self._port, self._timeout_s = port, timeout_s

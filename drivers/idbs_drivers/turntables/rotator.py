@@ -1,9 +1,10 @@
-"""Steering a GS-232 rotator, which does not say where its end stop is or that it took a move."""
+"""Steering a rotator, which may not say where its end stop is or that it took a move."""
 
 import math
 import time
 
-from idbs_drivers.turntables.protocols import GS232_TRAVEL_DEG, Gs232, RefusedError, Status
+from idbs_drivers.turntables.protocols import Gs232, RefusedError, Status
+from idbs_drivers.turntables.rotctld import Rotctld
 from idbs_hw.errors import DeviceError
 
 # K3NG's firmware drops moves for 5 s after it boots, which it may do when its port opens.
@@ -17,7 +18,7 @@ _LONGEST_ENTRY_DEG = 315
 
 
 def _nearest_turn(azimuth_deg: float, near_deg: float) -> float:
-    return azimuth_deg + 360 * round((near_deg - azimuth_deg) / 360)
+    return round(azimuth_deg + 360 * round((near_deg - azimuth_deg) / 360), 6)
 
 
 class Rotator:
@@ -29,8 +30,8 @@ class Rotator:
 
     poll_s = 0.05
 
-    def __init__(self, controller: Gs232, limits: tuple[float, float]) -> None:
-        self._controller = controller
+    def __init__(self, controller: Gs232 | Rotctld, limits: tuple[float, float]) -> None:
+        self._controller, self.travel = controller, controller.travel
         self._awake_s = time.monotonic() + _WAKING_S
         self.start = _nearest_turn(controller.azimuth_deg(), sum(limits) / 2)
         self._position = self._target = self._origin = self.start
@@ -38,20 +39,21 @@ class Rotator:
         self._may_go_round = self._has_set_off = False
         self._sent_s = -math.inf
         # An azimuth in the overlap has two names, such as 30 and 390. The first is the one in use.
-        self._names: list[int] = []
-        self._name_offset = 0
+        self._names: list[float] = []
+        self._name_offset = 0.0
         self._failure: DeviceError | None = None
 
     def start_move(self, position: float) -> float:
         self._position = _nearest_turn(self._controller.azimuth_deg(), self._position)
-        self._target = target = round(position)
+        self._target = target = round(position, self._controller.digits)
         self._may_go_round, self._is_parked, self._failure = self._is_parked, False, None
         if self._may_go_round:
             self._recount(_nearest_turn(self._position, target))
-        self._names = sorted(
-            range(target % 360, GS232_TRAVEL_DEG + 1, 360),
-            key=lambda name: abs(name - target - self._name_offset),
-        )
+        low, high = self.travel
+        turns = range(math.ceil((low - target) / 360), math.floor((high - target) / 360) + 1)
+        # With no name within its travel, the controller gets to refuse.
+        self._names = [target + 360 * turn for turn in turns or [0]]
+        self._names.sort(key=lambda name: abs(name - target - self._name_offset))
         self._set_off()
         return target
 
@@ -128,6 +130,6 @@ class Rotator:
         del self._names[:1]
         if not self._names:
             raise self._failure
-        self._name_offset = self._names[0] - round(self._target)
+        self._name_offset = self._names[0] - self._target
         self._set_off()
         return Status(self._position, starting=True)

@@ -1,17 +1,21 @@
-"""A turntable as a Positioner: travel limits, waiting for arrival, and stopping on any fault."""
+"""A turntable as a Mount: its options, returning to the start, and stopping on any fault."""
 
 import contextlib
-import math
 import re
 import time
-from typing import Annotated, Self
+from collections.abc import Sequence
+from typing import Annotated, Literal, Self
 
 from pydantic import Field
 
 from idbs_drivers.serial_port import SerialPort
 from idbs_drivers.turntables.away_note import AwayNote
-from idbs_drivers.turntables.protocols import GS232_TRAVEL_DEG, Controller, Grbl, Gs232
+from idbs_drivers.turntables.axis import Axis
+from idbs_drivers.turntables.el_over_az import seen_from, turns_for
+from idbs_drivers.turntables.protocols import Grbl, Gs232
 from idbs_drivers.turntables.rotator import Rotator
+from idbs_drivers.turntables.rotctld import Elevation, Rotctld, connect
+from idbs_hw.device import ONE_AXIS
 from idbs_hw.errors import DeviceError, InputError
 from idbs_hw.files.schema import Interval, Number, Strict, validate
 from idbs_hw.interrupts import termination_as_interrupt, uninterrupted
@@ -24,6 +28,7 @@ _DEFAULTS: dict[str, dict[str, float]] = {
     "gs232a": _GS232_DEFAULTS,
     "gs232b": _GS232_DEFAULTS,
     "grbl": {"zero": 0, "baud": 115_200, "tolerance": 0.1},
+    "rotctld": _GS232_DEFAULTS,
 }
 
 
@@ -40,6 +45,10 @@ class _Options(Strict):
     settle: Annotated[Number, Field(ge=0, le=600)] = 0
     home: bool = False
     stay: bool = False
+    el_zero: Annotated[Number, Field(ge=-180, le=180)] = 0
+    el_limits: Interval = (-90, 90)
+    el_reverse: bool = False
+    mount: Literal["el-over-az", "az-over-el"] = "el-over-az"
 
 
 class Turntable:
@@ -51,73 +60,92 @@ class Turntable:
 
     def __init__(self, protocol: str, url: str, options: _Options) -> None:
         self._options = options
-        self._per_degree = options.units_per_degree * (-1 if options.reverse else 1)
-        self._is_rotator = protocol != "grbl"
-        if options.home and self._is_rotator:
-            raise InputError("Only GRBL homes. A GS-232 knows its angle: leave out home=on.")
+        if options.home and protocol != "grbl":
+            raise InputError("Only GRBL homes. A rotator knows its angle: leave out home=on.")
         self.warnings: list[str] = []
         self._is_away, self._may_move = False, True
         self._note = AwayNote(url) if protocol == "grbl" and not options.home else None
-        self._port = SerialPort(url, options.baud, options.timeout)
+        open_port = connect if protocol == "rotctld" else SerialPort
+        self._port = open_port(url, options.baud, options.timeout)
         try:
-            self._controller = self._connect()
+            self._axes = self._connect(protocol)
         except BaseException:
             self._port.close()
             raise
-        left_deg = self._note.take() if self._note else None
-        if left_deg is not None and abs(left_deg - self._start_deg) > options.tolerance:
+        left_deg, start_deg = self._note.take() if self._note else None, self._start_deg[0]
+        if left_deg is not None and abs(left_deg - start_deg) > options.tolerance:
             statement = (
                 f"The last run left the turntable at or on its way to {left_deg:g}°, but it now "
-                f"reads {self._start_deg:g}°. Unless you turned it back, every angle and limit is "
+                f"reads {start_deg:g}°. Unless you turned it back, every angle and limit is "
                 "shifted."
             )
             remedy = "Add home=on after its port, or turn it back by hand with its power off."
             self.warnings.append(Notice("turntable_moved", statement, remedy))
 
-    def _connect(self) -> Controller:
-        options = self._options
-        if not self._is_rotator:
-            return Grbl(self._port, options.timeout, options.home)
-        low, high = map(self._reading, options.limits)
-        return Rotator(Gs232(self._port, options.timeout), (low, high))
+    def _connect(self, protocol: str) -> list[Axis]:
+        port, options = self._port, self._options
+        waiting = options.tolerance, options.timeout
+        per_degree = options.units_per_degree * (-1 if options.reverse else 1)
+        azimuth = options.zero, per_degree, options.limits, *waiting
+        if protocol == "grbl":
+            return [Axis(Grbl(port, options.timeout, options.home), *azimuth)]
+        dial = (Rotctld if protocol == "rotctld" else Gs232)(port, options.timeout)
+        low, high = (options.zero + per_degree * limit for limit in options.limits)
+        axes = [Axis(Rotator(dial, (low, high)), *azimuth)]
+        if isinstance(dial, Rotctld) and any(dial.elevation_travel):
+            scale = options.el_zero, -1 if options.el_reverse else 1
+            axes.append(Axis(Elevation(dial), *scale, options.el_limits, *waiting))
+        return axes
 
     @property
-    def _start_deg(self) -> float:
-        return self._angle_deg(self._controller.start)
+    def _start_deg(self) -> list[float]:
+        return [axis.start_deg for axis in self._axes]
 
-    def require_reachable(self, angle_deg: float) -> None:
-        low, high = self._options.limits
-        reading = self._reading(angle_deg)
-        # A rotator's end stop may be at north, with an overlap, or anywhere behind the array.
-        within_travel = (
-            not self._is_rotator
-            or 0 <= reading <= GS232_TRAVEL_DEG
-            or abs(reading - self._options.zero) <= 180
-        )
-        if not (low <= angle_deg <= high and within_travel):
-            raise InputError(
-                f"{angle_deg:g}° is beyond the turntable's travel or its limits, {low:g}:{high:g}. "
-                "Narrow the angles, or set limits=LOW:HIGH and zero= after its port."
-            )
+    def require_reachable(self, angle_deg: float, elevation_deg: float = 0.0) -> None:
+        if elevation_deg and len(self._axes) == 1:
+            raise InputError(ONE_AXIS)
+        both_deg = self._turns_deg(angle_deg, elevation_deg)
+        for axis, turn_deg, key in zip(self._axes, both_deg, ("", "el_"), strict=False):
+            if not axis.reaches(turn_deg):
+                low, high = axis.limits_deg
+                raise InputError(
+                    f"{turn_deg:g}° is beyond the turntable's travel or its {key}limits, "
+                    f"{low:g}:{high:g}. Narrow the angles, or set {key}limits=LOW:HIGH and "
+                    f"{key}zero= after its port."
+                )
+
+    require_facing = require_reachable
 
     def move_to(self, angle_deg: float) -> float:
-        self.require_reachable(angle_deg)
-        reached_deg = self._go(angle_deg)
-        time.sleep(self._options.settle)
-        return reached_deg
+        return self.face(angle_deg, 0.0)[0]
 
-    def _go(self, angle_deg: float) -> float:
-        self._is_away = angle_deg != self._start_deg
+    def face(self, angle_deg: float, elevation_deg: float) -> tuple[float, float]:
+        self.require_reachable(angle_deg, elevation_deg)
+        turned_deg, tilted_deg = self._go(self._turns_deg(angle_deg, elevation_deg))
+        time.sleep(self._options.settle)
+        if self._options.mount == "el-over-az":
+            return seen_from(turned_deg, tilted_deg)
+        return turned_deg, tilted_deg
+
+    def _turns_deg(self, *both_deg: float) -> Sequence[float]:
+        """Az-over-el turns the array about its own y axis, so its angles are the source's."""
+        turns_deg = turns_for(*both_deg) if self._options.mount == "el-over-az" else both_deg
+        return turns_deg[: len(self._axes)]
+
+    def _go(self, turns_deg: Sequence[float]) -> list[float]:
+        self._is_away = list(turns_deg) != self._start_deg
         if self._note and self._is_away:
-            self._note.leave(angle_deg)
+            self._note.leave(turns_deg[0])
+        reached_deg = [0.0, 0.0]
         with termination_as_interrupt():
             try:
-                target = self._controller.start_move(self._reading(angle_deg))
-                reached_deg = round(self._await_arrival(self._angle_deg(target)), 6) + 0.0
+                # One at a time, since halting either stops both.
+                for index, axis in reversed(list(enumerate(self._axes))):
+                    reached_deg[index] = axis.go(turns_deg[index])
             except BaseException:
                 self._may_move = False
                 with uninterrupted(), contextlib.suppress(DeviceError):
-                    self._controller.stop()
+                    self._axes[0].controller.stop()
                 raise
         if self._note and not self._is_away:
             self._note.take()
@@ -136,50 +164,6 @@ class Turntable:
     def __exit__(self, kind: type[BaseException] | None, *details: object) -> None:
         self._may_move &= kind is None or issubclass(kind, Exception)
         self.close()
-
-    def _reading(self, angle_deg: float) -> float:
-        return self._options.zero + angle_deg * self._per_degree
-
-    def _angle_deg(self, reading: float) -> float:
-        return (reading - self._options.zero) / self._per_degree + 0.0
-
-    def _await_arrival(self, target_deg: float) -> float:
-        """A move may take any time, as long as the table keeps getting nearer."""
-        options = self._options
-        nearest_deg, previous_deg, progress_s, step_s = math.inf, None, 0.0, 0.0
-        while True:
-            status = self._controller.status()
-            now_s, angle_deg = time.monotonic(), self._angle_deg(status.position)
-            distance_deg = abs(angle_deg - target_deg)
-            if status.starting or previous_deg is None:
-                nearest_deg, progress_s = distance_deg, now_s
-            elif distance_deg < nearest_deg:
-                nearest_deg, progress_s, step_s = distance_deg, now_s, now_s - progress_s
-            waited_s = now_s - progress_s
-            if distance_deg <= options.tolerance:
-                if status.moving is not None:
-                    # It may be idle only because it has yet to set off.
-                    is_close = distance_deg <= options.tolerance / 2
-                    if not status.moving and (is_close or waited_s >= min(1, options.timeout)):
-                        return angle_deg
-                # A steady reading may only be a slow table that has yet to move on.
-                elif angle_deg == previous_deg == target_deg:
-                    if waited_s >= min(2 * step_s, options.timeout):
-                        return angle_deg
-                elif waited_s >= min(max(1, 3 * step_s) if step_s else math.inf, options.timeout):
-                    return self._halt()
-            if waited_s > options.timeout:
-                raise DeviceError(
-                    f"The turntable stalled at {angle_deg:g}° on its way to {target_deg:g}°. "
-                    "Look for an obstruction, or raise tolerance= or timeout=."
-                )
-            previous_deg = angle_deg
-            time.sleep(self._controller.poll_s)
-
-    def _halt(self) -> float:
-        """Take the angle at which it is, and see that it does not creep on while that is used."""
-        self._controller.stop()
-        return self._angle_deg(self._controller.status().position)
 
 
 def open_turntable(text: str) -> Turntable:

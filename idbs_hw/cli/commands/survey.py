@@ -30,6 +30,10 @@ from idbs_hw.errors import IdbsError
 from idbs_hw.reports import json_objects
 from idbs_hw.wording import plural
 
+Elevations = Annotated[
+    str | None, Option(metavar="FIRST:LAST:STEP", help="Tilt a panel through these elevations.")
+]
+
 
 @contextmanager
 def _keeping_points(csv: Path | None, plot: Path | None, figure: str) -> Iterator[dict[str, Any]]:
@@ -57,8 +61,10 @@ def _keeping_points(csv: Path | None, plot: Path | None, figure: str) -> Iterato
 
 def _points_table(points: list[dict[str, Any]]) -> str:
     columns = (
-        *(("angle_deg", "Angle (°)", "+.1f"), ("status", "Status", "")),
+        *(("angle_deg", "Angle (°)", "+.1f"), ("elevation_deg", "Elevation (°)", "+.1f")),
+        ("status", "Status", ""),
         *(("found_deg", "Found (°)", "+.2f"), ("error_deg", "Error (°)", "+.2f")),
+        ("elevation_error_deg", "Elevation error (°)", "+.2f"),
         *(("captures", "Captures", "d"), ("measured_db", "Measured (dB)", ".1f")),
         *(("predicted_db", "Predicted (dB)", ".1f"), ("snr_db", "SNR (dB)", ".1f")),
     )
@@ -71,6 +77,7 @@ def pattern(
     bench: BenchOptions,
     shape: ShapeOptions,
     angles: Angles = None,
+    elevations: Elevations = None,
     angle: Annotated[
         float | None, Option(metavar="DEG", help="Measure the beam that steer latches for this.")
     ] = None,
@@ -94,9 +101,15 @@ def pattern(
     from idbs_calibration import Survey, measure_pattern
 
     held = None if angle is None and not elevation else (angle or 0.0, elevation)
-    if turntable and steer is None and not elevation:
-        steer, held = angle or 0.0, None
-    survey = Survey(angles_of(angles), steer, beam_deg=held, **shape.values())
+    if steer is None and (turntable or elevations):
+        steer, angle = angle or 0.0, None
+    survey = Survey(
+        angles_of(angles),
+        (steer, elevation) if steer is not None and elevation else steer,
+        beam_deg=None if steer is not None and angle is None else held,
+        elevations_deg=angles_of(elevations),
+        **shape.values(),
+    )
     settings = where.settings(bench, beam, nulls=nulls_of(shape.null))
     with _keeping_points(csv, plot, "pattern") as result:
         with (
@@ -121,6 +134,7 @@ def evaluate(
     bench: BenchOptions,
     budget: Budget = None,
     angles: Angles = None,
+    elevations: Elevations = None,
     turntable: TurntableName = None,
     csv: Csv = None,
     plot: Plot = None,
@@ -131,7 +145,7 @@ def evaluate(
     """
     from idbs_calibration import Survey, evaluate
 
-    survey = Survey(angles_of(angles))
+    survey = Survey(angles_of(angles), elevations_deg=angles_of(elevations))
     settings = where.settings(bench, beam, budget=budget), search.settings()
     with _keeping_points(csv, plot, "evaluation") as result:
         with (
@@ -150,14 +164,17 @@ def _show_evaluation(result: dict[str, Any]) -> int:
     aligned = [point for point in points if point["status"] == "aligned"]
     summary = f"Aligned at {len(aligned)} of {len(points)} angles"
     if aligned:
-        squares = sum(point["error_deg"] ** 2 for point in aligned)
-        result["error_rms_deg"] = round(math.sqrt(squares / len(aligned)), 4)
+        for error in ("error", "elevation_error"):
+            if f"{error}_deg" in aligned[0]:
+                squares = sum(point[f"{error}_deg"] ** 2 for point in aligned)
+                result[f"{error}_rms_deg"] = round(math.sqrt(squares / len(aligned)), 4)
         result["captures_mean"] = round(
             sum(point["captures"] for point in aligned) / len(aligned), 2
         )
-        summary += ": {error_rms_deg:z.2f}° rms, in {captures_mean:.1f} captures each".format_map(
-            result
-        )
+        summary += f": {result['error_rms_deg']:z.2f}° rms"
+        if "elevation_error_rms_deg" in result:
+            summary += f", and {result['elevation_error_rms_deg']:z.2f}° in elevation"
+        summary += f", in {result['captures_mean']:.1f} captures each"
     if len(aligned) < len(points):
         result |= {"status": "error", "message": f"{summary}. Run `idbs-hw doctor`."}
     output.emit(result, f"{_points_table(points)}\n{summary}.")
