@@ -5,7 +5,7 @@ from pathlib import Path
 import serial
 
 from idbs_drivers import serial_port
-from idbs_drivers.turntables import open_turntable, protocols, rotator, turntable
+from idbs_drivers.turntables import axis, open_turntable, protocols, rotator, turntable
 from idbs_sim import turntable_firmware
 from idbs_sim.turntable_firmware import Firmware
 
@@ -15,7 +15,7 @@ class PlantedTable:
 
     def __init__(self, monkeypatch, model, speed_deg_s=6, **arguments):
         self.now_s, self.written, self._unread = 0.0, [], b""
-        for module in (serial_port, protocols, rotator, turntable, turntable_firmware):
+        for module in (serial_port, axis, protocols, rotator, turntable, turntable_firmware):
             monkeypatch.setattr(module, "time", self)
         monkeypatch.setattr(serial, "serial_for_url", self._open_port)
         self.firmware = Firmware(model, speed_deg_s, **arguments)
