@@ -5,7 +5,4 @@ import sys
 import idbs_hw
 
 with idbs_hw.open_device(sys.argv[1] if len(sys.argv) > 1 else "sim:angle=20") as device:
-    result = idbs_hw.align(device)
-print(f"{result.angle_deg:+.1f}° in {result.captures} captures, at {result.snr_db:.0f} dB")
-for warning in result.warnings:
-    print(warning)
+    print(idbs_hw.align(device))

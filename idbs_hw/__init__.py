@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from idbs_hw.procedures.align import align as align
     from idbs_hw.procedures.align_link import align_link as align_link
     from idbs_hw.procedures.alignment import Alignment as Alignment
+    from idbs_hw.procedures.compare import compare as compare
     from idbs_hw.procedures.scan import scan as scan
     from idbs_hw.procedures.steer import steer as steer
     from idbs_hw.procedures.track import track as track
@@ -51,6 +52,7 @@ _MODULE_OF = {
     "Traits": "device",
     "align": "procedures.align",
     "align_link": "procedures.align_link",
+    "compare": "procedures.compare",
     "custom_device": "custom.custom_device",
     "open_device": "backends",
     "record": "recording.writer",
@@ -62,6 +64,10 @@ _MODULE_OF = {
     "transmit": "procedures.transmit",
 }
 __all__ = ["DeviceError", "IdbsError", "InputError", "NoSignalError", *_MODULE_OF]
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]
 
 
 def __getattr__(name: str) -> Any:

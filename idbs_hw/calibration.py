@@ -7,6 +7,7 @@ import numpy as np
 import yaml
 from pydantic import Field, model_validator
 
+from idbs_hw.api.shown import Shown
 from idbs_hw.arrays.spec import ArraySpec
 from idbs_hw.errors import InputError
 from idbs_hw.files.disk import write_atomically
@@ -26,7 +27,7 @@ Decibels = Annotated[Number, Field(ge=-200, le=60)]
 Degrees = Annotated[Number, Field(ge=-720, le=720)]
 
 
-class Calibration(Strict):
+class Calibration(Shown, Strict):
     """`phase_correction_deg` is added to the commanded phases.
 
     An element's whole gain is its `gain_db` plus its receiver's `receiver_gain_db`. `phase_sign`

@@ -1,8 +1,10 @@
 """Numbers, frequencies, ranges, key=value lists and hosts as people type them."""
 
+import difflib
 import ipaddress
 import math
 import re
+from collections.abc import Iterable
 
 from idbs_hw.errors import InputError
 from idbs_hw.limits import MAX_ANGLE_STEPS
@@ -121,3 +123,11 @@ def ip_address_of(host: str) -> ipaddress.IPv4Address | ipaddress.IPv6Address | 
 def is_loopback(host: str) -> bool:
     address = ip_address_of(host)
     return address.is_loopback if address else host.lower() == "localhost"
+
+
+def suggestion(name: str, known: Iterable[str]) -> str:
+    """What to write in place of a key that is not known."""
+    keys = list(known)
+    if close := difflib.get_close_matches(name.lower(), keys, n=1):
+        return f"Did you mean {close[0]}?"
+    return f"The keys are {', '.join(keys)}." if keys else "Remove it or correct its spelling."

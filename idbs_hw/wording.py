@@ -33,3 +33,13 @@ def describe_signal(frequency_hz: float, bandwidth_hz: float | None, duty: float
     if duty and duty < 1:
         words.append(f"on {duty:.0%} of the time")
     return ", ".join(words)
+
+
+def evidence_text(kind: str) -> str:
+    """How a result came about."""
+    return {
+        "twin": "on the twin",
+        "board": "on the board",
+        "replay": "replayed",
+        "custom": "on a custom device",
+    }.get(kind, kind)

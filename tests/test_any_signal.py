@@ -280,7 +280,7 @@ def test_a_null_among_close_lines_claims_no_more_than_it_has():
 @pytest.mark.parametrize("connector", ["out1", "out2"])
 def test_the_phasers_own_transmitter_as_the_source(iio, cli, connector):
     with start_twin(f"source={connector},snr=30,angle=20,seed=1") as twin:
-        assert "--source out1" in cli("align", *addresses(twin), *AT, status=4)["message"]
+        assert "--transmit-from out1" in cli("align", *addresses(twin), *AT, status=4)["message"]
         for command in ("align", "calibrate --angle 20", "align"):
             found = cli(f"{command} --source {connector}", *addresses(twin))
             assert not twin.stations[0].transmitting

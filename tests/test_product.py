@@ -24,11 +24,12 @@ from live_view import serving
 from support import ROOT
 
 DOCS = ROOT / "docs"
+OWN = "tmytek_usrp", "analyser", "elements", "two_arrays"
 SCRIPTS = sorted(
     [
         *ROOT.glob("examples/*.py"),
         *ROOT.glob("examples/select/by_*.py"),
-        *(ROOT / "examples/own" / f"{name}.py" for name in ("tmytek_usrp", "analyser", "elements")),
+        *(ROOT / "examples/own" / f"{name}.py" for name in OWN),
         *ROOT.glob("calibration/scripts/*.py"),
     ]
 )

@@ -3,14 +3,16 @@
 from collections import defaultdict
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
-from typing import NamedTuple
+from typing import NamedTuple, Unpack
 
 import numpy as np
 
 from idbs_calibration.movement import Opening, WatchedSounding
+from idbs_hw.api.keywords import applied, public
+from idbs_hw.api.shown import Shown
 from idbs_hw.bench.progress import Observer
 from idbs_hw.bench.rig import Rig
-from idbs_hw.bench.settings import BenchSettings
+from idbs_hw.bench.settings import BenchKeywords, BenchSettings
 from idbs_hw.calibration import Calibration
 from idbs_hw.device import Device
 from idbs_hw.finding.advice import silent_receiver
@@ -33,8 +35,8 @@ _CHECK_TOLERANCE = 0.1
 _STEADY = "Keep the source and nearby objects still, and run `idbs-hw doctor` to check the cables."
 
 
-@dataclass(frozen=True)
-class CalibrationReport(Warned):
+@dataclass(frozen=True, repr=False)
+class CalibrationReport(Shown, Warned):
     """`problems` is empty for a calibration that can be trusted. `check_error` is how far a
     fresh capture through the corrected beam fell from its prediction, as a share of it."""
 
@@ -57,6 +59,7 @@ class Measured(NamedTuple):
     problems: tuple[str, ...]
 
 
+@public
 @kept(CalibrationReport)
 def calibrate(
     device: Device,
@@ -64,12 +67,13 @@ def calibrate(
     angle_deg: float = 0.0,
     observer: Observer | None = None,
     elevation_deg: float = 0.0,
+    **options: Unpack[BenchKeywords],
 ) -> CalibrationReport:
     """Measure against a source in this direction. Nothing is stored: `store` does that."""
     source = device.journal.settle("calibrate", _Source(angle_deg, elevation_deg))
     require_range("The source's angle", source.angle_deg, -80, 80)
     require_range("The source's elevation", source.elevation_deg, -80, 80)
-    bench = replace(bench or BenchSettings(), calibration=None)
+    bench = replace(applied(options, bench, BenchSettings()), calibration=None)
     runner = Runner(device, bench, observer)
     runner.finder.choose_if_afresh()
     rig, reporter = runner.rig, runner.reporter

@@ -2,12 +2,14 @@
 
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Unpack
 
 import numpy as np
 
 from idbs_calibration.measure import CalibrationReport, calibrate, measure_and_check
 from idbs_calibration.stops import Stops
-from idbs_calibration.survey import Survey, require_positioner
+from idbs_calibration.survey import AngleKeywords, Survey, require_positioner
+from idbs_hw.api.keywords import applied, public
 from idbs_hw.arrays.directions import Direction
 from idbs_hw.bench.corrector import array_model
 from idbs_hw.bench.progress import Observer
@@ -27,7 +29,7 @@ _LEAST_ANGLES, _LEAST_SPAN_DEG = 3, 10
 _ROW_STEP_DEG = 1.0
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class ResponseReport(CalibrationReport):
     """A calibration at the angle nearest boresight, and the response that is left once it is
     applied. Each of the `rows` is an angle, and then each element's real and imaginary part.
@@ -44,15 +46,18 @@ class ResponseReport(CalibrationReport):
         write_table(Path(path), header, map(list, self.rows))
 
 
+@public
 @kept(ResponseReport)
 def calibrate_over_angles(
     device: Device,
     survey: Survey | None = None,
     bench: BenchSettings | None = None,
     observer: Observer | None = None,
+    **options: Unpack[AngleKeywords],
 ) -> ResponseReport:
     """Turn `device.positioner` through the survey's angles. Nothing is stored."""
-    angles_deg = device.journal.settle("survey", survey or Survey()).angles_deg or USUAL_ANGLES_DEG
+    survey = device.journal.settle("survey", applied(options, survey, Survey()))
+    angles_deg = survey.angles_deg or USUAL_ANGLES_DEG
     if not _are_enough(angles_deg) or max(map(abs, angles_deg)) > 90:
         raise InputError("Give 3 angles or more within -90:90, over 10° at least, as in -60:60:5.")
     if device.array.spec.axes > 1:
@@ -61,7 +66,7 @@ def calibrate_over_angles(
             "Calibrate it at one direction, with --angle and --elevation."
         )
     positioner = require_positioner(device, map(Direction, angles_deg))
-    bench = bench or BenchSettings()
+    bench = applied(options, bench, BenchSettings())
     first = calibrate(device, bench, positioner.move_to(min(angles_deg, key=abs)), observer)
     if first.problems:
         return ResponseReport(**vars(first))

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import astuple, dataclass, field, replace
+from typing import Unpack
 
 import numpy as np
 
@@ -15,18 +16,19 @@ from idbs_calibration.pattern import (
     strongest,
 )
 from idbs_calibration.stops import Stops, go_to, stop_text
+from idbs_hw.api.keywords import applied, public_steps
 from idbs_hw.arrays.directions import Bearing, Direction
 from idbs_hw.arrays.positions import Position
 from idbs_hw.beamforming.beam_shaper import BeamShaper, Shape
 from idbs_hw.bench.progress import Observer
-from idbs_hw.bench.settings import BenchSettings
+from idbs_hw.bench.settings import BenchKeywords, BenchSettings
 from idbs_hw.device import Device, Positioner, as_mount
 from idbs_hw.errors import InputError, NoSignalError
 from idbs_hw.limits import require_range
 from idbs_hw.measuring.floor_guard import DisturbedError
 from idbs_hw.notices import Notice
 from idbs_hw.numeric import Complexes
-from idbs_hw.procedures.align import align
+from idbs_hw.procedures.align import AlignKeywords, align
 from idbs_hw.procedures.runner import Runner
 from idbs_hw.recording.outcomes import kept_each
 from idbs_hw.search.base import SearchSettings
@@ -56,6 +58,27 @@ class Survey(Shape, _Angles):
         return [Direction(angle, elevation) for elevation in elevations_deg for angle in angles_deg]
 
 
+class AngleKeywords(BenchKeywords, total=False):
+    angles_deg: Iterable[float]
+
+
+class EvaluateKeywords(AngleKeywords, AlignKeywords, total=False):
+    elevations_deg: Iterable[float]
+
+
+class PatternKeywords(AngleKeywords, total=False):
+    elevations_deg: Iterable[float]
+    steer_deg: Bearing | None
+    beam_deg: Bearing | None
+    taper: str
+    off: Sequence[int]
+    element_gains_db: Sequence[float]
+    element_phases_deg: Sequence[float]
+    phase_bits: int | None
+    computed_for_hz: float | None
+    difference: bool
+
+
 @dataclass(frozen=True)
 class EvaluationPoint:
     """The last three are None where no alignment was reached."""
@@ -82,18 +105,20 @@ class TiltedPatternPoint(PatternPoint):
     elevation_deg: float
 
 
+@public_steps
 @kept_each(TiltedPatternPoint | PatternPoint)  # type: ignore[arg-type]
 def measure_pattern(
     device: Device,
-    survey: Survey,
+    survey: Survey | None = None,
     bench: BenchSettings | None = None,
     observer: Observer | None = None,
     warnings: list[str] | None = None,
+    **options: Unpack[PatternKeywords],
 ) -> Iterator[PatternPoint]:
     """A beam pattern. On a panel it is a cut, at the elevation of the beam or else the source."""
-    survey = device.journal.settle("survey", survey)
+    survey = device.journal.settle("survey", applied(options, survey, Survey()))
     angles_deg = survey.angles_deg or USUAL_ANGLES_DEG
-    runner = Runner(device, bench, observer, warnings)
+    runner = Runner(device, applied(options, bench, BenchSettings()), observer, warnings)
     # A bad shape or null is refused before anything moves.
     preview = BeamShaper(runner.rig, runner.finder.likeliest_hz, survey)
     if survey.steer_deg is not None or survey.elevations_deg:
@@ -180,18 +205,23 @@ def _turning(runner: Runner, survey: Survey, preview: BeamShaper) -> Iterator[Pa
             yield point
 
 
+@public_steps
 @kept_each(TiltedEvaluationPoint | EvaluationPoint)  # type: ignore[arg-type]
 def evaluate(
     device: Device,
-    survey: Survey,
+    survey: Survey | None = None,
     bench: BenchSettings | None = None,
     search: SearchSettings | None = None,
     observer: Observer | None = None,
     warnings: list[str] | None = None,
+    **options: Unpack[EvaluateKeywords],
 ) -> Iterator[EvaluationPoint]:
     """Align with the source at each angle in turn, and report the error and the cost."""
-    grid = device.journal.settle("survey", survey).stops(range(-50, 51, 10), Direction(0.0))
-    positioner, bench = require_positioner(device, grid), bench or BenchSettings()
+    survey = device.journal.settle("survey", applied(options, survey, Survey()))
+    bench = applied(options, bench, BenchSettings())
+    search = applied(options, search, SearchSettings())
+    grid = survey.stops(range(-50, 51, 10), Direction(0.0))
+    positioner = require_positioner(device, grid)
     warnings = [] if warnings is None else warnings
     stops = Stops(warnings)
     for stop in grid:

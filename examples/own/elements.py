@@ -47,5 +47,5 @@ def open_device():
 
 if __name__ == "__main__":
     with open_device() as device:
-        found = idbs_hw.align(device, search=idbs_hw.SearchSettings("posterior"))
+        found = idbs_hw.align(device, algorithm="posterior")
     print(f"{found.angle_deg:+.1f}°, {found.elevation_deg:+.1f}° in {found.captures} captures")

@@ -10,9 +10,9 @@ def noise(*shape):
 
 
 class Array:
-    def __init__(self):
+    def __init__(self, direction_deg=(20, -10)):
         row, column = np.divmod(np.arange(16), 4)
-        azimuth, elevation = np.radians([20, -10])
+        azimuth, elevation = np.radians(direction_deg)
         path_m = 0.005 * (column * np.sin(azimuth) * np.cos(elevation) + row * np.sin(elevation))
         self.field = np.exp(-2j * np.pi * path_m * 28e9 / 299_792_458)
         self.weights = np.zeros(16)
@@ -23,8 +23,18 @@ class Array:
     def output(self):
         return complex(self.weights @ self.field)
 
+    def level_dbm(self, sent=1):
+        return -80 + 10 * np.log10(abs(sent * self.output()) ** 2 + 0.2) + _rng.normal(0, 0.3)
+
+
+class Desk:
+    """The source is a second array, which sees the first at -30° azimuth and 5° elevation."""
+
+    def __init__(self):
+        self.receiver, self.sender = Array(), Array((-30, 5))
+
     def level_dbm(self):
-        return -80 + 10 * np.log10(abs(self.output()) ** 2 + 0.2) + _rng.normal(0, 0.3)
+        return self.receiver.level_dbm(sent=self.sender.output() / 4)
 
 
 def element_samples():

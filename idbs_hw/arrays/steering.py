@@ -47,7 +47,9 @@ def is_pencil(grid: Complexes) -> bool:
 def _steps(grid: Complexes) -> list[Complexes]:
     """From one column to the next, and from one row to the next. A single row's is 0."""
     pairs = (grid[..., 1:], grid[..., :-1]), (grid[..., 1:, :], grid[..., :-1, :])
-    return [np.sum(later * earlier.conj(), axis=(-2, -1), dtype=complex) for later, earlier in pairs]
+    return [
+        np.sum(later * earlier.conj(), axis=(-2, -1), dtype=complex) for later, earlier in pairs
+    ]
 
 
 def _arcsin_deg(sine: Floats, limit_deg: float) -> Floats:

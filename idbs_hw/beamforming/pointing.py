@@ -80,7 +80,10 @@ class Pointer:
         if abilities.start_from:
             abilities.start_from(set_up)
         decisions, captures = run_search(meter, aperture, search, budget, set_up)
-        found, has_interval = Pointing.decided(aperture, decisions), decisions.phase_signs is not None
+        found, has_interval = (
+            Pointing.decided(aperture, decisions),
+            decisions.phase_signs is not None,
+        )
         # The phase between calibrated receivers is immune to flicker, as levels are not.
         by_phase = abilities.refinable and self._rig.calibration and aperture.receivers > 1
         if by_phase:

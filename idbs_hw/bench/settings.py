@@ -1,8 +1,9 @@
 """How to measure on a bench, whatever is being measured."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Literal
+from typing import Literal, TypedDict
 
 from idbs_hw import limits
 from idbs_hw.arrays.directions import Bearing, as_bearing
@@ -17,8 +18,8 @@ class BenchSettings:
     """`frequency_hz` may be 2 MHz off. Without it the source is looked for where it last was,
     unless `rescan`, and then across the board's band.
 
-    `calibration` is the device's stored one, a given one, or None. `response` is a measured
-    table to use in place of the uniform array. `budget` bounds the search's own captures.
+    `calibration` is the device's stored one, a given one or its file, or None. `response` is a
+    measured table to use in place of the uniform array. `budget` bounds the search's own captures.
     `if_hz` fixes the IF, which is otherwise the calibration's, or chosen by what is heard.
     `nulls` are angles to reject, or "auto" for the other emitters in the capture band. On a
     panel each may be an (angle, elevation), and `elevation_sector_deg` bounds the search too.
@@ -27,7 +28,9 @@ class BenchSettings:
 
     frequency_hz: float | None = None
     rescan: bool = False
-    calibration: Calibration | Literal["stored"] | None = "stored"
+    calibration: Calibration | Literal["stored"] | None = field(
+        default="stored", metadata={"converts_itself": True}
+    )
     equalise: bool = False
     samples: int = 1024
     budget: int | None = None
@@ -64,9 +67,29 @@ class BenchSettings:
         if self.nulls != "auto":
             object.__setattr__(self, "nulls", tuple(map(as_bearing, self.nulls)))
             limits.require_range("The number of nulls", len(self.nulls), 0, limits.MAX_NULLS)
-        if not isinstance(self.calibration, Calibration | None) and self.calibration != "stored":
-            raise InputError('For calibration, give Calibration.load(FILE), "stored" or None.')
+        given: object = self.calibration
+        if isinstance(given, str | Path) and given != "stored":
+            object.__setattr__(self, "calibration", Calibration.load(given))
+        elif not isinstance(given, str | Calibration | None):
+            raise InputError('For calibration, give a Calibration or its file, "stored" or None.')
 
     def calibration_from(self, memory: Memory) -> Calibration | None:
         """The calibration to use, with "stored" looked up in a device's memory."""
         return memory.calibration() if self.calibration == "stored" else self.calibration
+
+
+class BenchKeywords(TypedDict, total=False):
+    frequency_hz: float | None
+    rescan: bool
+    calibration: Calibration | Path | str | None
+    equalise: bool
+    samples: int
+    budget: int | None
+    sector_deg: tuple[float, float] | None
+    response: Path | str | None
+    pilot: bool
+    beam_memory: bool
+    if_hz: float | None
+    nulls: Sequence[Bearing] | Literal["auto"]
+    bandwidth_hz: float | None
+    elevation_sector_deg: tuple[float, float] | None

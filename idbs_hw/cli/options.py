@@ -144,7 +144,7 @@ class DeviceOptions:
             more |= group.values()
         more["if_hz"] = None if self.if_hz is None else parse_frequency_hz(self.if_hz)
         frequency_hz = self.frequency_hz
-        if frequency_hz is None and any(getattr(group, "source", None) for group in groups):
+        if frequency_hz is None and any(getattr(group, "transmit_from", None) for group in groups):
             from idbs_hw.board import load_board
 
             frequency_hz = load_board(self.board or "phaser").carrier_hz
@@ -170,7 +170,7 @@ class DeviceOptions:
                     timeout_s=self.timeout,
                     frequency_hz=self.frequency_hz,
                     pilot=bool(bench and bench.pilot),
-                    own_output=bench.source if bench else None,
+                    own_output=bench.transmit_from if bench else None,
                 )
             )
             if turntable is not None:
@@ -179,10 +179,10 @@ class DeviceOptions:
                 device.positioner = table = stack.enter_context(open_turntable(turntable))
                 if warnings is not None:
                     warnings += table.warnings
-            if bench and bench.source:
+            if bench and bench.transmit_from:
                 from idbs_hw.procedures.transmit import transmit
 
-                gain_db, connector = bench.source_gain_db, bench.source
+                gain_db, connector = bench.transmit_gain_db, bench.transmit_from
                 sending = transmit(device, self.settings(bench), None, gain_db, connector)
                 sent_ghz = stack.enter_context(sending) / 1e9
                 output.note(f"Transmitting from {connector.upper()} at {sent_ghz:.6f} GHz.")
@@ -210,12 +210,17 @@ class BenchOptions:
     bandwidth: Annotated[
         str | None, Option(metavar="HZ", help="The source's width, in place of the one found.")
     ] = None
-    source: Annotated[
+    transmit_from: Annotated[
         Literal["out1", "out2"] | None,
-        Option(help="Transmit from this connector of the Phaser, and use that as the source."),
+        Option(
+            "--transmit-from",
+            "--source",
+            help="Transmit from this connector of the Phaser, and listen to that.",
+        ),
     ] = None
-    source_gain_db: Annotated[
-        float, Option(metavar="DB", help="The transmit gain for --source, from -80 to 0.")
+    transmit_gain_db: Annotated[
+        float,
+        Option("--transmit-gain-db", "--source-gain-db", metavar="DB", help="From -80 to 0."),
     ] = -40.0
 
     def values(self) -> dict[str, Any]:

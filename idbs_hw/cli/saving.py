@@ -1,13 +1,12 @@
 """Saving what a command has shown. A file that cannot be replaced gets another name."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from idbs_hw.cli import output
-
-Rows = Sequence[Mapping[str, Any]]
+from idbs_hw.reports.presentations import Presentation, Rows
 
 
 def save_file(path: Path | None, save: Callable[[Path], object]) -> Path | None:
@@ -38,9 +37,16 @@ def save_rows(rows: Rows, csv: Path | None) -> None:
         save_file(csv, lambda path: write_table(path, header, cells))
 
 
-def save_plot(plot: Path | None, draw: Callable[[Any], Any]) -> None:
-    """`draw` gets the module of figures, whose import is slow and so is left until needed."""
+def save_plot(plot: Path | None, shown: Presentation) -> None:
     if plot:
-        from idbs_hw.reports import canvas, figures
+        from idbs_hw.reports import canvas
 
-        save_file(plot, partial(canvas.save, draw(figures)))
+        save_file(plot, partial(canvas.save, shown.draw(canvas.off_screen)))
+
+
+def emit_and_save(
+    data: Mapping[str, Any], shown: Presentation, csv: Path | None = None, plot: Path | None = None
+) -> None:
+    output.emit(data, shown.text)
+    save_rows(shown.rows, csv)
+    save_plot(plot, shown)

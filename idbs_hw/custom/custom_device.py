@@ -64,8 +64,8 @@ def custom_device(
 
     `capture(count)` returns new samples as [count] or [receivers, count], centred on the carrier.
     `radio` is "zmq:tcp://HOST:PORT", a GNU Radio ZMQ PUB Sink. Both need `sample_rate_hz`.
-    `level()` returns a new reading in dB, on any reference. `inverted` says that the spectrum of the
-    samples is mirrored, as behind an LO that is above the carrier.
+    `level()` returns a new reading in dB, on any reference. `inverted` says that the samples'
+    spectrum is mirrored, as behind an LO that is above the carrier.
 
     A radio that is late is found out, and waited for. To say so beforehand, give `settle_s` to
     wait after each change of beam, or the samples or readings to `discard` after it.
@@ -186,7 +186,9 @@ def _steering_itself(spec: ArraySpec, limits_deg: Any, carrier_hz: float) -> Arr
             "are. Give columns, rows and spacing_m, and no positions_m, phase_bits or receivers."
         )
     if np.shape(limits_deg) != (2,):
-        raise InputError("For steer_limits_deg, give the widest azimuth and elevation, as (60, 45).")
+        raise InputError(
+            "For steer_limits_deg, give the widest azimuth and elevation, as (60, 45)."
+        )
     angle_deg = _require_number("The widest azimuth", limits_deg[0], 1, 90)
     elevation_deg = _require_number("The widest elevation", limits_deg[1], spec.rows > 1, 90)
     per_metre = carrier_hz / SPEED_OF_LIGHT_M_S

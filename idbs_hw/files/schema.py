@@ -1,13 +1,12 @@
 """Field types and error wording shared by everything that pydantic validates."""
 
-import difflib
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_serializer
 
 from idbs_hw.errors import InputError
-from idbs_hw.parsing import parse_frequency_hz, parse_interval, parse_number, quoted
+from idbs_hw.parsing import parse_frequency_hz, parse_interval, parse_number, quoted, suggestion
 
 Location = tuple[str | int, ...]
 Model = TypeVar("Model", bound=BaseModel)
@@ -71,7 +70,7 @@ def validate(model: type[Model], data: Any, where: str | Callable[[Location], st
     if problem["type"] == "extra_forbidden":
         missing = [str(found["loc"][-1]) for found in problems if found["type"] == "missing"]
         known = model.model_fields if len(location) == 1 else missing
-        message = f"{quoted(name)} is not a known key. {_suggest(name, known)}"
+        message = f"{quoted(name)} is not a known key. {suggestion(name, known)}"
     elif problem["type"] == "missing" or problem["input"] is None:
         message = f"a value for {name} is missing. Add it."
     elif problem["type"] == "string_pattern_mismatch":
@@ -82,10 +81,3 @@ def validate(model: type[Model], data: Any, where: str | Callable[[Location], st
         wanted = problem["msg"].replace("Input", "It").replace("tuple", "list")
         message = f"{name} is {quoted(problem['input'])}. {wanted.replace('Tuple', 'The list')}."
     raise InputError(f"{where if isinstance(where, str) else where(location)}: {message}")
-
-
-def _suggest(name: str, known: Iterable[str]) -> str:
-    keys = list(known)
-    if close := difflib.get_close_matches(name.lower(), keys, n=1):
-        return f"Did you mean {close[0]}?"
-    return f"The keys are {', '.join(keys)}." if keys else "Remove it or correct its spelling."

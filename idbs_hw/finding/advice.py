@@ -119,12 +119,15 @@ def no_signal_message(rig: Rig, signal: Signal) -> str:
         if in_use:
             why = f"ADI's scripts disagree on which connector is {in_use.upper()}, so also"
         message += (
-            f" {why} pass --source {' or '.join(others)}, and raise --source-gain-db if need be."
+            f" {why} pass --transmit-from {' or '.join(others)}, and raise --transmit-gain-db if "
+            "need be."
         )
     if rig.settings.if_hz:
         message += " Leave out --if to try lower IFs, as some boards lose the signal at high ones."
     if signal.saw_mirrored:
-        what = "your tune function" if rig.device.traits.is_users_code else "lo_side in the board file"
+        what = (
+            "your tune function" if rig.device.traits.is_users_code else "lo_side in the board file"
+        )
         message += f" A tone moved the wrong way on retuning: check {what}."
     return f"{message} {rig.device.how_to_examine}"
 

@@ -2,16 +2,18 @@
 
 import time
 from collections.abc import Iterator
+from typing import Literal, Unpack
 
 import numpy as np
 
+from idbs_hw.api.keywords import applied, public
 from idbs_hw.arrays.directions import Direction, intervals_deg
 from idbs_hw.beamforming.methods import Matching, method_for, starts_from_set_up
 from idbs_hw.beamforming.model_check import about_grating_lobes
 from idbs_hw.beamforming.nulling import NOTHING_TO_NULL, Beam, from_angles
 from idbs_hw.beamforming.pointing import Pointing
 from idbs_hw.bench.progress import Observer, Probe
-from idbs_hw.bench.settings import BenchSettings
+from idbs_hw.bench.settings import BenchKeywords, BenchSettings
 from idbs_hw.device import Device
 from idbs_hw.measuring.meter import Meter
 from idbs_hw.notices import Notice
@@ -22,17 +24,34 @@ from idbs_hw.recording.outcomes import kept
 from idbs_hw.search.base import BUDGET, STOP_REASONS, SearchSettings
 
 
+class AlignKeywords(BenchKeywords, total=False):
+    algorithm: str
+    alpha: float
+    shift: Literal["none", "half", "fine"]
+    restoration: bool
+    condition_two: bool
+    tie_db: float | None
+    tolerance_db: float
+    beams: int | None
+
+
+@public
 @kept(Alignment)
 def align(
     device: Device,
     bench: BenchSettings | None = None,
     search: SearchSettings | None = None,
     observer: Observer | None = None,
+    **options: Unpack[AlignKeywords],
 ) -> Alignment:
-    """Point the array at the source. Raises NoSignalError when there is none to point at."""
+    """Point the array at the source. Raises NoSignalError when there is none to point at.
+
+    Each field of the two settings classes is also a keyword.
+    """
     started_s = time.perf_counter()
     requests_before = device.requests() if device.requests else 0
-    search = device.journal.settle("search", search or SearchSettings())
+    bench = applied(options, bench, BenchSettings())
+    search = device.journal.settle("search", applied(options, search, SearchSettings()))
     runner = Runner(device, bench, observer, varies_beam=starts_from_set_up(search))
     rig, reporter, nulls = runner.rig, runner.reporter, runner.rig.settings.nulls
     method = method_for(runner.finder, search)

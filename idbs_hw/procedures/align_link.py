@@ -3,10 +3,12 @@
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Literal
+from typing import Literal, Unpack
 
 from pydantic import TypeAdapter
 
+from idbs_hw.api.keywords import applied, public
+from idbs_hw.api.shown import Shown
 from idbs_hw.arrays.wide_beams import flat_beam
 from idbs_hw.bench.progress import Observer, Progress
 from idbs_hw.bench.rig import Rig
@@ -15,7 +17,7 @@ from idbs_hw.device import Device
 from idbs_hw.errors import InputError, NoSignalError
 from idbs_hw.files.disk import write_atomically
 from idbs_hw.notices import Notice, Warned
-from idbs_hw.procedures.align import align
+from idbs_hw.procedures.align import AlignKeywords, align
 from idbs_hw.procedures.alignment import Alignment
 from idbs_hw.procedures.runner import Runner
 from idbs_hw.readings.far_end import FarEnd
@@ -28,8 +30,8 @@ _DOUBTS = {"budget", "rough_wavefront", "unexplained", "weak_source"}
 _SAME_CARRIER_SHARE = 0.1
 
 
-@dataclass(frozen=True)
-class LinkAlignment(Warned):
+@dataclass(frozen=True, repr=False)
+class LinkAlignment(Shown, Warned):
     """Each end's last alignment. `captures` counts all that were taken, and `snr_db` is through
     both final beams."""
 
@@ -46,19 +48,22 @@ class LinkAlignment(Warned):
         write_atomically(Path(path), TypeAdapter(LinkAlignment).dump_json(self) + b"\n")
 
 
+@public
 def align_link(
     receiver: Device,
     sender: Device,
     bench: BenchSettings | None = None,
     search: SearchSettings | None = None,
     observer: Observer | None = None,
+    **options: Unpack[AlignKeywords],
 ) -> LinkAlignment:
     """Point both arrays at each other. The sender must be transmitting; we only set its array.
 
     Settings that describe an array, such as its sector and calibration, are the receiver's.
     """
+    settings = applied(options, bench, BenchSettings()), applied(options, search, SearchSettings())
     _join(receiver, sender)
-    link = _Link(receiver, sender, bench or BenchSettings(), search, observer)
+    link = _Link(receiver, sender, *settings, observer)
     # The end that has a wide beam holds it first. In the paper that is the sender.
     first, second = "receiver", "sender"
     if sender.array.spec.only_steers and not receiver.array.spec.only_steers:
@@ -100,7 +105,7 @@ class _Link:
         receiver: Device,
         sender: Device,
         bench: BenchSettings,
-        search: SearchSettings | None,
+        search: SearchSettings,
         observer: Observer | None,
     ) -> None:
         self._search, self._observer, self._far_end = search, observer, FarEnd(sender, receiver)

@@ -7,6 +7,7 @@ from typing import Any, Literal, Self, TypeAlias
 import numpy as np
 from pydantic import BaseModel, model_serializer, model_validator
 
+from idbs_hw.api.shown import Shown
 from idbs_hw.arrays.models import ArrayModel
 from idbs_hw.arrays.spec import ArraySpec
 from idbs_hw.beamforming.nulling import Null
@@ -43,7 +44,7 @@ class ProbeResult(Pointed, frozen=True):
     elevation_deg: float | None = None
 
 
-class Alignment(BaseModel, frozen=True, allow_inf_nan=False):
+class Alignment(Shown, BaseModel, frozen=True, allow_inf_nan=False):
     """Where the array points, and what that cost.
 
     `captures` counts everything, set-up included. `snr_db` was measured through the final beam.

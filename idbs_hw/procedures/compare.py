@@ -2,12 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Unpack
 
 import numpy as np
 
+from idbs_hw.api.keywords import applied, public
+from idbs_hw.api.shown import Shown
 from idbs_hw.beamforming.methods import OTHER_METHODS
 from idbs_hw.bench.progress import Observer
-from idbs_hw.bench.settings import BenchSettings
+from idbs_hw.bench.settings import BenchKeywords, BenchSettings
 from idbs_hw.device import Device
 from idbs_hw.errors import InputError
 from idbs_hw.limits import require_range
@@ -49,18 +52,35 @@ class Standing:
     elevation_deg: float | None = None
 
 
-@dataclass(frozen=True)
-class Comparison(Warned):
+@dataclass(frozen=True, repr=False)
+class Comparison(Shown, Warned):
     standings: list[Standing]
     warnings: tuple[str, ...]
+    evidence: str = "replay"
 
 
+class CompareKeywords(BenchKeywords, total=False):
+    algorithms: Sequence[str]
+    repeats: int
+
+
+@public
 @kept(Comparison)
 def compare(
-    device: Device, contest: Contest, bench: BenchSettings, observer: Observer | None = None
+    device: Device,
+    contest: Contest | None = None,
+    bench: BenchSettings | None = None,
+    observer: Observer | None = None,
+    **options: Unpack[CompareKeywords],
 ) -> Comparison:
-    """The array is left on the first search's beam, unless another is clearly louder."""
-    contest = device.journal.settle("contest", contest)
+    """Run each of the `algorithms` so many times. "sweep:16" is a sweep of 16 beams.
+
+    The array is left on the first one's beam, unless another is clearly louder.
+    """
+    renamed = {"searches" if key == "algorithms" else key: each for key, each in options.items()}
+    contest = device.journal.settle("contest", applied(renamed, contest, Contest()))
+    bench = applied(options, bench, BenchSettings())
+    require_range("The number of algorithms", len(contest.searches), 1, 100)
     require_range("repeats", contest.repeats, 1, 1000)
     if device.array.spec.only_steers and contest.searches == USUAL_SEARCHES:
         contest = replace(contest, searches=PENCIL_SEARCHES)
@@ -110,7 +130,7 @@ def compare(
         )
         for name, runs, levels in zip(contest.searches, results, levels_db, strict=True)
     ]
-    return Comparison(standings, tuple(judge.reporter.warnings))
+    return Comparison(standings, tuple(judge.reporter.warnings), device.evidence)
 
 
 def _mean(values: Sequence[float]) -> float:

@@ -3,13 +3,16 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import islice
+from typing import Unpack
 
 import numpy as np
 
+from idbs_hw.api.keywords import applied, public
+from idbs_hw.api.shown import Shown
 from idbs_hw.arrays.directions import Direction, intervals_deg
 from idbs_hw.beamforming.model_check import about_grating_lobes, warn_of_layout
 from idbs_hw.bench.progress import Observer
-from idbs_hw.bench.settings import BenchSettings
+from idbs_hw.bench.settings import BenchKeywords, BenchSettings
 from idbs_hw.device import Device
 from idbs_hw.finding.lock import CREDIBLE_SHARE
 from idbs_hw.finding.signal import Signal
@@ -59,8 +62,8 @@ class ScannedEmitter:
     sky_db: Sky | None = None
 
 
-@dataclass(frozen=True)
-class Scan(Warned):
+@dataclass(frozen=True, repr=False)
+class Scan(Shown, Warned):
     """`emitters` come strongest first."""
 
     emitters: tuple[ScannedEmitter, ...]
@@ -70,12 +73,16 @@ class Scan(Warned):
     field_deg: tuple[float, float]
 
 
+@public
 @kept(Scan)
 def scan(
-    device: Device, bench: BenchSettings | None = None, observer: Observer | None = None
+    device: Device,
+    bench: BenchSettings | None = None,
+    observer: Observer | None = None,
+    **options: Unpack[BenchKeywords],
 ) -> Scan:
-    """Those in the capture band around `bench.frequency_hz`, or else in the board's whole band."""
-    runner = Runner(device, bench, observer)
+    """Those in the capture band around `frequency_hz`, or else in the board's whole band."""
+    runner = Runner(device, applied(options, bench, BenchSettings()), observer)
     rig, reporter, signal = runner.rig, runner.reporter, runner.finder.signal
     rig.require_samples("A scan needs")
     rig.require_weights("A scan needs")

@@ -2,28 +2,33 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from numbers import Real
+from typing import Unpack
 
 import numpy as np
 
+from idbs_hw.api.keywords import applied, public
+from idbs_hw.api.shown import Shown
 from idbs_hw.arrays.directions import Direction
 from idbs_hw.beamforming.beam_shaper import BeamShaper, Shape
 from idbs_hw.beamforming.model_check import about_grating_lobes
 from idbs_hw.beamforming.nulling import Null
 from idbs_hw.bench.receiver import peak
-from idbs_hw.bench.settings import BenchSettings
+from idbs_hw.bench.settings import BenchKeywords, BenchSettings
 from idbs_hw.device import Device
 from idbs_hw.errors import InputError
 from idbs_hw.finding import advice
 from idbs_hw.notices import Warned
 from idbs_hw.numeric import to_db
+from idbs_hw.parsing import quoted
 from idbs_hw.procedures.alignment import Sky, latched, pattern_db, sky_db
 from idbs_hw.procedures.runner import Runner
 from idbs_hw.recording.outcomes import kept
 from idbs_hw.wording import direction_text
 
 
-@dataclass(frozen=True)
-class Steered(Warned):
+@dataclass(frozen=True, repr=False)
+class Steered(Shown, Warned):
     """`phases_deg` and `gains_db` are as latched. The beam is the plain sum of the receivers.
 
     `peak_dbfs` is the largest sample of one capture through it.
@@ -50,6 +55,7 @@ class _Request(Shape):
     elevation_deg: float = 0.0
 
 
+@public
 @kept(Steered)
 def steer(
     device: Device,
@@ -64,8 +70,11 @@ def steer(
     phase_bits: int | None = None,
     computed_for_hz: float | None = None,
     difference: bool = False,
+    **options: Unpack[BenchKeywords],
 ) -> Steered:
-    """Latch a beam with `bench.nulls`. `Shape` explains the rest. No source is needed."""
+    """Latch a beam with any `nulls`. `Shape` explains the rest. No source is needed."""
+    if not isinstance(angle_deg, Real):
+        raise InputError(f"angle_deg is {quoted(angle_deg)}. Give the angle next after the device.")
     asked = _Request(
         taper,
         tuple(off),
@@ -78,7 +87,7 @@ def steer(
         elevation_deg,
     )
     asked = device.journal.settle("steer", asked)
-    runner = Runner(device, bench)
+    runner = Runner(device, applied(options, bench, BenchSettings()))
     rig, frequency_hz = runner.rig, runner.finder.likeliest_hz
     aperture = rig.aperture(frequency_hz)
     direction = Direction.checked(aperture.model, (asked.angle_deg, asked.elevation_deg), "The")

@@ -3,9 +3,11 @@
 import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Unpack
 
 import numpy as np
 
+from idbs_hw.api.keywords import applied, public_steps
 from idbs_hw.arrays.directions import Direction
 from idbs_hw.arrays.positions import Position, coordinates, either_side, point
 from idbs_hw.arrays.wide_beams import listening_beams
@@ -22,6 +24,7 @@ from idbs_hw.measuring.floor_guard import DisturbedError, IntermittentError
 from idbs_hw.measuring.meter import Meter
 from idbs_hw.notices import Warned
 from idbs_hw.numeric import Complexes, Floats, power, to_db
+from idbs_hw.procedures.align import AlignKeywords
 from idbs_hw.procedures.runner import Runner
 from idbs_hw.recording.outcomes import kept_each
 from idbs_hw.search.base import Captures, SearchSettings
@@ -56,16 +59,21 @@ class TrackUpdate(Warned):
     elevation_deg: float | None = None
 
 
+@public_steps
 @kept_each(TrackUpdate)
 def track(
     device: Device,
     bench: BenchSettings | None = None,
     search: SearchSettings | None = None,
     observer: Observer | None = None,
+    **options: Unpack[AlignKeywords],
 ) -> Iterator[TrackUpdate]:
-    """Yield updates for as long as they are asked for. Each warning comes with one update only."""
-    search = device.journal.settle("search", search or SearchSettings(algorithm="posterior"))
-    runner = Runner(device, bench, observer, varies_beam=True)
+    """Yield updates for as long as they are asked for. Each warning comes with one update only.
+
+    It always searches with `posterior`, so of the search's options only `tolerance_db` counts.
+    """
+    search = device.journal.settle("search", applied(options, search, SearchSettings("posterior")))
+    runner = Runner(device, applied(options, bench, BenchSettings()), observer, varies_beam=True)
     tracker = _Tracker(runner, search)
     warned = 0
     for index in itertools.count():

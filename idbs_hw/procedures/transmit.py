@@ -2,15 +2,17 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Unpack
 
 import numpy as np
 
+from idbs_hw.api.keywords import applied, public
 from idbs_hw.arrays.aperture import Aperture
 from idbs_hw.arrays.directions import Direction
 from idbs_hw.arrays.wide_beams import flat_beam
 from idbs_hw.bench.corrector import Corrector, array_model, measured_model
 from idbs_hw.bench.rig import require_if
-from idbs_hw.bench.settings import BenchSettings
+from idbs_hw.bench.settings import BenchKeywords, BenchSettings
 from idbs_hw.device import Device, Transmitter
 from idbs_hw.dsp import zadoff_chu
 from idbs_hw.errors import InputError
@@ -27,6 +29,7 @@ _BUFFER_SAMPLES = 4096
 _TONE_CYCLES_PER_SAMPLE = 1 / 8
 
 
+@public
 @contextmanager
 def transmit(
     device: Device,
@@ -35,14 +38,15 @@ def transmit(
     gain_db: float = LOW_GAIN_DB,
     output: str | None = None,
     elevation_deg: float | None = None,
+    **options: Unpack[BenchKeywords],
 ) -> Iterator[float]:
-    """Transmit at `bench.frequency_hz` or the board's carrier, and yield that frequency.
+    """Transmit at `frequency_hz` or the board's carrier, and yield that frequency.
 
     The beam points at `angle_deg` and a panel's `elevation_deg`, or else is wide over the bench's
     sector. It is muted on every way out of the block, SIGINT and SIGTERM included. A Phaser's
     `output` is out1 or out2, and it can receive meanwhile.
     """
-    bench = bench or BenchSettings()
+    bench = applied(options, bench, BenchSettings())
     transmitter = require_transmitter(device, bench, gain_db)
     outputs = getattr(transmitter, "outputs", ())
     if output is not None and output not in outputs:

@@ -40,7 +40,7 @@ class FarEnd:
 
     def combine(self, receiver_weights: Floats | Sequence[float]) -> None:
         """Sum the receivers in this way from now on, keeping within their full scale."""
-        self._combiner = np.float32(receiver_weights) / np.float32(sum(receiver_weights))
+        self._combiner = np.divide(receiver_weights, sum(receiver_weights), dtype=np.float32)
 
     def load(self, weights: Complexes) -> None:
         self._sender.array.load(weights)

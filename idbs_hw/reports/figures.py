@@ -1,4 +1,4 @@
-"""The figure that each command draws."""
+"""The figure of each result. Each function returns its main panel."""
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
@@ -6,15 +6,14 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from idbs_hw.numeric import Floats
-from idbs_hw.procedures.alignment import Alignment, Null
+from idbs_hw.procedures.alignment import Alignment
 from idbs_hw.procedures.scan import Scan
 from idbs_hw.procedures.steer import Steered
 from idbs_hw.reports import sky_map
-from idbs_hw.reports.canvas import new_figure, plain
+from idbs_hw.reports.canvas import Panels, plain
 from idbs_hw.reports.json_objects import swept_key
 from idbs_hw.wording import direction_text
 
@@ -26,19 +25,17 @@ def column(rows: Rows, key: str) -> Floats:
     return np.array([row[key] for row in rows], float)
 
 
-def alignment(result: Alignment) -> Figure:
+def alignment(new: Panels, result: Alignment) -> Axes:
     summary = (
         f"{result.algorithm}: {direction_text(result)} in {result.captures} captures, "
         f"SNR {result.snr_db:z.1f} dB ({result.evidence})"
     )
-    figure, (search, pattern) = new_figure(1, 2, summary)
+    search, pattern = new(2, summary)
+    _draw_beam(pattern, result, "The chosen beam, as predicted")
     if result.sky_db:
         sky_map.draw_probes(search, result.probes)
-        sky_map.draw_gains(pattern, result.sky_db, "The chosen beam, as predicted")
-        sky_map.draw_nulls(pattern, result.nulls or ())
-        for axes in (search, pattern):
-            sky_map.mark(axes, result, "+", "C3")
-        return figure
+        sky_map.mark(search, result, "+", "C3")
+        return pattern
     probes = [probe.model_dump() for probe in result.probes]
     angles_deg, snr_db = column(probes, "angle_deg"), column(probes, "snr_db")
     order, wide = np.arange(1, len(probes) + 1), np.isnan(angles_deg)
@@ -46,26 +43,34 @@ def alignment(result: Alignment) -> Figure:
     dots = search.scatter(angles_deg[~wide], order[~wide], c=snr_db[~wide], zorder=3, **colours)
     for index in np.flatnonzero(wide):
         search.hlines(order[index], *result.field_deg, color=dots.to_rgba(snr_db[index]), lw=3)
-    figure.colorbar(dots, ax=search, label="SNR (dB)")
+    search.figure.colorbar(dots, ax=search, label="SNR (dB)")
     search.invert_yaxis()
     search.yaxis.set_major_locator(MaxNLocator(integer=True))
     title = "The search (bars are wide beams)" if wide.any() else "The search"
     search.set(xlabel="Beam angle (°)", ylabel="Capture", title=title, xlim=result.field_deg)
 
-    _draw_pattern(pattern, result.field_deg, result.pattern_db, result.nulls or ())
-    pattern.set_title("The chosen beam, as predicted")
-    for axes in (search, pattern):
-        axes.axvline(result.angle_deg, color="C3", ls="--", lw=1)
-    return figure
+    search.axvline(result.angle_deg, color="C3", ls="--", lw=1)
+    return pattern
 
 
-def _draw_pattern(
-    axes: Axes, field_deg: tuple[float, float], gains_db: Sequence[float], nulls: Sequence[Null]
-) -> None:
-    axes.plot(np.linspace(*field_deg, len(gains_db)), gains_db)
-    axes.set(
-        xlabel="Angle (°)", ylabel="Gain (dB)", xlim=field_deg, ylim=(-50 if nulls else -40, 2)
-    )
+def link(new: Panels, receiver: Alignment, sender: Alignment, title: str) -> Axes:
+    at_sender, at_receiver = new(2, title)
+    _draw_beam(at_sender, sender, "The sender's beam, as predicted")
+    _draw_beam(at_receiver, receiver, "The receiver's beam, as predicted")
+    return at_receiver
+
+
+def _draw_beam(axes: Axes, result: Alignment | Steered, title: str) -> None:
+    nulls = result.nulls or ()
+    if result.sky_db:
+        sky_map.draw_gains(axes, result.sky_db, title)
+        sky_map.draw_nulls(axes, nulls)
+        sky_map.mark(axes, result, "+", "C3")
+        return
+    axes.plot(np.linspace(*result.field_deg, len(result.pattern_db)), result.pattern_db)
+    axes.axvline(result.angle_deg, color="C3", ls="--", lw=1)
+    axes.set(xlabel="Angle (°)", ylabel="Gain (dB)", xlim=result.field_deg, ylim=(-50, 2))
+    axes.set_title(title)
     for null in nulls:
         depth = "" if null.depth_db is None else f", {null.depth_db:z.0f} dB deep"
         axes.axvline(
@@ -75,25 +80,18 @@ def _draw_pattern(
         axes.legend(loc="lower right")
 
 
-def steered(result: Steered, title: str) -> Figure:
-    figure, (gains, pattern) = new_figure(1, 2, title)
+def steered(new: Panels, result: Steered, title: str) -> Axes:
+    gains, pattern = new(2, title)
     numbers = np.arange(1, len(result.gains_db) + 1)
     gains.bar(numbers, 10 ** (np.array(result.gains_db) / 20))
     gains.set(xlabel="Element", ylabel="Amplitude", title="As latched")
     gains.xaxis.set_major_locator(MaxNLocator(integer=True))
-    if result.sky_db:
-        sky_map.draw_gains(pattern, result.sky_db, "The beam, as predicted")
-        sky_map.draw_nulls(pattern, result.nulls)
-        sky_map.mark(pattern, result, "+", "C3")
-        return figure
-    _draw_pattern(pattern, result.field_deg, result.pattern_db, result.nulls)
-    pattern.axvline(result.angle_deg, color="C3", ls="--", lw=1)
-    pattern.set(title="The beam, as predicted", ylim=(-50, 2))
-    return figure
+    _draw_beam(pattern, result, "The beam, as predicted")
+    return pattern
 
 
-def scan(found: Scan, title: str) -> Figure:
-    figure, (band, angles) = new_figure(1, 2, title)
+def scan(new: Panels, found: Scan, title: str) -> Axes:
+    band, angles = new(2, title)
     colours = [f"C{index % 10}" for index in range(len(found.emitters))]
     for emitter, colour in zip(found.emitters, colours, strict=True):
         band.vlines(emitter.frequency_hz / 1e9, 0, emitter.snr_db, color=colour)
@@ -105,7 +103,7 @@ def scan(found: Scan, title: str) -> Figure:
     band.xaxis.set_major_locator(MaxNLocator(5))
     if found.emitters[0].sky_db:
         sky_map.draw_emitters(angles, found.emitters, colours)
-        return figure
+        return angles
 
     for emitter, colour in zip(found.emitters, colours, strict=True):
         steps_deg = np.linspace(*found.field_deg, len(emitter.pattern_db))
@@ -125,38 +123,75 @@ def scan(found: Scan, title: str) -> Figure:
         xlabel="Angle (°)", ylabel="SNR (dB)", xlim=found.field_deg, ylim=(bottom_db, top_db)
     )
     angles.set_title("Paths, and SNR against steering angle")
-    return figure
+    return angles
 
 
-def pattern(points: Rows, title: str) -> Figure:
-    figure, [axes] = new_figure(1, 1)
+def pattern(new: Panels, points: Rows, title: str) -> Axes:
+    [axes] = new(1, "")
     angles_deg = column(points, along := swept_key(points))
     axes.plot(angles_deg, column(points, "predicted_db"), label="predicted array factor")
     axes.plot(angles_deg, column(points, "measured_db"), ".", label="measured")
     if (floor_db := points[0].get("floor_db")) is not None and floor_db > -45:
         axes.axhline(floor_db, color="0.5", ls=":", label="noise")
     axes.set(xlabel=_SWEPT[along].title(), ylabel="Level (dB)", title=plain(title), ylim=(-45, 3))
-    figure.legend(loc="outside lower center", ncols=3)
-    return figure
+    axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.17), ncols=3)
+    return axes
 
 
-def evaluation(points: Rows, title: str) -> Figure:
-    figure, panels = new_figure(1, 2, title)
+def evaluation(new: Panels, points: Rows, title: str) -> Axes:
+    cost, error = new(2, title)
     along, is_tilted = swept_key(points), "elevation_deg" in points[0]
-    for axes, key, label in zip(
-        panels, ("error_deg", "captures"), ("Error (°)", "Captures"), strict=True
-    ):
+    for axes, key, label in ((error, "error_deg", "Error (°)"), (cost, "captures", "Captures")):
         axes.plot(column(points, along), column(points, key), "o" if is_tilted else "o-")
         axes.set(xlabel=f"Source {_SWEPT[along]}", ylabel=label)
     if is_tilted:
-        panels[0].plot(column(points, along), column(points, "elevation_error_deg"), "x")
-        panels[0].legend(["azimuth", "elevation"])
-    panels[1].set_ylim(0, 1.1 * column(points, "captures").max() + 1)
-    return figure
+        error.plot(column(points, along), column(points, "elevation_error_deg"), "x")
+        error.legend(["azimuth", "elevation"])
+    cost.set_ylim(0, 1.1 * column(points, "captures").max() + 1)
+    return error
 
 
-def comparison(standings: Rows, title: str) -> Figure:
-    figure, (cost, level) = new_figure(1, 2, title)
+def track(new: Panels, updates: Rows, title: str) -> Axes:
+    level, angles = new(2, title)
+    along, label = ("time_s", "Time (s)") if "time_s" in updates[0] else ("update", "Update")
+    x, is_blocked = column(updates, along), [each["state"] == "blocked" for each in updates]
+    level.plot(x, column(updates, "snr_db"))
+    for key, name in (("angle_deg", "angle"), ("elevation_deg", "elevation")):
+        if key in updates[0]:
+            angles.plot(
+                x, np.where(is_blocked, np.nan, column(updates, key)), ".-", ms=2, label=name
+            )
+    for axes, quantity in ((level, "SNR (dB)"), (angles, "Direction (°)")):
+        if any(is_blocked):
+            shade: dict[str, Any] = {"color": "0.85", "transform": axes.get_xaxis_transform()}
+            axes.fill_between(x, 0, 1, where=is_blocked, label="blocked", **shade)
+        axes.set(xlabel=label, ylabel=quantity)
+    angles.legend()
+    return angles
+
+
+def calibration(new: Panels, elements: Rows, title: str) -> Axes:
+    gains, phases = new(2, title)
+    numbers = column(elements, "element")
+    gains.bar(numbers, column(elements, "gain_db"), color="C1")
+    phases.bar(numbers, column(elements, "phase_correction_deg"))
+    for axes, label in ((gains, "Gain (dB)"), (phases, "Phase correction (°)")):
+        axes.set(xlabel="Element", ylabel=label)
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    return phases
+
+
+def selection(new: Panels, beams: Rows, chosen: int) -> Axes:
+    [axes] = new(1, "")
+    axes.plot(column(beams, "beam"), column(beams, "level_db"), "o")
+    axes.axvline(chosen, color="C3", ls="--", lw=1)
+    axes.set(xlabel="Beam", ylabel="Level (dB)", title=f"Beam {chosen}, among those that were read")
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    return axes
+
+
+def comparison(new: Panels, standings: Rows, title: str) -> Axes:
+    level, cost = new(2, title)
     names = [plain(row["search"]) for row in standings]
     places = np.arange(len(names))
     loss_db = column(standings, "level_db").max() - column(standings, "level_db")
@@ -166,11 +201,11 @@ def comparison(standings: Rows, title: str) -> Figure:
         axes.set(xlabel=label, yticks=places, yticklabels=names)
         axes.margins(x=0.15)
         axes.invert_yaxis()
-    return figure
+    return cost
 
 
-def recording(captures: Rows, title: str) -> Figure:
-    figure, (level, tuning) = new_figure(1, 2, title)
+def recording(new: Panels, captures: Rows, title: str) -> Axes:
+    level, tuning = new(2, title)
     order = np.arange(1, len(captures) + 1)
     level.plot(order, column(captures, "peak_db"), ".-", label="strongest tone")
     level.plot(order, column(captures, "floor_db"), ".-", label="noise per bin")
@@ -182,12 +217,12 @@ def recording(captures: Rows, title: str) -> Figure:
     for axes in (level, tuning):
         axes.set_xlabel("Capture")
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-    return figure
+    return level
 
 
-def grid(cells: Rows, varied: Sequence[str]) -> Figure:
+def grid(new: Panels, cells: Rows, varied: Sequence[str]) -> Axes:
     """Pilots and rate against the SNR, or else against the last setting that varies."""
-    figure, panels = new_figure(1, 2, "Simulated, with 95% confidence intervals")
+    panels = new(2, "Simulated, with 95% confidence intervals")
     along = "snr" if "snr" in varied or not varied else varied[-1]
     lines = defaultdict(list)
     for cell in cells:
@@ -211,11 +246,11 @@ def grid(cells: Rows, varied: Sequence[str]) -> Figure:
         axes.set(xlabel="Pre-beamforming SNR (dB)" if along == "snr" else along, ylabel=name)
     if len(lines) <= 12:
         panels[0].legend()
-    return figure
+    return panels[-1]
 
 
-def sweeps(rows: Rows, title: str) -> Figure:
-    figure, [axes] = new_figure(1, 1)
+def sweeps(new: Panels, rows: Rows, title: str) -> Axes:
+    [axes] = new(1, "")
     for algorithm in dict.fromkeys(row["algorithm"] for row in rows):
         own = [row for row in rows if row["algorithm"] == algorithm]
         probes, losses_db = column(own, "pilots_mean"), column(own, "loss_mean_db")
@@ -223,4 +258,4 @@ def sweeps(rows: Rows, title: str) -> Figure:
     axes.set(xlabel="Mean probes", ylabel="Mean loss against the best beam (dB)")
     axes.set(title=plain(title), xlim=(0, None), ylim=(0, None))
     axes.legend()
-    return figure
+    return axes

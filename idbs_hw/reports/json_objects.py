@@ -1,8 +1,8 @@
 """Results as the JSON objects that both the commands and the live view give."""
 
+import math
 import platform
-from collections.abc import Mapping, Sequence
-from dataclasses import asdict
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cache
 from typing import TYPE_CHECKING, Any
 
@@ -11,12 +11,12 @@ from idbs_hw.errors import Check
 from idbs_hw.wording import plural
 
 if TYPE_CHECKING:
-    from idbs_calibration.pattern import PatternPoint
     from idbs_hw.calibration import Calibration
     from idbs_hw.procedures.compare import Comparison
     from idbs_hw.procedures.scan import Scan
 
 Report = dict[str, Any]
+Rows = Sequence[Mapping[str, Any]]
 
 
 @cache
@@ -32,16 +32,36 @@ def plain_data(result: Any) -> Report:
     return data
 
 
+def of_alignment(result: Any) -> Report:
+    """A link's also has the keys of one end's, which are the receiver's."""
+    data = plain_data(result)
+    keys = "angle_deg", "elevation_deg", "stop_reason", "phases_deg", "evidence"
+    return {key: data["receiver"][key] for key in keys} | data if "receiver" in data else data
+
+
+def rows_of(points: Iterable[Any]) -> list[Report]:
+    """Their plain values. Any lists, such as of warnings, would not fit in a cell."""
+    rows = [
+        {key: value for key, value in vars(point).items() if not isinstance(value, tuple)}
+        for point in points
+    ]
+    is_panel = any(row.get("elevation_deg") is not None for row in rows)
+    return rows if is_panel else list(map(_stated, rows))
+
+
+def verdict_on(checks: Rows) -> str:
+    failed = [check["name"] for check in checks if check["status"] == "fail"]
+    warned = sum(check["status"] == "warn" for check in checks)
+    return f"Failed: {', '.join(failed)}." if failed else f"No faults, {plural(warned, 'warning')}."
+
+
 def of_doctor(checks: Sequence[Check], evidence: str | None) -> Report:
-    failed = [check.name for check in checks if check.status == "fail"]
-    warned = sum(check.status == "warn" for check in checks)
+    rows = rows_of(checks)
     return {
-        "status": "error" if failed else "healthy",
-        "message": f"Failed: {', '.join(failed)}."
-        if failed
-        else f"No faults, {plural(warned, 'warning')}.",
+        "status": "error" if any(check.status == "fail" for check in checks) else "healthy",
+        "message": verdict_on(rows),
         "evidence": evidence,
-        "checks": [asdict(check) for check in checks],
+        "checks": rows,
         "software": {
             "idbs_hw": __version__,
             "python": platform.python_version(),
@@ -74,11 +94,10 @@ def _stated(row: Report) -> Report:
 
 
 def of_comparison(found: "Comparison", evidence: str) -> Report:
-    rows = [_stated(asdict(standing)) for standing in found.standings]
     return {
         "status": "compared",
         "evidence": evidence,
-        "searches": rows,
+        "searches": rows_of(found.standings),
         "warnings": found.warnings,
     }
 
@@ -104,20 +123,19 @@ def latched_rows(phases_deg: Sequence[float], gains_db: Sequence[float] | None) 
     ]
 
 
-def swept_key(rows: Sequence[Mapping[str, Any]]) -> str:
+def swept_key(rows: Rows) -> str:
     """Whichever of the angle and the elevation spans more."""
     values = {key: [row.get(key, 0) for row in rows] for key in ("angle_deg", "elevation_deg")}
     return max(values, key=lambda key: max(values[key]) - min(values[key]))
 
 
-def pattern_summary(points: Sequence["PatternPoint"]) -> tuple[Report, str]:
-    """Its peak, beamwidth and highest sidelobe, and those in words."""
+def lobes_of(points: Rows) -> tuple[Report, str]:
+    """A pattern's peak, beamwidth and highest sidelobe, and those in words."""
     from idbs_calibration.lobes import lobes
 
-    rows = [vars(point) for point in points]
-    angles_deg, levels_db = ([row[key] for row in rows] for key in (swept_key(rows), "measured_db"))
-    floor_db = points[0].floor_db
-    found = lobes(angles_deg, levels_db, floor_db, points[0].aim_deg)
+    keys, floor_db = (swept_key(points), "measured_db"), points[0].get("floor_db")
+    angles_deg, levels_db = ([point[key] for point in points] for key in keys)
+    found = lobes(angles_deg, levels_db, floor_db, points[0].get("aim_deg"))
     width = (
         "beyond the angles measured"
         if found.beamwidth_deg is None
@@ -130,3 +148,20 @@ def pattern_summary(points: Sequence["PatternPoint"]) -> tuple[Report, str]:
     if floor_db is not None:
         text += f"\n  Noise      {floor_db:z.0f} dB"
     return found._asdict() | {"floor_db": floor_db}, text
+
+
+def errors_of(points: Rows) -> tuple[Report, str]:
+    """An evaluation's rms errors and mean cost, and those in words."""
+    aligned = [point for point in points if point["status"] == "aligned"]
+    found, text = {}, f"Aligned at {len(aligned)} of {len(points)} angles"
+    if not aligned:
+        return {}, text
+    for error, words in (
+        ("error", ": {:z.2f}° rms"),
+        ("elevation_error", ", and {:z.2f}° in elevation"),
+    ):
+        if f"{error}_deg" in aligned[0]:
+            rms_deg = math.sqrt(sum(each[f"{error}_deg"] ** 2 for each in aligned) / len(aligned))
+            found[f"{error}_rms_deg"], text = round(rms_deg, 4), text + words.format(rms_deg)
+    found["captures_mean"] = round(sum(each["captures"] for each in aligned) / len(aligned), 2)
+    return found, f"{text}, in {found['captures_mean']:.1f} captures each"

@@ -1,5 +1,6 @@
 """select_beam: the best beam of an array that can only set a beam and read a level."""
 
+import itertools
 import math
 import os
 from collections.abc import Callable
@@ -11,6 +12,8 @@ from typing import Literal
 
 import numpy as np
 
+from idbs_hw.api.notebook import ProgressLine
+from idbs_hw.api.shown import Shown
 from idbs_hw.errors import InputError
 from idbs_hw.files.disk import save_somewhere
 from idbs_hw.habits import NO_WAIT, Wait
@@ -26,15 +29,19 @@ from idbs_hw.tables.headings import counted
 from idbs_hw.tables.sweeps.reader import SweepFormat, read_levels
 
 
-@dataclass(frozen=True)
-class Selection(Warned):
-    """`beam` counts from 0. `stop_reason` is "learned", or else that of IDBS."""
+@dataclass(frozen=True, repr=False)
+class Selection(Shown, Warned):
+    """`beam` counts from 0. `stop_reason` is "learned", or else that of IDBS.
+
+    `levels_db` has the median of each beam's readings, or None where it was not read or not heard.
+    """
 
     beam: int
     probes: int
     level_db: float
     stop_reason: str
     warnings: tuple[str, ...] = ()
+    levels_db: tuple[float | None, ...] = ()
 
 
 def select_beam(
@@ -58,7 +65,15 @@ def select_beam(
     """
     wait = Wait.stated(settle_s, discard, reads_levels=True)
     past = learn(Path(learned), SweepFormat(unit))[0] if learned and not sweep_to else None
-    return run_selection(measure, beams, past, Path(sweep_to) if sweep_to else None, wait=wait)
+    counter = itertools.count(1)
+
+    def counted_measure(beam: int) -> float | None:
+        line.show(f"Reading {next(counter)}")
+        return measure(beam)
+
+    with ProgressLine() as line:
+        path = Path(sweep_to) if sweep_to else None
+        return run_selection(counted_measure, beams, past, path, wait=wait)
 
 
 def learn(path: Path, layout: SweepFormat) -> tuple[Past, str]:
@@ -132,5 +147,7 @@ def run_selection(
         levels_db = [(readings.heard(each) or [math.nan])[0] for each in range(beams)]
         _, warning = save_somewhere(sweep_to, lambda path: append_sweep(path, levels_db))
         warnings += [warning] if warning else []
+    heard = map(readings.heard, range(beams))
+    medians_db = tuple(float(np.median(each)) if each else None for each in heard)
     level_db = float(np.median(readings.heard(beam)))
-    return Selection(beam, readings.probes, level_db, stop_reason, tuple(warnings))
+    return Selection(beam, readings.probes, level_db, stop_reason, tuple(warnings), medians_db)

@@ -104,7 +104,7 @@ def of_pattern(points: Sequence[PatternPoint], warnings: Sequence[str], evidence
         "warnings": list(warnings),
         "evidence": evidence,
     }
-    return Result(report | json_objects.pattern_summary(points)[0], rows)
+    return Result(report | json_objects.lobes_of(rows)[0], rows)
 
 
 def of_tracking(latest: TrackUpdate, strip: Sequence[Row], warnings: Sequence[str]) -> Result:

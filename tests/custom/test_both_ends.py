@@ -12,7 +12,7 @@ from own_hardware import CARRIER_HZ, SPACING_M, Desk, Lab
 def aligned(desk, algorithm="posterior", way="level", steers=(False, False), **options):
     receiver = desk.receiver.device(way, steers[0], **options)
     sender = desk.sender.device(None, steers[1])
-    return idbs_hw.align_link(receiver, sender, search=idbs_hw.SearchSettings(algorithm))
+    return idbs_hw.align_link(receiver, sender, algorithm=algorithm)
 
 
 @pytest.mark.parametrize(

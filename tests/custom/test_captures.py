@@ -128,7 +128,9 @@ def test_bad_arguments(options, words):
 @pytest.mark.parametrize("signal", ["tone", "ofdm"])
 @pytest.mark.parametrize("is_given", [False, True])
 @pytest.mark.parametrize(("is_mirrored", "is_told"), [(False, False), (True, False), (True, True)])
-def test_a_mirrored_spectrum_is_noticed_where_the_radio_tunes(signal, is_given, is_mirrored, is_told):
+def test_a_mirrored_spectrum_is_noticed_where_the_radio_tunes(
+    signal, is_given, is_mirrored, is_told
+):
     lab, source_hz, centre_hz = Lab(3, 1, 8, 30), CARRIER_HZ + 0.9e6, [CARRIER_HZ]
     lab.signal, lab.offset, lab.dc = signal, 0.0, 0.0
 

@@ -9,16 +9,13 @@ from hypothesis import strategies as st
 
 import idbs_calibration
 import idbs_hw
-from idbs_hw.procedures.compare import Contest, compare
 from own_hardware import CARRIER_HZ, SPACING_M, Lab
 from support import ROOT
-
-POSTERIOR = idbs_hw.SearchSettings("posterior")
 
 
 def aligned(lab, way="level", algorithm="idbs", **options):
     device = lab.device(way, only_steers=True, **options)
-    return idbs_hw.align(device, search=idbs_hw.SearchSettings(algorithm))
+    return idbs_hw.align(device, algorithm=algorithm)
 
 
 @pytest.mark.parametrize("way", ["level", "capture"])
@@ -111,12 +108,14 @@ def test_track_pattern_compare_and_doctor():
     lab.move_to(0, 0)
     for survey in (idbs_calibration.Survey(), idbs_calibration.Survey(beam_deg=30)):
         points = list(idbs_calibration.measure_pattern(device, survey))
-        sines = np.sin(np.radians([each.angle_deg for each in points])) - 0.5 * bool(survey.beam_deg)
+        sines = np.sin(np.radians([each.angle_deg for each in points])) - 0.5 * bool(
+            survey.beam_deg
+        )
         true_db = 20 * np.log10(np.abs(np.exp(1j * np.pi * np.outer(sines, range(4))).mean(axis=1)))
         errors_db = np.array([each.measured_db for each in points]) - true_db
         assert len(points) > 60 and np.abs(errors_db[true_db > -12]).max() < 1
 
-    standings = compare(device, Contest(), idbs_hw.BenchSettings()).standings
+    standings = idbs_hw.compare(device).standings
     assert {"idbs", "posterior", "sweep"} < {each.search for each in standings}
     lab.move_to(-25, 15)
     checks = {each.name: each for each in idbs_calibration.examine(device)}
@@ -166,7 +165,7 @@ def test_a_fault_in_steer_is_put_down_to_it():
 
 def test_its_recordings_replay(tmp_path):
     with idbs_hw.record(Lab(7, 1, 4).device("level", only_steers=True), tmp_path / "run") as device:
-        first = idbs_hw.align(device, search=POSTERIOR)
+        first = idbs_hw.align(device, algorithm="posterior")
     with idbs_hw.open_device(f"replay:{tmp_path / 'run'}") as replay:
         again = idbs_hw.align(replay)
     assert (again.angle_deg, again.warnings) == (first.angle_deg, ())

@@ -3,14 +3,16 @@
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from typing import Unpack
 
 from idbs_calibration.doctor import radio_checks
 from idbs_calibration.doctor.array_checks import ArrayChecks
 from idbs_calibration.doctor.calibration_check import check_calibration
 from idbs_calibration.doctor.glue_checks import WeightChecks, check_geometry, check_steering
+from idbs_hw.api.keywords import applied, public_steps
 from idbs_hw.bench.progress import Observer
 from idbs_hw.bench.receiver import OverloadError
-from idbs_hw.bench.settings import BenchSettings
+from idbs_hw.bench.settings import BenchKeywords, BenchSettings
 from idbs_hw.board import Chip
 from idbs_hw.calibration import Calibration
 from idbs_hw.device import Device
@@ -41,14 +43,18 @@ class _Known:
     chips: tuple[Chip, ...] = ()
 
 
+@public_steps
 @kept_each(Check, notice=lambda text: Check("replay", "warn", "not recomputed", text))
 def examine(
-    device: Device, bench: BenchSettings | None = None, observer: Observer | None = None
+    device: Device,
+    bench: BenchSettings | None = None,
+    observer: Observer | None = None,
+    **options: Unpack[BenchKeywords],
 ) -> Iterator[Check]:
     """Yield one check after another. One that fails, or cannot be made, hides none of the rest."""
     reported = set()
     try:
-        for check in _checks(device, bench or BenchSettings(), observer):
+        for check in _checks(device, applied(options, bench, BenchSettings()), observer):
             reported.add(check.name)
             yield check
     except DeviceError as error:

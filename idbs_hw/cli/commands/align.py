@@ -2,11 +2,12 @@
 
 import itertools
 import json
-import math
-from typing import TYPE_CHECKING, Annotated, Any
+import time
+from typing import Annotated, Any
 
 from typer import Option
 
+import idbs_hw
 from idbs_hw.cli import live_terminal, output
 from idbs_hw.cli.options import (
     BeamOptions,
@@ -22,57 +23,9 @@ from idbs_hw.cli.options import (
     nulls_of,
     wait_for,
 )
-from idbs_hw.cli.saving import save_file, save_plot, save_rows
+from idbs_hw.cli.saving import emit_and_save, save_file, save_plot, save_rows
 from idbs_hw.errors import InputError
-from idbs_hw.reports import json_objects
-from idbs_hw.wording import describe_signal, direction_text, plural
-
-if TYPE_CHECKING:
-    from idbs_hw.beamforming.nulling import Null
-    from idbs_hw.procedures.alignment import Alignment
-
-_STOP_WORDS = {
-    "one_beam": "stopped when one beam was clearly the strongest",
-    "adjacent_pair": "stopped with the source between two neighbouring beams",
-    "budget": "stopped when its budget ran out",
-    "tie": "stopped with several beams equally strong",
-    "complete": "took all of its measurements",
-    "tolerance": "stopped when more captures could gain little",
-    "stalled": "stopped when more captures could not help",
-}
-
-
-def describe(result: "Alignment") -> str:
-    intervals = [
-        "{:+z.2f}° to {:+z.2f}°".format(*ends)
-        for ends in (result.interval_deg, result.elevation_interval_deg)
-        if ends
-    ]
-    noun = "intervals" if len(intervals) > 1 else "interval"
-    interval = f" (95% {noun} {', '.join(intervals)})" if intervals else ""
-    source = describe_signal(result.frequency_hz, result.bandwidth_hz, result.duty)
-    lines = [
-        f"Aligned at {direction_text(result)}{interval}, {output.evidence(result.evidence)}.",
-        f"  Source     {source}, SNR {result.snr_db:z.1f} dB after beamforming",
-        f"  Cost       {result.captures} captures ({result.search_captures} in the search), "
-        f"{result.elapsed_s:.2f} s",
-        f"  Search     {result.algorithm}, which {_STOP_WORDS.get(result.stop_reason, 'stopped')}",
-    ]
-    levels_db = [20 * math.log10(max(weight, 1e-4)) for weight in result.receiver_weights]
-    if min(levels_db) < -0.5:
-        terms = (f"RX{number} {db:z.1f} dB" for number, db in enumerate(levels_db, 1))
-        lines.append(f"  Receivers  combining weights for the best SNR: {', '.join(terms)}")
-    lines += map(describe_null, result.nulls or ())
-    return "\n".join(lines)
-
-
-def describe_null(null: "Null") -> str:
-    if null.depth_db is None or null.frequency_hz is None:
-        return f"  Null       {direction_text(null)}, computed, not measured"
-    return (
-        f"  Null       {direction_text(null)}, {null.frequency_hz / 1e9:.6f} GHz: "
-        f"measured depth {null.depth_db:z.0f} dB"
-    )
+from idbs_hw.reports import json_objects, presentations
 
 
 def align(
@@ -98,31 +51,20 @@ def align(
     idbs-hw align --device py:rx.py --sender py:tx.py
     """
     if sender and bench.record:
-        raise InputError("A recording holds only one array's beams. Leave out --record or --sender.")
+        raise InputError(
+            "A recording holds only one array's beams. Leave out --record or --sender."
+        )
     settings = where.settings(bench, beam, budget=budget, nulls=nulls_of(null)), search.settings()
     with where.open(bench) as device, live_terminal.beams(keep=True) as observer:
-        # SciPy loads only now, so that a mistake in the options is reported at once.
-        from idbs_hw.procedures.align import align
-
         if sender is None:
-            result = align(device, *settings, observer)
+            result: Any = idbs_hw.align(device, *settings, observer)
         else:
-            link = _align_link(device, sender, *settings, observer)
-    if sender is None:
-        output.emit(result.model_dump(mode="json"), describe(result))
-        save_file(save, result.save)
-        save_plot(plot, lambda figures: figures.alignment(result))
-    else:
-        output.emit(json_objects.plain_data(link), "")
-        save_file(save, link.save)
-
-
-def _align_link(device: Any, sender: str, *arguments: Any) -> Any:
-    from idbs_hw.backends import open_device
-    from idbs_hw.procedures.align_link import align_link
-
-    with open_device(sender) as other:
-        return align_link(device, other, *arguments)
+            with idbs_hw.open_device(sender) as other:
+                result = idbs_hw.align_link(device, other, *settings, observer)
+    shown = presentations.present(result)
+    output.emit(json_objects.of_alignment(result), shown.text)
+    save_file(save, result.save)
+    save_plot(plot, shown)
 
 
 def track(
@@ -140,8 +82,12 @@ def track(
     ] = False,
     tolerance_db: Tolerance = 0.35,
     null: Nulls = None,
+    csv: Csv = None,
+    plot: Plot = None,
 ) -> None:
     """Track a moving source, and find it again after a blockage.
+
+    --csv and --plot are saved when it ends, by Ctrl-C too.
 
     \b
     idbs-hw track --device sim:speed=0.2,block_at=300,block_every=400 --interval 0.02
@@ -157,7 +103,7 @@ def track(
         SearchSettings("posterior", tolerance_db=tolerance_db),
     )
     summary: dict[str, Any] = {"status": "tracked", "updates": 0, "blocked_updates": 0}
-    warnings: list[str] = []
+    warnings, rows, started_s = list[str](), list[dict[str, Any]](), time.monotonic()
     with (
         where.open(bench) as device,
         live_terminal.live(live_terminal.draw_track, keep=True) as show,
@@ -172,6 +118,9 @@ def track(
                 warnings += update.warnings
                 for warning in update.warnings:
                     output.note(f"Warning: {warning}")
+                if csv or plot:
+                    time_s = round(time.monotonic() - started_s, 4)
+                    rows.append({"time_s": time_s} | json_objects.rows_of([update])[0])
                 if jsonl:
                     print(json.dumps(json_objects.plain_data(update)), flush=True)
                 else:
@@ -180,12 +129,12 @@ def track(
         except EndOfRecordingError:
             if not summary["updates"]:
                 raise
+        finally:
+            if rows:
+                save_rows(rows, csv)
+                save_plot(plot, presentations.of_track(rows, device.evidence))
     if not jsonl:
-        text = (
-            f"{plural(summary['updates'], 'update')} ({summary['blocked_updates']} blocked) in "
-            f"{plural(summary['captures'], 'capture')}. "
-            f"The source was last at {direction_text(update)}."
-        )
+        text = presentations.track_text(summary["updates"], summary["blocked_updates"], summary)
         output.emit(summary | {"warnings": warnings}, text, warn=False)
 
 
@@ -213,17 +162,4 @@ def compare(
     with where.open(bench) as device, live_terminal.beams() as observer:
         found = compare(device, Contest(names, repeats), settings, observer)
     result = json_objects.of_comparison(found, device.evidence)
-    rows = result["searches"]
-    title = f"Searches compared, {output.evidence(device.evidence)}"
-    columns = (
-        ("search", "Search", ""),
-        ("captures", "Captures", ".1f"),
-        ("requests", "Requests", ".0f"),
-        ("elapsed_s", "Time (s)", ".3f"),
-        ("angle_deg", "Angle (°)", "+.1f"),
-        *output.elevation_columns(rows),
-        ("level_db", "SNR (dB)", ".2f"),
-    )
-    output.emit(result, f"{title}\n{output.table(rows, columns)}")
-    save_rows(rows, csv)
-    save_plot(plot, lambda figures: figures.comparison(rows, title))
+    emit_and_save(result, presentations.present(found), csv, plot)

@@ -4,7 +4,7 @@ import shlex
 from contextlib import nullcontext
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Option
 
@@ -20,10 +20,7 @@ from idbs_hw.cli.options import (
 )
 from idbs_hw.cli.saving import save_file
 from idbs_hw.errors import Check, DeviceError, IdbsError, InputError
-from idbs_hw.reports import json_objects
-
-if TYPE_CHECKING:
-    from idbs_hw.calibration import Calibration
+from idbs_hw.reports import json_objects, presentations
 
 _ECHO_ADVICE = (
     "\nMultipath during calibration biases every later angle. To check for it, move the source "
@@ -46,12 +43,7 @@ def doctor(where: DeviceOptions, bench: BenchOptions) -> int:
     except DeviceError as error:
         checks = list(error.checks) or [Check("connection", "fail", str(error))]
     report = json_objects.of_doctor(checks, evidence)
-    lines = [
-        f"{check.status.upper() if check.status in ('warn', 'fail') else check.status:<5}"
-        f"{check.name:<25}{check.detail}" + f"\n{'':<30}{check.remedy}" * bool(check.remedy)
-        for check in checks
-    ]
-    output.emit(report, "\n".join([*lines, report["message"]]))
+    output.emit(report, presentations.of_checks(report["checks"]).text)
     failed = [check.name for check in checks if check.status == "fail"]
     unreachable = any(name == "libiio" or name.endswith("connection") for name in failed)
     return DeviceError.exit_status if unreachable else int(bool(failed))
@@ -174,7 +166,7 @@ def calibrate(
     finally:
         saved = [str(path) for path in (*files, result.get("response"), to_adi) if path]
         data = json_objects.of_calibration(given, captures, warnings) | {"files": saved} | result
-        output.emit(data, _describe_calibration(given, captures) + advice)
+        output.emit(data, presentations.of_calibration(given, captures).text + advice)
 
 
 def _go_back(where: DeviceOptions) -> None:
@@ -183,29 +175,9 @@ def _go_back(where: DeviceOptions) -> None:
     with where.open() as device:
         restored = go_back(device.memory)
     data = json_objects.of_calibration(restored, 0, [])
-    text = f"{_describe_calibration(restored, 0)}\nTo swap them again, run this again."
+    text = f"{restored}\nTo swap them again, run this again."
     output.emit(data | {"files": [str(device.memory.calibration_path)]}, text)
 
 
 def _beside(calibration_path: Path | None) -> Path | None:
     return calibration_path and calibration_path.with_name(f"{calibration_path.stem}-response.csv")
-
-
-def _describe_calibration(calibration: "Calibration", captures: int) -> str:
-    columns = (
-        *(("element", "Element", "d"), ("phase_correction_deg", "Correction (°)", "+.1f")),
-        *(("phase_uncertainty_deg", "± (°)", ".1f"), ("gain_db", "Gain (dB)", "+.1f")),
-    )
-    how = f"in {captures} captures" if captures else f"on {calibration.date}"
-    at_if = f" (IF {calibration.if_hz / 1e9:g} GHz)" if calibration.if_hz else ""
-    receivers = ", ".join(
-        f"RX{number} {gain_db:+z.1f} dB"
-        for number, gain_db in enumerate(calibration.receiver_gain_db, 1)
-    )
-    return "\n".join(
-        [
-            f"Calibrated at {calibration.carrier_hz / 1e9:.6f} GHz{at_if} {how}.",
-            output.table(json_objects.element_rows(calibration), columns),
-            f"Receiver gains: {receivers}.",
-        ]
-    )

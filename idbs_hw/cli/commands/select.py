@@ -9,7 +9,7 @@ from idbs_hw.cli import output
 from idbs_hw.cli.sweep_options import SweepOptions
 from idbs_hw.errors import InputError
 from idbs_hw.limits import require_range
-from idbs_hw.reports import json_objects
+from idbs_hw.reports import json_objects, presentations
 
 
 def select(
@@ -60,7 +60,5 @@ def select(
     check_selection(beams, past, sweep_to)
     with ProbeProgram(probe, timeout) as program:
         found = run_selection(program, beams, past, sweep_to, program.finish, wait)
-    how = "from past sweeps" if found.stop_reason == "learned" else "by measuring every beam"
-    text = f"Beam {found.beam} at {found.level_db:z.1f} dB, in {found.probes} probes, {how}."
-    text += "\nThe sweep was saved." if sweep_to else ""
+    text = presentations.of_selection(found).text + "\nThe sweep was saved." * bool(sweep_to)
     output.emit({"status": "selected", **json_objects.plain_data(found)}, text)

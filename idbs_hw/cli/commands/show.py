@@ -6,30 +6,28 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument
 
 from idbs_hw.cli import output
-from idbs_hw.cli.commands.align import describe
 from idbs_hw.cli.options import Plot
-from idbs_hw.cli.saving import save_plot
-from idbs_hw.wording import plural
+from idbs_hw.cli.saving import emit_and_save
+from idbs_hw.reports.presentations import Presentation, present
+from idbs_hw.wording import evidence_text, plural
 
 if TYPE_CHECKING:
     from idbs_hw.recording.reader import Recording
 
 
 def show(
-    file: Annotated[Path, Argument(metavar="FILE", help="A recording, or a result of align.")],
+    file: Annotated[Path, Argument(metavar="FILE", help="Whatever idbs-hw has saved.")],
     plot: Plot = None,
 ) -> None:
-    """Summarise and plot a recording or a result."""
-    from idbs_hw.procedures.alignment import Alignment
+    """Summarise and plot a recording, a result, a calibration or a table."""
+    from idbs_hw.cli.saved_files import open_saved
     from idbs_hw.recording.format import file_pair
     from idbs_hw.recording.reader import read_recording
 
     if file.suffix.startswith(".sigmf") or (not file.is_file() and file_pair(file)[0].exists()):
         _show_recording(read_recording(file), file, plot)
-        return
-    result = Alignment.load(file)
-    output.emit(result.model_dump(mode="json"), describe(result))
-    save_plot(plot, lambda figures: figures.alignment(result))
+    else:
+        emit_and_save(*open_saved(file), plot=plot)
 
 
 def _show_recording(recording: "Recording", path: Path, plot: Path | None) -> None:
@@ -53,7 +51,7 @@ def _show_recording(recording: "Recording", path: Path, plot: Path | None) -> No
         ],
         "result": result and result.model_dump(mode="json"),
     }
-    title = f"{len(segments)} captures, {output.evidence(hardware.evidence)}"
+    title = f"{len(segments)} captures, {evidence_text(hardware.evidence)}"
     lines = [
         f"A recording of {title}{'' if recording.complete else ', cut short'}.",
         f"  Board   {hardware.board}: {hardware.spec.elements} elements, "
@@ -66,10 +64,10 @@ def _show_recording(recording: "Recording", path: Path, plot: Path | None) -> No
             + (f", and then: {each.error[1]}" if each.error else "")
             for each in recording.outcomes
         ),
-        *([describe(result)] if result else []),
+        *([present(result).text] if result else []),
     ]
-    output.emit(summary, "\n".join(lines))
-    save_plot(plot, lambda figures: figures.recording(recording.levels(), title))
+    figure = ("recording", recording.levels(), title) if plot else ()
+    emit_and_save(summary, Presentation("\n".join(lines), (), figure), plot=plot)
 
 
 def board(

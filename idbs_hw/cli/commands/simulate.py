@@ -1,6 +1,5 @@
 """simulate and reproduce."""
 
-import itertools
 import json
 from dataclasses import dataclass
 from functools import partial
@@ -14,6 +13,8 @@ from idbs_hw.cli.options import ALGORITHMS, Csv, JsonFile, Plot, writable
 from idbs_hw.cli.saving import save_file, save_plot, save_rows
 from idbs_hw.cli.sweep_options import SweepOptions
 from idbs_hw.errors import InputError
+from idbs_hw.reports import studies
+from idbs_hw.reports.presentations import Presentation
 
 if TYPE_CHECKING:
     from idbs_sim.montecarlo.cell import Cell
@@ -103,21 +104,21 @@ def simulate(
     if learned and not sweeps:
         raise InputError("--learned needs sweeps to be tried on. Give those with --sweeps.")
     if sweeps and learned:
-        result, text, draw = _replay_selection(sweeps, learned, cell, layout)
+        result, shown = _replay_selection(sweeps, learned, cell, layout)
     elif sweeps:
-        result, text, draw = _replay_sweeps(sweeps, cell, layout)
+        result, shown = _replay_sweeps(sweeps, cell, layout)
     else:
-        result, text, draw = _run_cells(grid, cell, compute)
+        result, shown = _run_cells(grid, cell, compute)
     result = {"status": "simulated", **result, "format": FORMAT, "version": VERSION}
-    output.emit(result, text)
+    output.emit(result, "\n".join([*result.get("read", ()), shown.text]))
     save_file(save, lambda path: write_atomically(path, json.dumps(result) + "\n"))
     save_rows(result["cells"], csv)
-    save_plot(plot, draw)
+    save_plot(plot, shown)
 
 
 def _run_cells(
     grid: Path | None, options: CellOptions, compute: ComputeOptions
-) -> tuple[dict[str, Any], str, Any]:
+) -> tuple[dict[str, Any], Presentation]:
     from idbs_sim.montecarlo.grid import read_grid
 
     cells = [options.cell()]
@@ -128,32 +129,14 @@ def _run_cells(
 
         rows = run_study(cells, compute.workers, compute.scheduler, on_progress)
 
-    varied = [key for key in vars(cells[0]) if len({getattr(each, key) for each in cells}) > 1]
-    named = [key for key in ("scenario", "snr", "algorithm") if key not in varied] + varied
-    shown = [
-        {key: str(row[key]) for key in named}
-        | {key: row[f"{key}_ci95"][1] - row[f"{key}_mean"] for key in ("pilots", "rate")}
-        | {key: value for key, value in row.items() if key not in named}
-        for row in rows
-    ]
-    columns = (
-        *((key, key, "") for key in named),
-        *(("pilots_mean", "Pilots", ".1f"), ("pilots", "±", ".1f"), ("pilots_p90", "90%", "d")),
-        *(
-            ("rate_mean", "Rate", ".3f"),
-            ("rate", "±", ".3f"),
-            ("infinite_rate_mean", "Ideal", ".3f"),
-        ),
-        *(("outage_mean", "Outage", ".2%"), ("exhausted_mean", "Out of budget", ".1%")),
-    )
-    text = f"{output.table(shown, columns)}\nSimulated. Rates are in bit/s/Hz, and ± is 95%."
-    result = {**(rows[0] if len(rows) == 1 else {}), "cells": rows}
-    return result, text, lambda figures: figures.grid(rows, varied)
+    # A share for the first phase that was not given is a result, and not a setting.
+    settings = [key for key in vars(cells[0]) if len({getattr(each, key) for each in cells}) > 1]
+    return {**(rows[0] if len(rows) == 1 else {}), "cells": rows}, studies.of_grid(rows, settings)
 
 
 def _replay_sweeps(
     path: Path, options: CellOptions, layout: SweepOptions
-) -> tuple[dict[str, Any], str, Any]:
+) -> tuple[dict[str, Any], Presentation]:
     from idbs_hw.tables.sweeps.reader import SweepFormat, read_sweeps
 
     of_channels = {"scenario", "algorithm", "shift", "tolerance_db", "bs_rows", "ue_rows"}
@@ -168,25 +151,15 @@ def _replay_sweeps(
     rows = replay_sweeps(sweeps, cell)
     positions, beams = sweeps.amplitudes.shape
     title = f"{positions} positions × {beams} beams, with the best beam at {cell.snr:g} dB SNR"
-    columns = (
-        ("algorithm", "Search", ""),
-        ("pilots_mean", "Probes", ".1f"),
-        ("pilots_p90", "90%", "d"),
-        ("loss_mean_db", "Loss (dB)", ".2f"),
-        ("loss_median_db", "Median", ".2f"),
-        ("loss_p90_db", "90%", ".2f"),
-        ("exhausted_mean", "Out of budget", ".1%"),
-    )
     facts = {"positions": positions, "beams": beams, "missing": sweeps.missing, "snr": cell.snr}
     read = [sweeps.summary]
     result = {**facts, "has_phase": sweeps.has_phase, "read": read, **rows[0], "cells": rows}
-    text = f"{sweeps.summary}\n{title}\n{output.table(rows, columns)}"
-    return result, text, lambda figures: figures.sweeps(rows, title)
+    return result, studies.of_sweeps(rows, title)
 
 
 def _replay_selection(
     path: Path, past_path: Path, options: CellOptions, layout: SweepOptions
-) -> tuple[dict[str, Any], str, Any]:
+) -> tuple[dict[str, Any], Presentation]:
     from idbs_hw.tables.sweeps.reader import SweepFormat, read_levels
     from idbs_sim.montecarlo.selection_study import replay_selection
 
@@ -202,16 +175,10 @@ def _replay_selection(
     title = "The table's own readings"
     if options.snr is not None:
         title = f"With noise added, and the best beam at {options.snr:g} dB SNR"
-    columns = (
-        *(("algorithm", "Search", ""), ("pilots_mean", "Probes", ".1f")),
-        *(("within_1db_mean", "Within 1 dB", ".1%"), ("loss_mean_db", "Loss (dB)", ".2f")),
-        *(("loss_p90_db", "90%", ".2f"), ("no_signal_mean", "No signal", ".1%")),
-    )
     read = [now.summary, past.summary]
     facts = {"positions": positions, "beams": beams, "snr": options.snr, "trials": trials}
     result = {**facts, "read": read, **rows[0], "cells": rows}
-    text = "\n".join([*read, f"{title}, over {trials} trials", output.table(rows, columns)])
-    return result, text, lambda figures: figures.sweeps(rows, title)
+    return result, studies.of_sweeps(rows, f"{title}, over {trials} trials")
 
 
 def reproduce(
@@ -242,14 +209,8 @@ def reproduce(
     result = {"status": "simulated", "trials": trials, "folder": str(folder), "comparisons": rows}
     result |= {"format": FORMAT, "version": VERSION}
 
-    numbers = ("ours", "Ours", ".4g"), ("paper", "Paper", ".4g"), ("difference", "Off by", "+.1%")
-    tables = [
-        output.table(members, [("case", title, ""), *numbers])
-        for title, members in itertools.groupby(rows, lambda row: row["table"])
-    ]
-    output.emit(
-        result, "\n\n".join([*tables, f"{trials} trials a cell. The figures are in {folder}"])
-    )
+    text = studies.of_paper(rows).text
+    output.emit(result, f"{text}\n\n{trials} trials a cell. The figures are in {folder}")
     everything = json.dumps(result | vars(results)) + "\n"
     save_file(folder / "results.json", lambda path: write_atomically(path, everything))
     save_rows(rows, folder / "comparison.csv")

@@ -1,6 +1,5 @@
 """pattern and evaluate."""
 
-import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import asdict
@@ -27,7 +26,7 @@ from idbs_hw.cli.options import (
 from idbs_hw.cli.saving import save_plot, save_rows
 from idbs_hw.cli.shape_options import ShapeOptions
 from idbs_hw.errors import IdbsError
-from idbs_hw.reports import json_objects
+from idbs_hw.reports import json_objects, presentations
 from idbs_hw.wording import plural
 
 Elevations = Annotated[
@@ -36,7 +35,7 @@ Elevations = Annotated[
 
 
 @contextmanager
-def _keeping_points(csv: Path | None, plot: Path | None, figure: str) -> Iterator[dict[str, Any]]:
+def _keeping_points(csv: Path | None, plot: Path | None) -> Iterator[dict[str, Any]]:
     """Yield the result to fill in. Its points are shown and saved however the run ends."""
     result: dict[str, Any] = {"status": "measured", "points": [], "warnings": []}
     points = result["points"]
@@ -48,27 +47,14 @@ def _keeping_points(csv: Path | None, plot: Path | None, figure: str) -> Iterato
         failure = error if isinstance(error, IdbsError) else None
         kept = f"Kept the {plural(len(points), 'point')} measured so far."
         result |= {"status": "error", "message": f"{failure or 'Interrupted.'} {kept}"}
-        output.emit(result, _points_table(points))
+        output.emit(result, presentations.points_table(points))
         if failure:
             raise type(failure)(result["message"]) from None
         raise
     finally:
         save_rows(points, csv)
-        if points:
-            title = f"{figure.capitalize()}, {output.evidence(result['evidence'])}"
-            save_plot(plot, lambda figures: getattr(figures, figure)(points, title))
-
-
-def _points_table(points: list[dict[str, Any]]) -> str:
-    columns = (
-        *(("angle_deg", "Angle (°)", "+.1f"), ("elevation_deg", "Elevation (°)", "+.1f")),
-        ("status", "Status", ""),
-        *(("found_deg", "Found (°)", "+.2f"), ("error_deg", "Error (°)", "+.2f")),
-        ("elevation_error_deg", "Elevation error (°)", "+.2f"),
-        *(("captures", "Captures", "d"), ("measured_db", "Measured (dB)", ".1f")),
-        *(("predicted_db", "Predicted (dB)", ".1f"), ("snr_db", "SNR (dB)", ".1f")),
-    )
-    return output.table(points, [column for column in columns if column[0] in points[0]])
+        if plot and points and (shown := presentations.of_rows(points, result["evidence"])):
+            save_plot(plot, shown)
 
 
 def pattern(
@@ -111,20 +97,16 @@ def pattern(
         **shape.values(),
     )
     settings = where.settings(bench, beam, nulls=nulls_of(shape.null))
-    with _keeping_points(csv, plot, "pattern") as result:
+    with _keeping_points(csv, plot) as result:
         with (
             where.open(bench, turntable, result["warnings"]) as device,
             live_terminal.beams() as observer,
         ):
             result["evidence"] = device.evidence
-            points = []
             for point in measure_pattern(device, survey, settings, observer, result["warnings"]):
-                points.append(point)
                 result["points"].append(asdict(point))
-        summary, text = json_objects.pattern_summary(points)
-        output.emit(
-            result | summary, f"{len(points)} points, {output.evidence(device.evidence)}.\n{text}"
-        )
+        shown = presentations.of_pattern(result["points"], device.evidence)
+        output.emit(result | json_objects.lobes_of(shown.rows)[0], shown.text)
 
 
 def evaluate(
@@ -147,7 +129,7 @@ def evaluate(
 
     survey = Survey(angles_of(angles), elevations_deg=angles_of(elevations))
     settings = where.settings(bench, beam, budget=budget), search.settings()
-    with _keeping_points(csv, plot, "evaluation") as result:
+    with _keeping_points(csv, plot) as result:
         with (
             where.open(bench, turntable, result["warnings"]) as device,
             live_terminal.beams() as observer,
@@ -155,27 +137,8 @@ def evaluate(
             result["evidence"] = device.evidence
             for point in evaluate(device, survey, *settings, observer, result["warnings"]):
                 result["points"].append(asdict(point))
-        return _show_evaluation(result)
-
-
-def _show_evaluation(result: dict[str, Any]) -> int:
-    """Returns the exit status."""
-    points = result["points"]
-    aligned = [point for point in points if point["status"] == "aligned"]
-    summary = f"Aligned at {len(aligned)} of {len(points)} angles"
-    if aligned:
-        for error in ("error", "elevation_error"):
-            if f"{error}_deg" in aligned[0]:
-                squares = sum(point[f"{error}_deg"] ** 2 for point in aligned)
-                result[f"{error}_rms_deg"] = round(math.sqrt(squares / len(aligned)), 4)
-        result["captures_mean"] = round(
-            sum(point["captures"] for point in aligned) / len(aligned), 2
-        )
-        summary += f": {result['error_rms_deg']:z.2f}° rms"
-        if "elevation_error_rms_deg" in result:
-            summary += f", and {result['elevation_error_rms_deg']:z.2f}° in elevation"
-        summary += f", in {result['captures_mean']:.1f} captures each"
-    if len(aligned) < len(points):
-        result |= {"status": "error", "message": f"{summary}. Run `idbs-hw doctor`."}
-    output.emit(result, f"{_points_table(points)}\n{summary}.")
-    return int(len(aligned) < len(points))
+        errors, summary = json_objects.errors_of(points := result["points"])
+        if is_short := any(point["status"] != "aligned" for point in points):
+            result |= {"status": "error", "message": f"{summary}. Run `idbs-hw doctor`."}
+        output.emit(result | errors, presentations.of_evaluation(points).text)
+        return int(is_short)

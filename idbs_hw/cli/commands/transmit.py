@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Annotated, Literal
 from typer import Option
 
 from idbs_hw.cli import live_terminal, output
-from idbs_hw.cli.commands.align import describe
 from idbs_hw.cli.options import (
     BeamOptions,
     BenchOptions,
@@ -18,6 +17,7 @@ from idbs_hw.cli.options import (
     wait_for,
 )
 from idbs_hw.errors import InputError
+from idbs_hw.reports.presentations import of_alignment
 
 if TYPE_CHECKING:
     from idbs_hw.link.transports import Transport
@@ -99,8 +99,8 @@ def link(
 
     if not may_transmit:
         raise InputError("Each end of a link transmits in turn. Pass --transmit to allow that.")
-    if bench.source:
-        raise InputError("In a link, the other end is the source. Leave out --source.")
+    if bench.transmit_from:
+        raise InputError("In a link, the other end is the source. Leave out --transmit-from.")
     secret = os.environ.get("IDBS_LINK_SECRET", "")
     if secret_file and not (secret := read_text(secret_file, _LONGEST_SECRET_BYTES)).strip():
         raise InputError(f"{secret_file} is empty. Put the same secret in it at both ends.")
@@ -120,7 +120,7 @@ def link(
     )
     output.emit(
         result.alignment.model_dump(mode="json") | {"role": role} | details,
-        f"{describe(result.alignment)}\n{cost}",
+        f"{of_alignment(result.alignment).text}\n{cost}",
     )
 
 

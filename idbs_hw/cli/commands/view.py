@@ -27,7 +27,7 @@ def view(
 ) -> None:
     """Watch the array find, follow and null, in a browser.
 
-    Nothing transmits unless --source is given. A token is made up where one is needed; to keep
+    Nothing transmits without --transmit-from. A token is made up where one is needed; to keep
     the same one across restarts, set IDBS_VIEW_TOKEN.
 
     \b
@@ -48,7 +48,9 @@ def view(
             threading.Thread(target=webbrowser.open, args=(url,), daemon=True).start()
 
     access = Access.listening_on(host, os.environ.get("IDBS_VIEW_TOKEN"))
-    arguments = where.arguments + f" --source {bench.source}" * bool(bench.source)
+    arguments = where.arguments + f" --transmit-from {bench.transmit_from}" * bool(
+        bench.transmit_from
+    )
     settings = where.settings(bench, beam)
     with Worker(lambda: where.open(bench), settings, interval, arguments) as worker:
         serve(worker, access, port, duration, announce)

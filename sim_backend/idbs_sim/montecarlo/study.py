@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
+from idbs_hw.api.notebook import ProgressLine
 from idbs_hw.limits import require_range
 from idbs_hw.search.base import Abilities
 from idbs_hw.search.registry import SearchFactory, find_search
@@ -51,11 +52,13 @@ def run_study(
     }
     total = sum(size_of.values())
     finished = sum(size_of.get(key, 0) for key in done)
-    with open_mapper(1 if len(size_of) == 1 and workers is None else workers, scheduler) as run:
+    workers = 1 if len(size_of) == 1 and workers is None else workers
+    with open_mapper(workers, scheduler) as run, ProgressLine() as line:
         for tasks in (splits, batches):
             for key, result in run(task for task in tasks() if task[0] not in done):
                 checkpoint.add(key, result)
                 finished += size_of.get(key, 0)
+                line.show(f"{finished:,} of {total:,} trials")
                 if on_progress:
                     on_progress(finished, total)
     results = [

@@ -27,9 +27,9 @@ def test_a_radio_at_its_lowest_gain_that_clips_in_every_other_capture():
 
 @pytest.mark.parametrize(("connector", "other"), [("out1", "out2"), ("out2", "out1")])
 def test_a_silent_connector_suggests_the_other(cli, connector, other):
-    command = f"align --device sim:source={other},seed=1 --source {connector}"
+    command = f"align --device sim:source={other},seed=1 --transmit-from {connector}"
     message = cli(command, status=4)["message"]
-    assert f"--source {other}," in message and f"--source {connector}" not in message
+    assert f"--transmit-from {other}," in message and f"--transmit-from {connector}" not in message
 
 
 def dead_link():

@@ -1,18 +1,21 @@
 import io
+import json
 import re
 import subprocess
 import sys
 
 import numpy as np
 import pytest
+import typer
 from rich.console import Console
 
 import idbs_hw
 from idbs_hw import SearchSettings
 from idbs_hw.cli import live_terminal
-from idbs_hw.cli.main import run
+from idbs_hw.cli.commands import align as align_commands
+from idbs_hw.cli.main import build_app, run
 from idbs_hw.cli.options import SearchOptions
-from support import GIVEN
+from support import GIVEN, ROOT
 
 
 @pytest.mark.parametrize(
@@ -126,11 +129,70 @@ def test_help_imports_nothing_heavy():
     )
 
 
-def test_help_puts_everyday_options_first(capsys):
+def test_help_starts_small_and_the_longer_one_misses_nothing(capsys):
     assert run(["align", "--help"]) == 0
-    text = capsys.readouterr().out
-    assert text.index("--device ", text.index("Options")) < text.index("--alpha")
-    assert len(re.findall(r"^\w[\w ]*:$", text, re.MULTILINE)) >= 3
+    short = re.findall(r"^  (?:-h, )?(--[\w-]+)", capsys.readouterr().out, re.MULTILINE)
+    assert short[0] == "--device" and "--help-all" in short and len(short) <= 12
+    for name, command in typer.main.get_command(build_app()).commands.items():
+        assert run([name, "--help-all"]) == 0
+        shown = capsys.readouterr().out
+        flags = [each.opts[0] for each in command.params if each.opts[0].startswith("--")]
+        assert not [flag for flag in flags if flag not in shown] and "--source" not in shown
+
+
+def test_the_former_names_for_transmitting_still_work(cli):
+    for flags in ("--source out1 --source-gain-db", "--transmit-from out1 --transmit-gain-db"):
+        found = cli(f"align --device sim:angle=20,seed=1 {flags} -30")
+        assert found["snr_db"] == pytest.approx(39, abs=1.5)
+
+
+def test_track_saves_its_updates_even_when_interrupted(cli, tmp_path, monkeypatch):
+    pauses = iter(range(29))
+
+    def pause(_):
+        if next(pauses, None) is None:
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr(align_commands, "wait_for", pause)
+    cli("track --device sim:speed=0.5,block_at=60,seed=1 --csv t.csv --plot t.png", status=130)
+    rows = cli("show t.csv")["rows"]
+    assert [row["update"] for row in rows] == list(range(30)) and (tmp_path / "t.png").exists()
+    assert {row["state"] for row in rows} == {"locked", "blocked"}
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "scan --device sim:snr=40,seed=1 --frequency 10.4GHz --csv saved.csv",
+        "compare --device sim:seed=1 --frequency 10.4GHz --algorithms idbs,otss --csv saved.csv",
+        "pattern --device sim:seed=1 --frequency 10.4GHz --angles -40:40:4 --csv saved.csv",
+        "evaluate --device sim:seed=1 --frequency 10.4GHz --angles 0:10:10 --csv saved.csv",
+        "simulate --trials 20 --workers 1 --shift none --csv saved.csv",
+        "calibrate --device sim:seed=1 --frequency 10.4GHz --output saved.yaml",
+        "steer --device sim: --angle 20",
+    ],
+    ids=lambda command: command.split()[0],
+)
+def test_show_opens_what_a_command_saves(cli, capsys, tmp_path, command):
+    found = cli(command)
+    (tmp_path / "saved.json").write_text(json.dumps(found))
+    texts = []
+    for path in sorted(tmp_path.glob("saved.*")):
+        assert run(["show", path.name]) == 0
+        texts.append(capsys.readouterr().out)
+    # A table does not hold the title.
+    assert texts[0].splitlines()[1:] == texts[-1].splitlines()[-len(texts[0].splitlines()) + 1 :]
+    assert re.search(r"[0-9]\.[0-9]", texts[0])
+
+
+def test_show_opens_tables_of_arrays_and_refuses_what_is_damaged(cli, tmp_path):
+    stored = ROOT / "tests/stored/v1"
+    assert "element" in cli("show", stored / "response.csv")["read"][0]
+    assert "beams" in cli("show", stored / "sweeps.csv")["read"][0]
+    (tmp_path / "cut.csv").write_text("angle_deg,measured_db\n1,oops\n2,3\n")
+    assert "not as idbs-hw saves it" in cli("show cut.csv", status=2)["message"]
+    (tmp_path / "new.json").write_text('{"format": "idbs-link", "version": 9}')
+    assert "later release" in cli("show new.json", status=2)["message"]
 
 
 def test_pattern_prints_a_summary(capsys):

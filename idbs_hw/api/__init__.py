@@ -1,0 +1,1 @@
+"""What makes procedures and their results pleasant from Python, and in a notebook."""
