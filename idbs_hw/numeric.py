@@ -11,6 +11,7 @@ Complexes: TypeAlias = NDArray[Any]
 Ints: TypeAlias = NDArray[Any]
 Bools: TypeAlias = NDArray[Any]
 
+_FEW_VALUES = 8192
 SPEED_OF_LIGHT_M_S = 299_792_458.0
 
 
@@ -27,6 +28,16 @@ def carrier(cycles_per_sample: float, samples: int) -> Complexes:
     """A unit tone. Whole turns go first, so that long captures keep their precision."""
     turns = cycles_per_sample * np.arange(samples)
     return phasor(2 * np.pi * (turns - np.rint(turns)))
+
+
+def fft(values: Complexes, length: int | None = None) -> Complexes:
+    """Along the last axis. SciPy's is several times quicker on many values, but takes longer to
+    load than a tone takes to align."""
+    if values.size <= _FEW_VALUES:
+        return np.fft.fft(values, length).astype(np.result_type(values, np.complex64), copy=False)
+    import scipy.fft
+
+    return scipy.fft.fft(values, length)
 
 
 def power(values: Complexes) -> Floats:

@@ -9,7 +9,7 @@ from contextlib import suppress
 from dataclasses import Field, fields, replace
 from functools import cache, wraps
 from itertools import islice
-from typing import Any, ParamSpec, TypeVar, get_args, get_type_hints
+from typing import Any, ParamSpec, TypeVar, cast, get_args, get_type_hints
 
 import numpy as np
 from pydantic import TypeAdapter, ValidationError
@@ -46,7 +46,7 @@ def _converted(field: Field[Any], value: Any) -> Any:
     if field.metadata.get("converts_itself"):
         return value
     value = value.tolist() if isinstance(value, np.ndarray | np.generic) else value
-    adapter = TypeAdapter[Any](field.type)
+    adapter: Any = TypeAdapter(cast(type, field.type))
     try:
         return adapter.validate_python(value)
     except ValidationError as error:

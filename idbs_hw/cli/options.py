@@ -1,5 +1,6 @@
 """The options that several commands share, and the settings that they turn into."""
 
+import gc
 import math
 import shlex
 import time
@@ -161,6 +162,8 @@ class DeviceOptions:
 
         if self.device is None:
             raise InputError("Give --device: ip:phaser.local for a Phaser, or sim: to try it out.")
+        # The driver collects garbage on closing, which need not go through all that is loaded.
+        gc.freeze()
         with ExitStack() as stack:
             device = stack.enter_context(
                 open_device(

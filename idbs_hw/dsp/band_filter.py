@@ -10,7 +10,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft, ndimage
+import scipy
 
 from idbs_hw.dsp.bursts import Bursts, find_bursts
 from idbs_hw.dsp.cells import Cells, levels_of
@@ -39,20 +39,20 @@ _SMOOTH_CELLS, _LEAK_RATIO = 33, 100
 
 @lru_cache(maxsize=8)
 def _offsets_hz(samples: int, sample_rate_hz: float) -> Floats:
-    return fft.fftshift(fft.fftfreq(samples, 1 / sample_rate_hz))
+    return scipy.fft.fftshift(scipy.fft.fftfreq(samples, 1 / sample_rate_hz))
 
 
 def _quick_length(most: int) -> int:
-    return next(count for count in range(most, 0, -1) if fft.next_fast_len(count) == count)
+    return next(count for count in range(most, 0, -1) if scipy.fft.next_fast_len(count) == count)
 
 
 def colour_of(off: Cells, on: Cells) -> tuple[Floats, Floats]:
     """From a capture with the array `off`, but for where a source that is loud `on` leaks in."""
     levels, loud = (levels_of(each.covariances).sum(axis=1) for each in (off, on))
     loud = np.interp(off.offsets_hz, on.offsets_hz, loud)
-    smooth = ndimage.median_filter(levels, _SMOOTH_CELLS)
+    smooth = scipy.ndimage.median_filter(levels, _SMOOTH_CELLS)
     # A capture that is not tapered spreads a spur further than these cells show.
-    spurs = ndimage.maximum_filter(levels * (levels > 2 * smooth), 3)
+    spurs = scipy.ndimage.maximum_filter(levels * (levels > 2 * smooth), 3)
     is_own = _LEAK_RATIO * np.maximum(smooth, spurs) > loud
     usual = max(np.median(smooth[is_own] if is_own.any() else smooth), LEAST_NOISE)
     return off.offsets_hz, np.where(is_own, np.maximum(np.maximum(smooth, spurs) / usual, 0.1), 1)
@@ -83,7 +83,7 @@ class Passband(NamedTuple):
     def spectrum(self, iq: Complexes) -> Complexes:
         """From the lowest frequency up, and scaled so that noise shows its variance in each bin."""
         tapered = (iq - iq.mean(axis=1, keepdims=True)) * tukey(iq.shape[-1], _TAPERED_SHARE)
-        bins = fft.fftshift(fft.fft(tapered, norm="ortho"), axes=-1)
+        bins = scipy.fft.fftshift(scipy.fft.fft(tapered, norm="ortho"), axes=-1)
         if self.colour is not None:
             colour = np.interp(_offsets_hz(iq.shape[-1], self.sample_rate_hz), *self.colour)
             bins /= np.sqrt(colour, dtype=np.float32)
@@ -124,7 +124,7 @@ class Passband(NamedTuple):
         # A few bins at its edge are worth less than an FFT of a quick length.
         stretch = slice(bins[0], bins[0] + _quick_length(int(bins[-1] - bins[0]) + 1))
         scale = (own[stretch].mean() * noise[:, None]) ** -0.5
-        series = fft.ifft(spectrum[:, stretch] * own[stretch], norm="ortho")
+        series = scipy.fft.ifft(spectrum[:, stretch] * own[stretch], norm="ortho")
         ends = int(_TAPERED_SHARE * series.shape[1])
         # The taper has a mean power of 1, and so has lifted what lies between its ends.
         lift = tukey(spectrum.shape[1], _TAPERED_SHARE).max()

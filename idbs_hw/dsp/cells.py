@@ -5,10 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import fft
 
 from idbs_hw.dsp.spectrum import hann
-from idbs_hw.numeric import Complexes, Floats, Ints, power
+from idbs_hw.numeric import Complexes, Floats, Ints, fft, power
 
 # At a Phaser's rate a cell is then 15 kHz, about as wide as an HB100's line.
 _MOST_CELLS = 2048
@@ -36,12 +35,14 @@ class Cells(NamedTuple):
         """By Welch's method, with at least so many segments."""
         count = min(_MOST_CELLS, iq.shape[-1] // segments // 2 * 2)
         blocks = sliding_window_view(iq, count, axis=-1)[:, :: count // 2]
-        lines = fft.fft(blocks * hann(count))
+        lines = fft(blocks * hann(count))
         products = np.stack([(each * lines.conj()).mean(axis=1) for each in lines])
         offsets_hz = (np.arange(count) - count // 2) * sample_rate_hz / count
         usable = np.abs(offsets_hz) <= usable_hz / 2
-        covariances = fft.fftshift(np.moveaxis(products, -1, 0), axes=0)[usable]
-        moments = fft.fftshift(power(lines[:, : 2 * _MOMENTS : 2]).sum(axis=0), axes=1)[:, usable]
+        covariances = np.fft.fftshift(np.moveaxis(products, -1, 0), axes=0)[usable]
+        moments = np.fft.fftshift(power(lines[:, : 2 * _MOMENTS : 2]).sum(axis=0), axes=1)[
+            :, usable
+        ]
         return cls(covariances, offsets_hz[usable], blocks.shape[1] / 2, sample_rate_hz, moments)
 
     @property

@@ -3,9 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft
 
-from idbs_hw.numeric import Complexes, Floats, power
+from idbs_hw.numeric import Complexes, Floats, fft, power
 
 _BINS, _BANDS = 256, 16
 LEAST_SAMPLES = 4 * _BINS
@@ -30,7 +29,7 @@ class Levels(NamedTuple):
     def of(cls, iq: Complexes) -> "Levels":
         """In narrow bins, in wider bands, and in all, so that one of them suits any signal."""
         segments = iq[:, : iq.shape[-1] // _BINS * _BINS].reshape(-1, _BINS)
-        bins = power(fft.fft(segments)).mean(axis=0, dtype=float)
+        bins = power(fft(segments)).mean(axis=0, dtype=float)
         bins += 1e-6 * bins.mean() + 1e-60
         bands = bins.reshape(_BANDS, -1).mean(axis=1)
         widths = np.repeat([1, _BINS // _BANDS, _BINS], [_BINS, _BANDS, 1])

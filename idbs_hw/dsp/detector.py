@@ -10,7 +10,8 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage, special
+import scipy
+from scipy import special
 
 from idbs_hw.dsp.cells import Cells, all_runs, levels_of
 from idbs_hw.dsp.spectrum import LEAST_NOISE
@@ -100,7 +101,7 @@ class Contrast:
         levels = np.maximum(levels_of(covariances), LEAST_NOISE)
         gains = np.median(levels.mean(axis=0), axis=0)
         level = (levels / gains).mean(axis=0).max(axis=-1)
-        noise = np.minimum(level, ndimage.median_filter(level, _NOISE_CELLS))
+        noise = np.minimum(level, scipy.ndimage.median_filter(level, _NOISE_CELLS))
         self._variances = noise * (2 * level - noise)
         # These two are [cell, look or beam, receiver, receiver].
         self._looks = np.moveaxis(covariances, 0, 1) / np.sqrt(np.outer(gains, gains))

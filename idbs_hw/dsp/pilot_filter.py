@@ -1,7 +1,7 @@
 """Acquisition and matched filter for the Zadoff-Chu pilot."""
 
 import numpy as np
-from scipy import fft
+import scipy
 
 from idbs_hw.dsp.matched_filter import MatchedFilter
 from idbs_hw.dsp.spectrum import Peak, median_noise, periodogram
@@ -19,7 +19,9 @@ def _correlate(lines: Complexes, timings: int) -> Complexes:
     level = power(lines).sum(axis=0)
     clean = (level <= _INTERFERENCE_RATIO * np.median(level, axis=-1, keepdims=True)) & (LINES != 0)
     scale = (np.maximum(clean.sum(axis=-1, keepdims=True), 1) ** -0.5).astype(np.float32)
-    return fft.ifft(lines * (clean * scale * SYMBOLS.conj()), timings, axis=-1, norm="forward")
+    return scipy.fft.ifft(
+        lines * (clean * scale * SYMBOLS.conj()), timings, axis=-1, norm="forward"
+    )
 
 
 def noise_between_lines(iq: Complexes, sample_rate_hz: float, offset_hz: float) -> Floats:
@@ -36,7 +38,7 @@ def find_pilot(iq: Complexes, sample_rate_hz: float) -> Peak:
     """The likeliest frequency offset, within half a line spacing, and the SNR there."""
     samples = iq.shape[-1]
     spacing = 2 * samples // PERIOD
-    spectrum = fft.fft(iq - iq.mean(axis=-1, keepdims=True), 2 * samples, axis=-1)
+    spectrum = scipy.fft.fft(iq - iq.mean(axis=-1, keepdims=True), 2 * samples, axis=-1)
     in_band = power(spectrum[:, np.arange(LINES[0] * spacing, LINES[-1] * spacing)])
     spectrum /= np.sqrt(median_noise(in_band)).astype(np.float32)[:, None]
     shifts = np.arange(-spacing // 2, spacing // 2 + 1)
@@ -63,7 +65,7 @@ class ZadoffChuFilter(MatchedFilter):
             self._search_nearby(iq)
         centred = iq * carrier(-self.offset_hz / self._sample_rate_hz, samples)
         centred *= ((samples * self.noise) ** -0.5).astype(np.float32)[:, None]
-        periods = fft.fft(centred.reshape(receivers, -1, PERIOD), axis=-1)[..., LINES]
+        periods = scipy.fft.fft(centred.reshape(receivers, -1, PERIOD), axis=-1)[..., LINES]
         by_timing = _correlate(periods.sum(axis=1), 8 * PERIOD)
         timing = int(power(by_timing).sum(axis=0).argmax())
         outputs = by_timing[:, timing]
@@ -98,7 +100,5 @@ def _without_search_bias(snr: float, receivers: int) -> float:
     """The SNR that, at a known timing, noise would reach as rarely as it reaches this at any."""
     if snr > 500:
         return snr - float(np.log(TIMINGS))
-    from scipy import special
-
     single = min(float(special.gammaincc(receivers, snr)), 1 - 1e-15)
     return float(special.gammainccinv(receivers, -np.expm1(TIMINGS * np.log1p(-single))))

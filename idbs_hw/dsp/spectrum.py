@@ -4,9 +4,9 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft, special
+from scipy import special
 
-from idbs_hw.numeric import Complexes, Floats, Ints, carrier, power
+from idbs_hw.numeric import Complexes, Floats, Ints, carrier, fft, power
 
 # Keeps ratios finite when a simulation has no noise at all.
 LEAST_NOISE = 1e-14
@@ -47,7 +47,7 @@ def tukey(samples: int, share: float) -> Floats:
 
 
 def periodogram(iq: Complexes) -> Floats:
-    return power(fft.fft(iq * hann(iq.shape[-1]), axis=-1))
+    return power(fft(iq * hann(iq.shape[-1])))
 
 
 def median_noise(bins: Floats) -> Floats:
@@ -69,7 +69,7 @@ def detection_threshold(receivers: int, cells: float, false_alarm: float) -> flo
 def find_peaks(iq: Complexes, sample_rate_hz: float, threshold: float) -> list[Peak]:
     """Spectral peaks above `threshold`, strongest first, with DC left out."""
     samples = iq.shape[-1]
-    bins = fft.fftshift(periodogram(iq - iq.mean(axis=-1, keepdims=True)), axes=-1)
+    bins = np.fft.fftshift(periodogram(iq - iq.mean(axis=-1, keepdims=True)), axes=-1)
     # The floor is taken block by block: filters and mixers make it anything but flat.
     blocks = np.array_split(bins, min(_FLOOR_BLOCKS, max(1, samples // 256)), axis=-1)
     # No converter has 140 dB of range; below that are only rounding errors.

@@ -4,7 +4,6 @@ These tests only choose between the short path and the detector, and never find 
 """
 
 import numpy as np
-from scipy import ndimage
 
 from idbs_hw.dsp.cells import Cells, all_runs, levels_of
 from idbs_hw.dsp.spectrum import LEAST_NOISE, Peak, hann
@@ -50,7 +49,7 @@ def bump_beside(
     """
     offsets_hz, levels = cells.offsets_hz, levels_of(cells.covariances).sum(axis=1, dtype=float)
     floor, cell_share = _floor(cells.covariances), cells.cell_hz / cells.sample_rate_hz
-    excess = np.maximum(ndimage.uniform_filter1d(levels, 3) - floor, 0)
+    excess = np.maximum(np.convolve(np.pad(levels, 1, "edge"), np.ones(3) / 3, "valid") - floor, 0)
     expected = floor + ignored * minds_lines / cell_share
     expected += _IMAGE_SHARE * np.interp(-offsets_hz, offsets_hz, excess)
     other_side = np.interp(2 * tone.offset_hz - offsets_hz, offsets_hz, excess)

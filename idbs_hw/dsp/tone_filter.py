@@ -3,14 +3,13 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import fft
 
 from idbs_hw.dsp import spectrum
 from idbs_hw.dsp.matched_filter import MatchedFilter
 from idbs_hw.dsp.spectrum import Peak, hann, line_bins, median_noise, periodogram, tukey
 from idbs_hw.dsp.steadiness import has_steady_envelope
 from idbs_hw.dsp.tolerances import HB100, Tolerances
-from idbs_hw.numeric import Complexes, Floats, carrier, peak_index, power, power_of_two, to_db
+from idbs_hw.numeric import Complexes, Floats, carrier, fft, peak_index, power, power_of_two, to_db
 
 _OVERSAMPLING = 4
 # A capture must be this convincing, in nats, to pull the estimate far from its prediction.
@@ -120,7 +119,7 @@ class ToneFilter(MatchedFilter):
         bins = line_bins(
             samples, self._sample_rate_hz, min(self._tolerances.line_hz, self._reach_hz)
         )
-        line = fft.fft(centred * hann(samples))[:, bins] * np.sqrt(samples)
+        line = fft(centred * hann(samples))[:, bins] * np.sqrt(samples)
         energies, directions = np.linalg.eigh(line @ line.conj().T)
         energy, in_one_bin = energies[-1] - len(bins), power(outputs).sum()
         if energy - in_one_bin < 0.02 * energy + 4 * np.sqrt(2 * (in_one_bin + len(bins))):
@@ -138,7 +137,7 @@ class ToneFilter(MatchedFilter):
         reach = max(2, int(self._reach_hz / step_hz))
         steps = np.arange(-reach, reach + 1)
         centred = scaled * carrier(-predicted_hz / self._sample_rate_hz, samples)
-        snr = power(fft.fft(centred, _OVERSAMPLING * samples)[:, steps]).sum(axis=0)
+        snr = power(fft(centred, _OVERSAMPLING * samples)[:, steps]).sum(axis=0)
         # The skirt of another strong tone is noise too, as far as following goes.
         noise = max(receivers, np.partition(snr, reach // 2)[reach // 2])
         excess = np.maximum(snr / noise, 1)

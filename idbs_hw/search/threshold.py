@@ -20,8 +20,6 @@ _LONGEST_TABLED = 2048
 
 def probability_stronger(x: ArrayLike, y: ArrayLike) -> Floats:
     """The paper's f(x, y), in closed form: a Marcum Q function less a Bessel term."""
-    from scipy import special
-
     x, y = np.asarray(x, float), np.asarray(y, float)
     marcum_q = 1 - special.chndtr(y / 2, 2, x / 2)
     bessel = special.i0e(np.sqrt(x * y) / 2) * np.exp(-((np.sqrt(x) - np.sqrt(y)) ** 2) / 4)

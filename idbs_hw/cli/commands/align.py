@@ -55,9 +55,11 @@ def align(
             "A recording holds only one array's beams. Leave out --record or --sender."
         )
     settings = where.settings(bench, beam, budget=budget, nulls=nulls_of(null)), search.settings()
+    from idbs_hw.procedures.align import align
+
     with where.open(bench) as device, live_terminal.beams(keep=True) as observer:
         if sender is None:
-            result: Any = idbs_hw.align(device, *settings, observer)
+            result: Any = align(device, *settings, observer)
         else:
             with idbs_hw.open_device(sender) as other:
                 result = idbs_hw.align_link(device, other, *settings, observer)

@@ -1,7 +1,6 @@
 """A tone's filter for a line that a survey found, among the radio's own lines."""
 
 import numpy as np
-from scipy import fft
 
 from idbs_hw.dsp import spectrum
 from idbs_hw.dsp.bands import Emitter
@@ -11,7 +10,7 @@ from idbs_hw.errors import NoSignalError
 from idbs_hw.finding import advice
 from idbs_hw.finding.lock import Lock, lock_on
 from idbs_hw.finding.surveys.survey import Survey
-from idbs_hw.numeric import Floats, power, power_of_two
+from idbs_hw.numeric import Floats, fft, power, power_of_two
 
 # An HB100 that hums by 10 kHz fills four cells on a Phaser, and a signal 100 kHz wide fills six.
 _MOST_CELLS = 5
@@ -71,7 +70,7 @@ def _peak_and_rivals(survey: Survey, emitter: Emitter) -> tuple[Peak, list[Peak]
     loud, quiet = survey.loud_and_quiet(emitter)
     rate_hz, window = survey.receiver.radio.sample_rate_hz, spectrum.hann(survey.samples)
     bin_hz = rate_hz / survey.samples
-    first, second = (fft.fft(look.iq * window) for look in (loud, quiet))
+    first, second = (fft(look.iq * window) for look in (loud, quiet))
     products = first[:, None] * first.conj() - second[:, None] * second.conj()
     changes, levels = np.linalg.norm(products, axis=(0, 1)), power(first).sum(axis=0)
     clarity = changes**2 / (levels + power(second).sum(axis=0))

@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from idbs_hw.bench.receiver import Receiver
 from idbs_hw.dsp.bands import Band, Emitter, emitters_in
@@ -119,11 +119,11 @@ class Survey:
         retuned = receiver.capture(loud.beam, self.samples)
         receiver.tune(loud.tuning.centre_hz)
         before, after, still = (
-            ndimage.uniform_filter1d(levels_of(self.cells_of(iq).covariances).sum(axis=1), 9)
+            scipy.ndimage.uniform_filter1d(levels_of(self.cells_of(iq).covariances).sum(axis=1), 9)
             for iq in (loud.iq, retuned, quiet.iq)
         )
         mirrored, upright = (
-            np.sum((after - still - ndimage.shift(before - still, way * step, order=0)) ** 2)
+            np.sum((after - still - scipy.ndimage.shift(before - still, way * step, order=0)) ** 2)
             for way in (1, -1)
         )
         return bool(mirrored < min(upright, np.sum((after - still) ** 2)) / 2)
