@@ -111,8 +111,6 @@ def _measure(rig: Rig, sounding: WatchedSounding, abandoned: list[Opening]) -> M
     while sounding.batches < _MOST_BATCHES and not _is_final(rig, sounding, wavefront):
         [wavefront] = sounding.measure_batch()
     moved = sounding.has_moved_since_start() or any(map(sounding.has_moved_since, abandoned))
-    if wavefront.fits and not moved:
-        sounding.require_unbroken(wavefront)
     check_error = sounding.check(wavefront, np.exp(-1j * np.angle(wavefront.field)))
     problem = _problem(rig, wavefront, moved, check_error)
     return Measured(wavefront, check_error, (problem,) if problem else ())

@@ -4,11 +4,11 @@ import numpy as np
 
 from idbs_hw.beamforming.model_check import warn_of_layout
 from idbs_hw.beamforming.nulling import Beam, Nuller, from_angles, from_emitters
-from idbs_hw.beamforming.pointing import Pointing, not_there
+from idbs_hw.beamforming.pointing import Pointing, checked_snr, not_there
 from idbs_hw.fitting.codes import code_count
 from idbs_hw.measuring.audit import audit
 from idbs_hw.measuring.emitters import best_combiner, matched_beam, paths_of, sound
-from idbs_hw.measuring.meter import CLEARLY_HEARD_SNR, Meter
+from idbs_hw.measuring.meter import Meter
 from idbs_hw.measuring.sounding import Sounding
 from idbs_hw.notices import Notice
 from idbs_hw.numeric import power
@@ -56,18 +56,16 @@ def match(meter: Meter) -> tuple[Pointing, Beam]:
 
     reporter.announce("checking")
     expected = power(rig.spec.feeds @ (rig.corrector.acting(beam.weights) * field) @ beam.combiner)
-    snr = checked_snr(meter, beam, float(expected))
+    snr = latch(meter, beam, float(expected))
     beam = nuller.over_whole_bands(beam) if nuller else beam
     position = paths_of(source, rig).positions[0].item()
     return Pointing(source.aperture, position, None, sign, COMPLETE, snr, beam.weights), beam
 
 
-def checked_snr(meter: Meter, beam: Beam, expected_snr: float) -> float:
-    """Latch the beam. The source must be there, within 9 dB of what is expected."""
-    length = 1 if expected_snr > 8 * CLEARLY_HEARD_SNR else meter.longest
-    outputs = meter.measure(beam.weights, length)
-    audit(meter, beam.weights, outputs, length)
-    snr = float(power(outputs @ beam.combiner))
-    if snr < CLEARLY_HEARD_SNR or (snr - 1) / length < expected_snr / 8:
+def latch(meter: Meter, beam: Beam, expected_snr: float) -> float:
+    """The SNR through it. The source must be there, within 9 dB of what is expected."""
+    outputs = meter.measure(beam.weights)
+    audit(meter, beam.weights, outputs)
+    if (snr := checked_snr(meter, beam.weights, beam.combiner, outputs)) < expected_snr / 8:
         raise not_there()
-    return (snr - 1) / length
+    return snr

@@ -2,7 +2,7 @@
 
 from typing import Protocol
 
-from idbs_hw.beamforming.matching import checked_snr, match
+from idbs_hw.beamforming.matching import latch, match
 from idbs_hw.beamforming.nulling import Beam, Nuller, field_at, from_angles
 from idbs_hw.beamforming.pointing import Pointer, Pointing
 from idbs_hw.finding.source_finder import SourceFinder
@@ -56,7 +56,7 @@ class Searching:
             return found, Beam(found.weights, aperture.combiner)
         nuller = Nuller(meter, from_angles(aperture, bench.nulls), None)
         beam = nuller.aim(field_at(aperture, found.position))
-        return found._replace(snr=checked_snr(meter, beam, _NULLED_SHARE * found.snr)), beam
+        return found._replace(snr=latch(meter, beam, _NULLED_SHARE * found.snr)), beam
 
 
 OTHER_METHODS = {Matching.name: Matching}

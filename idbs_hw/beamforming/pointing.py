@@ -111,7 +111,8 @@ class Pointer:
         if self._skew_check.corrects(meter, aperture, captures, found.position, bool(repeats)):
             return self.point(meter, aperture, search, budget)
         if not repeats:
-            found = found._replace(snr=self._checked_snr(meter, aperture, check))
+            snr = checked_snr(meter, check.beams[0], aperture.combiner, check.outputs[0])
+            found = found._replace(snr=snr)
             heard_snr = max(found.snr, *_heard(check))
             self._judge_level(meter, aperture, heard_snr, listening_snr, found.stop)
             if stray and meter.spec.only_steers:
@@ -183,23 +184,6 @@ class Pointer:
             statement = "This device has no beam memory, so beams were loaded directly."
             self._reporter.warn(Notice("no_beam_memory", statement, "Leave out --beam-memory."))
 
-    def _checked_snr(self, meter: Meter, aperture: Aperture, check: Captures) -> float:
-        """The SNR through the final beam. It must be clear of the noise, and near the best seen."""
-        best_amplitude = np.sqrt(max(probe.snr for probe in self._reporter.progress.probes))
-        snr, length = float(power(aperture.combine(check.outputs[0]))), 1.0
-        clear_snr = meter.source.clear_snr
-
-        def is_lacking() -> bool:
-            return snr < clear_snr or np.sqrt(snr / length) + 3 < (best_amplitude - 3) / 2
-
-        # A weak source gets a longer look, and one deep flicker is no reason to start over.
-        if is_lacking():
-            length = meter.longest if snr < clear_snr else 1
-            snr = float(power(aperture.combine(meter.measure(check.beams[0], length))))
-        if is_lacking():
-            raise not_there()
-        return (snr - 1) / length
-
     def _refuse_a_leak(self, meter: Meter, aperture: Aperture, snr: float) -> None:
         """No beam stood out, which is also what a tone that bypasses the antennas would give."""
         if not meter.spec.has_gain_control:
@@ -226,6 +210,17 @@ def _climbed(meter: Meter, found: Pointing) -> Pointing:
         levels_db = to_db(power(meter.captures(beams).outputs[:, 0]))
         position = aperture.fold(position + unit * (peak_index(levels_db) - 1)).item()
     return found._replace(position=position, deviation=None)
+
+
+def checked_snr(meter: Meter, weights: Complexes, combiner: Floats, outputs: Complexes) -> float:
+    """The SNR through the final beam, from its `outputs`. A weak source gets a longer look."""
+    snr, length = float(power(outputs @ combiner)), 1.0
+    if snr < meter.source.clear_snr:
+        length = meter.longest
+        snr = float(power(meter.measure(weights, length) @ combiner))
+    if snr < meter.source.clear_snr:
+        raise not_there()
+    return (snr - 1) / length
 
 
 def not_there() -> IntermittentError:

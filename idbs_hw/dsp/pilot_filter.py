@@ -100,5 +100,5 @@ def _without_search_bias(snr: float, receivers: int) -> float:
     """The SNR that, at a known timing, noise would reach as rarely as it reaches this at any."""
     if snr > 500:
         return snr - float(np.log(TIMINGS))
-    single = min(float(special.gammaincc(receivers, snr)), 1 - 1e-15)
-    return float(special.gammainccinv(receivers, -np.expm1(TIMINGS * np.log1p(-single))))
+    single = min(float(scipy.special.gammaincc(receivers, snr)), 1 - 1e-15)
+    return float(scipy.special.gammainccinv(receivers, -np.expm1(TIMINGS * np.log1p(-single))))

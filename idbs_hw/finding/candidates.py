@@ -70,10 +70,10 @@ class Spotter:
             for peak in look.peaks
             if abs(peak.offset_hz) <= self._radio.bandwidth_hz / 2
             and self._tolerances.is_within(band_hz, look.tuning.centre_hz + peak.offset_hz)
-            and not self.is_image(peak, look)
+            and not self._is_image(peak, look)
         ]
 
-    def is_image(self, peak: spectrum.Peak, look: Look) -> bool:
+    def _is_image(self, peak: spectrum.Peak, look: Look) -> bool:
         margin_hz = self._tolerances.spur_hz + self._radio.sample_rate_hz / look.iq.shape[-1]
         mirrored = (each for each in look.peaks if abs(each.offset_hz + peak.offset_hz) < margin_hz)
         return any(peak.power < IMAGE_SHARE * each.power for each in mirrored)

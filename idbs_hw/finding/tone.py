@@ -128,8 +128,7 @@ class ToneFinder:
 
     def _moved_to(self, line: Candidate, retuned: Look) -> Peak | None:
         least_snr = np.clip(line.peak.snr / 4, _CONFIRMING_SNR, _STRONG_SNR)
-        peak = self._peak_at(line.frequency_hz - retuned.tuning.centre_hz, least_snr, retuned)
-        return peak if peak and not self._spotter.is_image(peak, retuned) else None
+        return self._peak_at(line.frequency_hz - retuned.tuning.centre_hz, least_snr, retuned)
 
     def _spurs_hz(self, first: Look, retuned: Look) -> list[float]:
         return [each.offset_hz for each in first.peaks if self._peak_at(each.offset_hz, 0, retuned)]

@@ -43,7 +43,6 @@ def sound(sounding: Sounding, enough_deg: float, most_batches: int) -> list[Emit
             "The captures do not fit one wavefront. Keep the source and nearby objects still, and "
             "check the receive cables."
         )
-    sounding.require_unbroken(emitters[0].wavefront)
     return emitters
 
 

@@ -18,7 +18,7 @@ from idbs_hw.measuring.floor_guard import (
     IntermittentError,
     LateError,
 )
-from idbs_hw.numeric import Complexes, Floats, Ints, power
+from idbs_hw.numeric import Complexes, Floats, power
 from idbs_hw.search.base import Captures
 
 CLEARLY_HEARD_SNR = 16.0
@@ -178,19 +178,6 @@ class Meter:
     def measure_all(self, weights: Complexes, length: float = 1) -> Complexes:
         """[emitter, receiver]: the source first, and then the companions."""
         return np.array([self.measure(weights, length), *self._companion_outputs])
-
-    def recheck(self, captures: Captures, suspects: Ints) -> None:
-        """Raise IntermittentError if the source was absent from one of these silent captures.
-
-        The loudest beam comes last, to show that the source is there now.
-        """
-        if self.is_wary or not len(suspects):
-            return
-        loudest = int((power(captures.outputs).sum(axis=1) / captures.lengths).argmax())
-        for index in (*suspects, loudest):
-            self.require_same(
-                captures.beams[index], captures.outputs[index], captures.lengths[index]
-            )
 
     def require_same(self, weights: Complexes, outputs: Complexes, length: float = 1) -> None:
         """Measure again, and raise IntermittentError if the source was there only once."""

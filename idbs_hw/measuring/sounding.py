@@ -12,12 +12,9 @@ from idbs_hw.fitting.wavefront import Wavefront, solve
 from idbs_hw.measuring.audit import audit
 from idbs_hw.measuring.meter import CLEARLY_HEARD_SNR, Meter, went_away
 from idbs_hw.numeric import Complexes, power, power_of_two
-from idbs_hw.search.base import Captures
 
 # At this SNR for each element, noise is under the floor of any real board.
 _WANTED_SNR = 10_000
-# Six times the deviation of 2 dB of flicker.
-_VANISHED_SHARE = 10 ** (-12 / 10)
 
 
 class Sounding:
@@ -68,8 +65,10 @@ class Sounding:
         silent = is_silent(snrs, snrs.max()) & (snrs.max() > LEAST_TELLING_SNR)
         if wavefront.fits and silent.sum() < 3:
             silent &= power(self._predict(wavefront, beams)).sum(axis=1) > 10 * (snrs + 3)
-        captures = Captures(beams, self._outputs, np.full(len(beams), self._length))
-        self.meter.recheck(captures, np.flatnonzero(silent))
+        if silent.any() and not self.meter.is_wary:
+            # The loudest comes last, to show that the source is there now.
+            for index in (*np.flatnonzero(silent), snrs.argmax()):
+                self.meter.require_same(beams[index], self._outputs[index], self._length)
 
     def keep(self, wanted: list[bool]) -> None:
         """Have the meter drop some companions. `wanted` starts with the source, which stays."""
@@ -80,13 +79,6 @@ class Sounding:
         """Whether noise, more than the bench's roughness, is what is left in each capture."""
         roughness = wavefront.floor + wavefront.flicker * (self.meter.spec.receivers == 1)
         return bool(roughness**2 * power(self._outputs).mean() < 1)
-
-    def require_unbroken(self, wavefront: Wavefront) -> None:
-        """Raise DisturbedError if the source was gone in a capture that should have been strong."""
-        expected = power(self._predict(wavefront, np.array(self._beams))).sum(axis=1)
-        strong = expected > max(np.median(expected), CLEARLY_HEARD_SNR / _VANISHED_SHARE) / 2
-        if np.any(strong & (power(self._outputs).sum(axis=1) < _VANISHED_SHARE * expected)):
-            raise went_away()
 
     def check(self, wavefront: Wavefront, beam: Complexes) -> float:
         """How far a fresh capture through `beam` is from its prediction, as a share of that.

@@ -1,0 +1,103 @@
+"""Rules of finding that the broad tests would pass without. Each case here needs one."""
+
+from dataclasses import replace
+
+import pytest
+
+import idbs_calibration
+import idbs_hw
+from idbs_hw import BenchSettings, InputError, NoSignalError
+from idbs_hw.procedures.runner import Runner
+from own_hardware import CARRIER_HZ, Lab
+from support import GIVEN, beam_loss_db
+
+
+def aligned(scene, **settings):
+    device = idbs_hw.open_device(f"sim:angle=20,seed=1,{scene}")
+    result = idbs_hw.align(device, BenchSettings(**settings))
+    assert beam_loss_db(device) < 0.5
+    return result
+
+
+@pytest.mark.parametrize("frequency_hz", [10.4e9, None])
+@pytest.mark.parametrize("source", ["tone", "qpsk,bandwidth=1MHz"])
+def test_a_width_that_is_given_is_believed(source, frequency_hz):
+    result = aligned(f"snr=35,source={source}", frequency_hz=frequency_hz, bandwidth_hz=3e6)
+    assert result.bandwidth_hz == 3e6
+
+
+@pytest.mark.parametrize("frequency_hz", [CARRIER_HZ, None])
+def test_a_radio_that_does_not_tune_listens_patiently_only_once(frequency_hz):
+    device = Lab(1, 1, 4, snr_db=-100).device("capture")
+    with pytest.raises(NoSignalError) as raised:
+        idbs_hw.align(device, BenchSettings(frequency_hz))
+    # Six wide beams, two sweeps of four, the leader's 24 looks, and a few repeats.
+    assert 38 <= raised.value.captures < 60
+
+
+def test_the_scan_finds_a_signal_that_fills_the_radios_band():
+    result = aligned("snr=40,source=noise,bandwidth=60MHz,freq=10.15GHz,receivers=1")
+    assert result.frequency_hz == pytest.approx(10.15e9, abs=30e6)
+
+
+def test_a_band_that_is_too_wide_for_the_radio_is_refused_at_once():
+    with pytest.raises(InputError, match="Give --frequency"):
+        idbs_hw.align(idbs_hw.open_device("sim:rate=100kHz"))
+
+
+def test_a_pilot_too_weak_for_wide_beams_is_found_and_noise_is_not():
+    pilot = {"frequency_hz": 10.4e9, "pilot": True}
+    assert aligned("source=pilot,snr=-11,elements=16", **pilot).captures > 20
+    with pytest.raises(NoSignalError, match="No pilot"):
+        aligned("source=off", **pilot)
+
+
+def test_two_transmitters_that_stand_together_are_not_told_of():
+    neighbour = "interferer=20,interferer_db=-3,interferer_offset=6MHz,interferer_source=qpsk"
+    scene = f"snr=40,source=qpsk,bandwidth=1MHz,{neighbour},interferer_bandwidth=1MHz"
+    assert not aligned(scene).warnings
+
+
+def test_a_narrow_source_inside_a_wide_neighbour_is_kept():
+    neighbour = "interferer=-30,interferer_db=5,interferer_offset=1MHz,interferer_source=noise"
+    scene = f"snr=40,source=qpsk,bandwidth=300kHz,{neighbour},interferer_bandwidth=8MHz"
+    assert aligned(scene, frequency_hz=10.4e9).bandwidth_hz < 1e6
+
+
+def test_a_narrow_source_is_moved_off_the_radios_dc():
+    # A given width puts the first tuning 0.147 of the band of 21 MHz below the frequency.
+    device = idbs_hw.open_device("sim:seed=1,snr=35,source=qpsk,bandwidth=200kHz,freq=10.3994GHz")
+    meter = Runner(device, replace(GIVEN, bandwidth_hz=2e5)).acquire()
+    assert abs(meter.source.offset_hz) > 1e6
+
+
+def test_levels_from_an_array_that_cannot_be_switched_off():
+    lab = Lab(2, floor_db=20)
+    result = idbs_hw.align(lab.device("level", phase_only=True))
+    assert lab.loss_db < 0.3 and result.snr_db > 15
+
+
+def test_a_beam_is_steered_for_the_calibrations_carrier():
+    device = idbs_hw.open_device("sim:seed=1,freq=10.1GHz")
+    calibration = idbs_calibration.calibrate(device, BenchSettings(10.1e9)).calibration
+    unused = idbs_hw.open_device("sim:unit=1")
+    steered = idbs_hw.steer(unused, 30, BenchSettings(calibration=calibration))
+    assert steered.frequency_hz == pytest.approx(10.1e9, abs=1e6)
+
+
+def test_a_quick_look_that_fails_leaves_the_tuning_alone():
+    runner = Runner(idbs_hw.open_device("sim:seed=1"), GIVEN)
+    tuning = runner.acquire().lock.tuning
+    assert runner.finder.find_again(10.2e9) is None and runner.receiver.tuning == tuning
+
+
+def test_a_remembered_frequency_outside_the_band_is_passed_over():
+    device = idbs_hw.open_device("sim:seed=1")
+    first = idbs_hw.align(device).captures
+    device.memory.remember(replace(device.memory.last_source(), frequency_hz=2.4e9))
+    assert idbs_hw.align(device).captures == first
+
+
+def test_the_lock_on_a_faint_burst_is_no_tones():
+    result = aligned("snr=35,duty=0.3,period=0.2", frequency_hz=10.4e9)
+    assert result.duty == pytest.approx(0.3, abs=0.05) and result.captures < 22
