@@ -18,6 +18,8 @@ from idbs_hw.numeric import Complexes, Floats, Ints, power
 _SAME_WAVE, SAME_BEAM, _TURNED = 0.02, 0.1, 0.19
 # A run may hold two emitters, so it is cut into as many pieces as would each be clear.
 _MOST_PIECES = 16
+# Of the power in a cell. An echo lifts a part of a wide signal by less than this over the rest.
+_STANDS_OUT = 3
 # An emitter's band leaves out this share of its power on each side, and with it the skirts.
 _SKIRT_SHARE = 0.02
 # A difference of two looks, on up to two receivers, has twice the deviation of one.
@@ -73,12 +75,18 @@ class Band(NamedTuple):
         return max(self.low_hz - high_hz, low_hz - self.high_hz)
 
     def abuts(self, other: "Band") -> bool:
-        """With no more than a notch between them, unless the other is a line that stands out."""
+        """With no more than a notch between them."""
         is_near = self.gap_hz(other.low_hz, other.high_hz) < (self.width_hz + other.width_hz) / 10
-        return is_near and (other.width_hz > self.width_hz / 2 or other.density < 10 * self.density)
+        return is_near and not self._is_one_on_top(other)
 
     def touches(self, other: "Band") -> bool:
-        return bool(self.cells[0] <= other.cells[-1] + 2 and other.cells[0] <= self.cells[-1] + 2)
+        is_next = self.cells[0] <= other.cells[-1] + 2 and other.cells[0] <= self.cells[-1] + 2
+        return bool(is_next) and not self._is_one_on_top(other)
+
+    def _is_one_on_top(self, other: "Band") -> bool:
+        """Whether the narrower stands out from the wider, as another's signal would."""
+        narrow, wide = sorted((self, other), key=lambda band: band.width_hz)
+        return narrow.density > _STANDS_OUT * wide.density
 
     def is_fade_of(self, other: "Band") -> bool:
         """Where a signal fades, its echoes give it any direction."""
@@ -159,7 +167,7 @@ def _pieces(contrast: Contrast, near: int) -> list[Band]:
     left = np.sort(np.concatenate([np.zeros(0, int), *(run for run, _ in runs)]))
     for run, deviations in sorted(runs, key=lambda each: -contrast.powers(each[0]).mean()):
         most = min((deviations / CLEAR_DEVIATIONS) ** 2, len(run) / near)
-        for cut in np.array_split(run, int(np.clip(most, 1, _MOST_PIECES))):
+        for cut in _cuts(run, contrast.powers(run), int(np.clip(most, 1, _MOST_PIECES))):
             margin = near * (len(run) < near)
             is_own = (cut[0] - margin <= left) & (left <= cut[-1] + margin)
             signature = contrast.signature(cut)
@@ -168,6 +176,17 @@ def _pieces(contrast: Contrast, near: int) -> list[Band]:
                 pieces.append(Band.of(contrast, left[is_own])._replace(cells=left[is_own]))
                 left = left[~is_own]
     return pieces
+
+
+def _cuts(run: Ints, powers: Floats, count: int) -> list[Ints]:
+    """So many even ones. A narrow signal on a wide one may be another's, and gets its own."""
+    if count < _MOST_PIECES:
+        return np.array_split(run, count)
+    is_high = powers > _STANDS_OUT * np.median(powers)
+    # Its shoulders go with it.
+    is_high = np.convolve(is_high, np.ones(1 + 2 * (is_high.sum() // 6)), "same") > 0
+    cuts = *_split(run[is_high], 1), *np.array_split(run[~is_high], count)
+    return [cut for cut in cuts if cut.size]
 
 
 def _is_same_wave(piece: Band, other: Band) -> bool:

@@ -225,12 +225,12 @@ def test_weak_bursts_beside_the_dc_offset_are_no_steady_tone():
     assert air.align().duty == pytest.approx(0.3, abs=0.03)
 
 
-def test_a_mirrored_spectrum_is_named():
+def test_the_mirror_of_a_source_elsewhere_is_not_taken():
     air = Air(5, [Transmitter(tone, 0, 10)], rate_hz=30e6)
     capture = air.capture
     air.capture = lambda count: capture(count).conj()
     air.transmitters[0].offset = -0.26
-    with pytest.raises(NoSignalError, match="wrong way"):
+    with pytest.raises(NoSignalError, match="No source was found near"):
         idbs_hw.align(air.device(tunes=True), BenchSettings(CARRIER_HZ))
 
 

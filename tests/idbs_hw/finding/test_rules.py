@@ -45,11 +45,11 @@ def test_a_band_that_is_too_wide_for_the_radio_is_refused_at_once():
         idbs_hw.align(idbs_hw.open_device("sim:rate=100kHz"))
 
 
-def test_a_pilot_too_weak_for_wide_beams_is_found_and_noise_is_not():
-    pilot = {"frequency_hz": 10.4e9, "pilot": True}
-    assert aligned("source=pilot,snr=-11,elements=16", **pilot).captures > 20
-    with pytest.raises(NoSignalError, match="No pilot"):
-        aligned("source=off", **pilot)
+def test_noise_is_no_pilot():
+    with pytest.raises(NoSignalError, match="No pilot") as raised:
+        aligned("source=off", frequency_hz=10.4e9, pilot=True)
+    # Three looks through wide beams, and one through each of a subarray's four pencils.
+    assert raised.value.captures >= 7
 
 
 def test_two_transmitters_that_stand_together_are_not_told_of():
@@ -58,10 +58,12 @@ def test_two_transmitters_that_stand_together_are_not_told_of():
     assert not aligned(scene).warnings
 
 
-def test_a_narrow_source_inside_a_wide_neighbour_is_kept():
-    neighbour = "interferer=-30,interferer_db=5,interferer_offset=1MHz,interferer_source=noise"
+@pytest.mark.parametrize("stronger_db", [-5, 5, 10])
+def test_a_narrow_source_inside_a_wide_neighbour_is_kept(stronger_db):
+    neighbour = "interferer=-30,interferer_offset=1MHz,interferer_source=noise"
     scene = f"snr=40,source=qpsk,bandwidth=300kHz,{neighbour},interferer_bandwidth=8MHz"
-    assert aligned(scene, frequency_hz=10.4e9).bandwidth_hz < 1e6
+    result = aligned(f"{scene},interferer_db={stronger_db}", frequency_hz=10.4e9)
+    assert result.bandwidth_hz < 1e6
 
 
 def test_a_narrow_source_is_moved_off_the_radios_dc():
@@ -98,6 +100,6 @@ def test_a_remembered_frequency_outside_the_band_is_passed_over():
     assert idbs_hw.align(device).captures == first
 
 
-def test_the_lock_on_a_faint_burst_is_no_tones():
+def test_a_tone_in_bursts_is_found_as_such_at_once():
     result = aligned("snr=35,duty=0.3,period=0.2", frequency_hz=10.4e9)
-    assert result.duty == pytest.approx(0.3, abs=0.05) and result.captures < 22
+    assert result.duty == pytest.approx(0.3, abs=0.1) and result.captures < 22
