@@ -1,4 +1,4 @@
-"""Why the mean overhead at NLOS -5 dB is above the paper's. docs/paper.md reads the output."""
+"""Why the mean overhead at NLOS -5 dB is above the paper's. The manual reads the output."""
 
 from unittest import mock
 

@@ -74,7 +74,7 @@ def pytest_terminal_summary(terminalreporter, config):
 
 @pytest.fixture
 def figure(request, record_property):
-    """For tests behind the figures in docs/evidence.md: sizes and bounds them, and reports them."""
+    """For tests that measure figures: sizes and bounds them, and reports them."""
 
     class Figure(Bounds):
         def __call__(self, **values):

@@ -88,15 +88,16 @@ def test_installed_outside_the_checkout(iio, copy, tmp_path, monkeypatch):
 
 
 def test_the_tutorials_commands(iio, capsys):
-    text = (DOCS / "tutorial.md").read_text()
+    text = (DOCS / "guides/tutorial.md").read_text()
     commands = re.findall(r"^idbs-hw (.*)$", text, re.MULTILINE)
     assert len(commands) > 8
     for command in commands:
+        command += " --no-browser --port 0 --duration 0" * command.startswith("view")
         assert run(shlex.split(command)) == 0, (command, capsys.readouterr().err)
     assert re.search(r"Aligned at \+(19|20)\.", capsys.readouterr().out)
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/api.md", "docs/extending.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/reference/api.md", "docs/guides/extending.md"])
 def test_the_python_in_the_docs(capsys, monkeypatch, page):
     monkeypatch.setattr(registry, "_FACTORIES", dict(registry._FACTORIES))
     for block in re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.DOTALL):
@@ -121,25 +122,34 @@ def test_the_example_grid(cli):
 
 def test_the_reference_misses_nothing():
     commands = typer.main.get_command(build_app()).commands
-    flags = {
-        option
-        for command in commands.values()
-        for parameter in command.params
-        for option in parameter.opts
-    }
     expected = {
-        "commands.md": [*commands, *(flag for flag in flags if flag.startswith("--"))],
-        "simulator.md": TwinScenario.model_fields,
-        "studies.md": Cell.model_fields,
-        "api.md": idbs_hw.__all__,
-        "files.md": [*idbs_hw.Alignment.model_fields, *idbs_hw.Calibration.model_fields],
+        "reference/commands.md": commands,
+        "reference/simulator.md": TwinScenario.model_fields,
+        "guides/studies.md": Cell.model_fields,
+        "reference/api.md": idbs_hw.__all__,
+        "reference/files.md": [*idbs_hw.Alignment.model_fields, *idbs_hw.Calibration.model_fields],
     }
     for page, names in expected.items():
         text = (DOCS / page).read_text()
         assert not [name for name in names if not re.search(rf"`{name}\b", text)], page
 
 
-def test_links_in_the_docs_lead_somewhere():
-    for page in [ROOT / "README.md", *DOCS.glob("*.md")]:
-        for target in re.findall(r"\]\(([^)#:]+)(?:#[^)]*)?\)", page.read_text()):
-            assert (page.parent / target).exists(), (page, target)
+def test_the_readmes_own_array_serves_the_commands(cli, tmp_path):
+    *_, bench = re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text(), re.DOTALL)
+    (tmp_path / "bench.py").write_text(f"import numpy\nnumpy.random.seed(1)\n{bench}")
+    assert cli("doctor --device py:bench.py")["status"] == "healthy"
+    assert cli("align --device py:bench.py")["angle_deg"] == pytest.approx(20, abs=1)
+
+
+def test_links_and_options_in_the_docs_lead_somewhere():
+    commands = typer.main.get_command(build_app()).commands.values()
+    flags = {flag for each in commands for option in each.params for flag in option.opts}
+    for page in [ROOT / "README.md", *DOCS.rglob("*.md")]:
+        text = page.read_text()
+        assert set(re.findall(r"`(--[a-z-]+)", text)) <= flags | {"--help", "--help-all"}, page
+        for target, anchor in re.findall(r"\]\(([^)#:]*)(?:#([^)]*))?\)", text):
+            path = page.parent / (target or page.name)
+            assert path.exists(), (page, target)
+            headings = re.findall(r"^#+ (.*)", path.read_text(), re.MULTILINE) if anchor else [""]
+            anchors = [re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings]
+            assert anchor in anchors, (page, target, anchor)

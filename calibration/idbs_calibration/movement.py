@@ -1,4 +1,8 @@
-"""Noticing that the source moved, which a fit can mistake for a rough bench."""
+"""Noticing that the source moved, which a fit can mistake for a rough bench.
+
+The first codes are repeated. Their phase states are the same each time, so any change comes from
+the scene. One receiver can miss a move during those codes, if their levels stay alike.
+"""
 
 from functools import cached_property
 from typing import NamedTuple

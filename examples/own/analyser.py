@@ -1,9 +1,13 @@
 """Any array, heard through a spectrum analyser's marker. No real analyser has been tried.
 
-The commands are those of Keysight's X-Series. Set a span in which the source is the only signal.
+The commands are those of Keysight's X-Series.
 
 pip install pyvisa pyvisa-py
 idbs-hw align --device py:examples/own/analyser.py --algorithm posterior
+
+Set the centre, the bandwidth and the reference level by hand, with a span in which the source is
+the only signal. This takes over the sweep mode, the unit and marker 1, and puts them back on
+closing. A delta marker may lose its reference.
 """
 
 from contextlib import ExitStack, contextmanager

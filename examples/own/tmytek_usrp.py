@@ -1,9 +1,17 @@
 """A TMYTEK BBox One, then a UD Box, then a USRP. The calls follow the vendors' own examples, but no
 vendor's hardware or library has been tried.
 
-Run it from the folder that holds the BBox's table, files/SERIAL_28GHz.csv:
-
 idbs-hw doctor --device py:examples/own/tmytek_usrp.py
+
+For a BBox One, with a UD Box that brings 28 GHz down to the USRP's 4 GHz:
+1. Install TMYTEK's `tlkcore` and UHD's Python module, and change the two imports.
+2. Give the two serial numbers and the USRP's address. With another down-converter, take out
+   `UD_BOX` and `setUDFreq`. If its LO is above the carrier, pass `inverted=True`.
+3. Put the BBox's own table in `files/SERIAL_28GHz.csv`, and run from the folder that holds `files`.
+
+A BBox Lite has four channels, so give it `rows=1`. A BBoard takes other calls. The channels of a
+board may differ in gain by only a few dB, so tapers and nulls may be shallower than predicted.
+On closing, the boxes stay in receive, and keep their tuning and the last weights.
 """
 
 from contextlib import ExitStack

@@ -1,4 +1,9 @@
-"""Keeping the source and rejecting other directions, with the null in the latched weights."""
+"""Keeping the source and rejecting other directions, with the null in the latched weights.
+
+A convex problem gives the weights with most gain on the source and none on the interferers. They
+are rounded so that their errors cancel, and then corrected by what is measured to leak. Corrections
+change gains where they can, since each new phase state brings a new error.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

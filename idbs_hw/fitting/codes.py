@@ -1,4 +1,8 @@
-"""Phase codes from which every element's signal can be told apart, with all elements on."""
+"""Phase codes from which every element's signal can be told apart, with all elements on.
+
+An element that is off still leaks, so measuring one at a time would be inexact. A batch spreads
+each element's phases around the whole circle, so that the errors of its phase states average out.
+"""
 
 from functools import lru_cache
 

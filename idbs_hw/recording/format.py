@@ -1,4 +1,4 @@
-"""The `idbs` SigMF extension. docs/idbs.sigmf-ext.md defines it."""
+"""The `idbs` SigMF extension. docs/reference/idbs.sigmf-ext.md defines it."""
 
 from pathlib import Path
 from typing import Annotated, Any

@@ -2,7 +2,12 @@
 
 The statistic T is χ² with 2m degrees of freedom and non-centrality η: m is 1 for a coherent
 sum, and the number of captures for an energy sum. f(x, y) is the posterior probability that
-the beam with T = x has the larger η, under a flat prior on η ≥ 0. docs/method.md derives it.
+the beam with T = x has the larger η, under a flat prior on η ≥ 0.
+
+T's density is a Poisson mixture of χ² with 2m + 2k degrees of freedom, and each Poisson weight
+integrates over η to the same constant. So P(k | T) is in step with (T/2)^k / Γ(m + k), and given k,
+η is χ² with 2k + 2 degrees of freedom. Then f is the sum over k and l of P(k | x) · P(l | y) times
+the chance that the one χ² exceeds the other. For m = 1 that is the paper's f.
 """
 
 from functools import cache, lru_cache

@@ -1,4 +1,9 @@
-"""Choosing a beam with past sweeps: probe where they disagree, until they agree on the best."""
+"""Choosing a beam with past sweeps: probe where they disagree, until they agree on the best.
+
+Each past sweep is a hypothesis for the present levels, apart from an offset. The search stops when
+a measured beam is probably within 1 dB of the best, and the past explains the readings far better
+than noise or a shuffled codebook would. It gives up once half of the beams have been probed.
+"""
 
 import math
 from typing import NamedTuple

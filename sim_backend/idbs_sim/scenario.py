@@ -1,4 +1,4 @@
-"""The keys of `sim:` and `twin:` device strings. docs/simulator.md describes each."""
+"""The keys of `sim:` and `twin:` device strings. docs/reference/simulator.md describes each."""
 
 import hashlib
 from pathlib import Path
@@ -32,7 +32,7 @@ USUAL_RATE_HZ = 30e6
 # Every line of a waveform is kept, so its width must stay within this many sample rates.
 _WIDEST_RATES = 32
 
-# What `room=lab` turns on. docs/simulator.md says where each value comes from.
+# What `room=lab` turns on. docs/reference/simulator.md says where each value comes from.
 _LAB = {
     "linewidth": 2e3,
     "hum": 10e3,

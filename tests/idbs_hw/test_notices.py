@@ -11,7 +11,7 @@ import pytest
 
 import idbs_hw
 from idbs_hw import Alignment, Notice
-from idbs_hw.beamforming.pointing import Pointer, not_there
+from idbs_hw.beamforming import pointing
 from support import GIVEN, ROOT
 
 ROUGH = "--frequency 10.4GHz --device sim:errors=realistic,angle=20,snr=30,seed=1"
@@ -50,16 +50,16 @@ def test_a_simulator_without_errors_asks_for_no_calibration(cli):
 
 
 def test_a_warning_goes_with_its_abandoned_attempt(monkeypatch):
-    check, attempts = Pointer._checked_snr, []
+    check, attempts = pointing.checked_snr, []
 
-    def fail_once(self, meter, *rest):
+    def fail_once(meter, *rest):
         attempts.append(meter)
         if len(attempts) == 1:
             meter.rig.reporter.warn(Notice("possible_skew", "It may be about 56° off."))
-            raise not_there()
-        return check(self, meter, *rest)
+            raise pointing.not_there()
+        return check(meter, *rest)
 
-    monkeypatch.setattr(Pointer, "_checked_snr", fail_once)
+    monkeypatch.setattr(pointing, "checked_snr", fail_once)
     with idbs_hw.open_device("sim:angle=20,seed=1") as device:
         assert not idbs_hw.align(device, GIVEN).notices
     assert len(attempts) == 2
@@ -69,16 +69,18 @@ def test_every_code_is_in_the_manual():
     folders = "idbs_hw", "drivers", "calibration", "sim_backend"
     source = "".join(path.read_text() for each in folders for path in (ROOT / each).rglob("*.py"))
     codes = set(re.findall(r'(?:Notice|_notice|_warn)\(\s*"([a-z_]+)"', source))
-    manual = (ROOT / "docs" / "warnings.md").read_text()
+    manual = (ROOT / "docs/reference/warnings.md").read_text()
     assert len(codes) > 20 and not [code for code in codes if f"`{code}`" not in manual]
 
 
 def test_aligning_loads_no_library_that_it_does_not_use():
     script = (
-        "import sys; from idbs_hw.cli.main import run; run(['align', '--device', 'sim:']); "
+        "import sys; from idbs_hw.cli.main import run; "
+        "run(['align', '--device', 'sim:', '--frequency', '10.4GHz']); "
         "print(*sys.modules)"
     )
     loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout
     unused = {"scipy.signal", "scipy.optimize", "matplotlib", "sigmf", "aiohttp", "idbs_hw.tables"}
+    unused |= {"scipy.fft", "scipy.ndimage", "scipy.stats"}
     assert "numpy" in loaded.split()
     assert not unused & set(loaded.split())

@@ -13,6 +13,7 @@ from idbs_hw.search.posterior.hypotheses import Fields, Hypotheses
 from idbs_hw.search.posterior.likelihood import LEVEL_MISFIT, log_i0, log_rice
 
 # A second path's power over the leader's. A step is about the least loss that makes an outage.
+# Against the leader. The step is about the least loss that counts as an outage.
 LEVELS_DB = np.arange(-8, 9, 4, dtype=np.float32)
 _LEVELS = 10 ** (LEVELS_DB[:, None] / 10)
 # It need only be noticed, and not placed, so every second direction is tried.

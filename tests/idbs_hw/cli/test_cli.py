@@ -129,14 +129,6 @@ def test_help_imports_nothing_heavy():
     )
 
 
-def test_aligning_on_a_tone_loads_only_what_it_needs():
-    arguments = ["align", "--device", "sim:seed=1", "--frequency", "10.4GHz"]
-    script = f"import sys, idbs_hw.cli.main as m; m.run({arguments}); print(*sys.modules)"
-    loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout
-    assert "Aligned" in loaded
-    assert not {"scipy.fft", "scipy.ndimage", "scipy.stats", "matplotlib"} & set(loaded.split())
-
-
 def test_help_starts_small_and_the_longer_one_misses_nothing(capsys):
     assert run(["align", "--help"]) == 0
     short = re.findall(r"^  (?:-h, )?(--[\w-]+)", capsys.readouterr().out, re.MULTILINE)

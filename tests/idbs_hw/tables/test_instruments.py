@@ -91,7 +91,9 @@ def test_the_docs_recipe_parts_the_receivers(cli, tmp_path, monkeypatch, capsys,
     monkeypatch.chdir(tmp_path)
     device = f"sim:seed=1,receivers={receivers},snr=40,offset=1e6"
     found = cli("align --frequency 10.401GHz --record run --device", device)
-    (recipe,) = re.findall(r"```python\n(.*?)```", (ROOT / "docs/files.md").read_text(), re.DOTALL)
+    (recipe,) = re.findall(
+        r"```python\n(.*?)```", (ROOT / "docs/reference/files.md").read_text(), re.DOTALL
+    )
     exec(recipe, {})
     rate_hz = float(capsys.readouterr().out.split()[-1])
     last = json.loads((tmp_path / "run.sigmf-meta").read_text())["captures"][-1]
