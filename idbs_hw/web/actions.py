@@ -15,7 +15,6 @@ import idbs_calibration as kit
 import idbs_hw
 from idbs_calibration.change import about_tilt
 from idbs_calibration.store import go_back, readable
-from idbs_hw.arrays.directions import Direction
 from idbs_hw.bench.progress import Progress
 from idbs_hw.bench.settings import BenchSettings
 from idbs_hw.calibration import Calibration
@@ -28,7 +27,7 @@ from idbs_hw.procedures.runner import Runner
 from idbs_hw.procedures.track import TrackUpdate
 from idbs_hw.reports import json_objects
 from idbs_hw.web import results
-from idbs_hw.web.commands import Commands, beam_options, words_of
+from idbs_hw.web.commands import Commands
 from idbs_hw.web.live.beams import Latched, SearchSteps
 from idbs_hw.web.live.instrument import Instrument
 from idbs_hw.web.messages import Request
@@ -186,8 +185,7 @@ class Actions:
         instrument, is_sweeping = self._instrument, self._choices.is_sweeping
         if measured := instrument.measure(is_sweeping):
             result = results.of_pattern(*measured, self._device.evidence)
-            beam = words_of(beam_options(instrument.latched.controls))
-            results.publish(self._state, "pattern", result, self._command("pattern"), beam=beam)
+            results.publish(self._state, "pattern", result, self._command("pattern"))
             if self._was_pattern_asked:
                 self._was_pattern_asked = False
                 self._show("pattern")
@@ -265,8 +263,7 @@ class Actions:
         weights: Complexes,
         receiver_weights: Floats | None = None,
     ) -> None:
-        direction = Direction(found.angle_deg, found.elevation_deg)
-        beam = self._instrument.predictor.found_beam(weights, receiver_weights, direction)
+        beam = self._instrument.predictor.found_beam(found, weights, receiver_weights)
         self._instrument.latch(beam)
         self._orders.show_beam(beam.controls)
 

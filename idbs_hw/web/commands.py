@@ -30,8 +30,8 @@ class Commands:
             "null": ("align", {"--algorithm": controls.algorithm, "--null": "auto"}),
             "track": ("track", {"--null": "auto" * controls.rejects}),
             "race": ("compare", {"--algorithms": f"{controls.algorithm},sweep"}),
-            "steer": ("steer", beam_options(beam)),
-            "pattern": ("pattern", beam_options(beam)),
+            "steer": ("steer", _beam_options(beam)),
+            "pattern": ("pattern", _beam_options(beam)),
         }
         command, own = commands.get(action, (action, {}))
         options = self._device_options(bench) | own | _measuring(bench)
@@ -39,7 +39,11 @@ class Commands:
             options["--calibration"] = None
         elif command != "doctor":
             options |= _modelling(bench)
-        return f"idbs-hw {command} {words_of(options)}"
+        words = ["idbs-hw", command]
+        for name, value in options.items():
+            if value:
+                words += [name] if value is True else [name, str(value)]
+        return shlex.join(words)
 
     def _device_options(self, bench: BenchSettings) -> Options:
         options: Options = dict(self._typed)
@@ -53,14 +57,7 @@ class Commands:
         return options
 
 
-def words_of(options: Options) -> str:
-    words = (
-        [name] if value is True else [name, str(value)] for name, value in options.items() if value
-    )
-    return shlex.join(word for pair in words for word in pair)
-
-
-def beam_options(beam: BeamControls) -> Options:
+def _beam_options(beam: BeamControls) -> Options:
     return _direction(beam.angle_deg, beam.elevation_deg) | {
         "--taper": beam.taper != "uniform" and beam.taper,
         "--null": beam.nulls.strip(),

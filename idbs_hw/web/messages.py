@@ -47,7 +47,7 @@ class BeamControls(Strict):
     angle_deg: Angle = 0
     elevation_deg: Angle = 0
     taper: Word = "uniform"
-    nulls: Word = ""
+    nulls: Annotated[str, Field(max_length=256)] = ""
     off: Annotated[tuple[int, ...], _EACH_ELEMENT] = ()
     element_gains_db: Annotated[tuple[Gain, ...], _EACH_ELEMENT] = ()
     element_phases_deg: Annotated[tuple[Phase, ...], _EACH_ELEMENT] = ()

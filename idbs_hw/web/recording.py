@@ -138,7 +138,7 @@ class RecordingBrowser:
         if name == "scan":
             state.put("paths", found[-1].emitters)
         elif name == "pattern":
-            state.put("trace", results.columns(result.rows) | {"floor_db": found[0].floor_db})
+            state.put("trace", results.columns(result.rows))
         elif name == "track":
             state.put("strip", partial(results.columns, result.rows))
             taken = capture - outcome.first_capture

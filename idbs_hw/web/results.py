@@ -16,21 +16,12 @@ from idbs_hw.procedures.steer import Steered
 from idbs_hw.procedures.track import TrackUpdate
 from idbs_hw.reports import json_objects
 from idbs_hw.web.state import State
+from idbs_hw.web.unserved import unserved
 from idbs_hw.web.wording import for_page
 
 Row = dict[str, Any]
-_READ_OUT = (
-    *("angle_deg", "interval_deg", "elevation_deg", "elevation_interval_deg", "nulls"),
-    *(
-        "snr_db",
-        "frequency_hz",
-        "bandwidth_hz",
-        "duty",
-        "captures",
-        "elapsed_s",
-        "receiver_weights",
-    ),
-)
+# These are only for downloads, and so are not sent with each change.
+_BULKY = "points", "probes", "pattern_db", "sky_db"
 
 
 class Result(NamedTuple):
@@ -42,17 +33,20 @@ class Result(NamedTuple):
     @property
     def reading(self) -> Row:
         """For the readouts, of a result that latches a beam."""
-        return {"state": self.report["status"]} | {key: self.report.get(key) for key in _READ_OUT}
+        return {"state": self.report["status"]} | _shown(self.report)
 
 
-def publish(state: State, name: str, result: Result, command: str, **more: Any) -> None:
-    """Rows and points are only for downloads, and so are not sent with each change."""
+def _shown(report: Row) -> Row:
+    return {key: value for key, value in report.items() if key not in _BULKY}
+
+
+def publish(state: State, name: str, result: Result, command: str) -> None:
     report = with_notices(result.report)
     state.downloads[name] = report, result.rows
-    shown = {key: value for key, value in report.items() if key not in ("points", "sky_db")}
+    shown = _shown(report)
     if "checks" in shown:
         shown["checks"] = [each | {"remedy": for_page(each["remedy"])} for each in shown["checks"]]
-    state.put(f"result/{name}", {"report": shown, "command": command, **more})
+    state.put(f"result/{name}", {"report": shown, "command": command})
 
 
 def notify(state: State, kind: str, texts: Iterable[str]) -> None:
@@ -66,8 +60,7 @@ def of_device(device: Device) -> Row:
         "board": device.board,
         "elements": spec.elements,
         "is_panel": spec.axes > 1,
-        "has_gain_control": spec.has_gain_control,
-        "reads_levels": device.traits.reads_levels,
+        "unserved": unserved(device),
     }
 
 
@@ -118,6 +111,5 @@ def strip_row(update: TrackUpdate, time_s: float) -> Row:
     return {"time_s": round(time_s, 3)} | {key: getattr(update, key) for key in keys}
 
 
-def columns(rows: Sequence[Row], *keys: str) -> dict[str, list[Any]]:
-    """Those that are named, or else all."""
-    return {key: [row[key] for row in rows] for key in keys or rows[0]}
+def columns(rows: Sequence[Row]) -> dict[str, list[Any]]:
+    return {key: [row[key] for row in rows] for key in rows[0]}

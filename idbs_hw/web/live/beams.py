@@ -4,16 +4,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from idbs_hw.arrays.directions import Direction
 from idbs_hw.arrays.spec import ArraySpec
 from idbs_hw.beamforming.beam_shaper import LOWEST_GAIN_DB
+from idbs_hw.beamforming.nulling import Null
 from idbs_hw.bench.corrector import Corrector, array_model, measured_model
 from idbs_hw.bench.progress import Probe, Progress
 from idbs_hw.bench.settings import BenchSettings
 from idbs_hw.calibration import Calibration
 from idbs_hw.errors import InputError
 from idbs_hw.numeric import Complexes, Floats, mismatch_db, power, to_db, wrap_deg
-from idbs_hw.procedures.alignment import pattern_db, sky_db
+from idbs_hw.procedures.alignment import Alignment, pattern_db, sky_db
+from idbs_hw.procedures.track import TrackUpdate
 from idbs_hw.web.messages import BeamControls
 
 _SKY_POINTS, _MOST_BELIEF_POINTS, _MOST_STEPS = 61, 1000, 160
@@ -27,6 +28,7 @@ class Latched(NamedTuple):
     weights: Complexes
     receiver_weights: Floats | None
     controls: BeamControls
+    has_measured_nulls: bool = False
 
 
 class Predictor:
@@ -64,15 +66,20 @@ class Predictor:
         return Latched(self.corrector.command(ideal), None, controls)
 
     def found_beam(
-        self, weights: Complexes, receiver_weights: Floats | None, direction: Direction
+        self, found: Alignment | TrackUpdate, weights: Complexes, receiver_weights: Floats | None
     ) -> Latched:
         """A beam that a search has latched, with the controls that would make it by hand."""
+        direction, nulls = (found.angle_deg, found.elevation_deg), found.nulls or ()
         angle_deg, elevation_deg = (round(each or 0, 1) + 0.0 for each in direction)
         controls: dict[str, Any] = {"angle_deg": angle_deg, "elevation_deg": elevation_deg}
         pencil = self._model.steer(self._model.position(angle_deg, elevation_deg))
         ideal = self._spec.realise(weights) / self.corrector.trim
-        if mismatch_db(ideal, self.corrector.acting(pencil)) > _PENCIL_DB:
+        if nulls or mismatch_db(ideal, self.corrector.acting(pencil)) > _PENCIL_DB:
             departure = ideal / pencil * self._shares(receiver_weights)
+            if nulls:
+                # By name they outlast a change by hand, which also levels the elements' gains.
+                controls["nulls"] = ", ".join(map(_typed, nulls))
+                departure *= self.corrector.gains
             gains_db = to_db(power(departure) / power(departure).max()).clip(LOWEST_GAIN_DB)
             # Whole steps of common phase change nothing, not even the rounding.
             common_deg = self._spec.phases_deg(departure.sum())
@@ -80,7 +87,7 @@ class Predictor:
             controls["element_phases_deg"] = (phases_deg.round(1) + 0.0).tolist()
             if self._spec.has_gain_control:
                 controls["element_gains_db"] = (gains_db.round(1) + 0.0).tolist()
-        return Latched(weights, receiver_weights, BeamControls(**controls))
+        return Latched(weights, receiver_weights, BeamControls(**controls), bool(nulls))
 
     def _shares(self, receiver_weights: Floats | None) -> Floats:
         """Each element's receiver weight. The best SNR comes from weights that follow the gains."""
@@ -93,6 +100,10 @@ class Predictor:
         """A pencil beam's sizes add up to 1."""
         gains = self.corrector.gains * self._shares(receiver_weights)
         return self._spec.realise(weights) / self.corrector.trim * gains / gains.sum()
+
+
+def _typed(null: Null) -> str:
+    return ":".join(f"{each:zg}" for each in null.direction if each is not None)
 
 
 class SearchSteps:

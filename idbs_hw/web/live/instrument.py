@@ -14,6 +14,7 @@ from idbs_hw.web.live.monitor import SETBACKS, Monitor
 from idbs_hw.web.live.sweep import Sweep
 from idbs_hw.web.live.tap import CancelledError, Tap
 from idbs_hw.web.state import State
+from idbs_hw.web.wording import NULL_LOST
 
 
 class Instrument:
@@ -23,7 +24,8 @@ class Instrument:
         self.tap, self.state = tap, state
         self.monitor, self._sweep = Monitor(tap, state), Sweep(state)
         self.use(bench)
-        self.latch(self.predictor.pencil())
+        self.latched = self.predictor.pencil()
+        self.latch(self.latched)
         self._restore()
 
     def use(self, bench: BenchSettings, heard_hz: float | None = None, duty: float = 1) -> None:
@@ -38,17 +40,14 @@ class Instrument:
 
     def latch(self, beam: Latched) -> None:
         """What was measured of the last beam no longer holds."""
+        if self.latched.has_measured_nulls and not beam.has_measured_nulls:
+            self.state.put("note", NULL_LOST)
         self.latched = beam
-        self.forget_pattern()
+        self._sweep.forget()
         self.state.put("search", None)
-        weights, receiver_weights, controls = beam
+        weights, receiver_weights, controls, _ = beam
         cut = partial(self.predictor.cut, weights, receiver_weights, controls.elevation_deg)
         self.state.put("predicted", cut)
-
-    def forget_pattern(self) -> None:
-        self._sweep.forget()
-        self.state.put("result/pattern", None)
-        self.state.downloads.pop("pattern", None)
 
     @contextmanager
     def lent(self) -> Iterator[None]:
@@ -77,11 +76,11 @@ class Instrument:
             finally:
                 self.tap.load(self.latched.weights)
         if sweeps:
-            self.forget_pattern()
+            self._sweep.forget()
         return None
 
     def _restore(self) -> None:
-        weights, receiver_weights, _ = self.latched
+        weights, receiver_weights, *_ = self.latched
         with self.tap.aside():
             self.tap.load(weights)
         self.state.put("beam", partial(self.predictor.pattern, weights, receiver_weights))

@@ -13,7 +13,7 @@ from idbs_hw.dsp.spectrum import spurs_hz
 from idbs_hw.errors import InputError, NoSignalError
 from idbs_hw.measuring.floor_guard import DisturbedError, IntermittentError
 from idbs_hw.measuring.meter import Meter
-from idbs_hw.numeric import power, power_of_two, to_db
+from idbs_hw.numeric import Complexes, power, power_of_two, to_db
 from idbs_hw.procedures.runner import Runner
 from idbs_hw.web.live.beams import Latched
 from idbs_hw.web.live.tap import Tap
@@ -22,7 +22,8 @@ from idbs_hw.web.state import State
 # What may spoil a measurement, and leaves the device fit for the next.
 SETBACKS = (DisturbedError, NoSignalError, OverloadError, InputError)
 # How often to look around while the latched beam hears the source, and while it does not.
-_USUAL_LOOK_S, _SILENT_LOOK_S = 5.0, 0.7
+# Readings wait meanwhile, so looks that are not quick, as at a wide signal, are that much rarer.
+_USUAL_LOOK_S, _SILENT_LOOK_S, _QUICK_LOOK_S = 5.0, 0.7, 0.2
 # Noise alone is this loud once in 3,000 captures.
 _HEARD_SNR = 8
 _WANTED_SNR, _SPUR_SAMPLES = 100, 4096
@@ -39,7 +40,7 @@ class Monitor:
         self._receiver: Receiver | None = None
         self.source_hz: float | None = None
         self._tuning: Tuning | None = None
-        self._looked_s, self._is_silent = -math.inf, False
+        self._looked_s, self._slowness, self._is_silent = -math.inf, 1.0, False
         self._was_broken, self._is_intermittent = False, False
 
     def listen_for(self, bench: BenchSettings, heard_hz: float | None, duty: float) -> None:
@@ -65,9 +66,10 @@ class Monitor:
 
     def get_ready(self) -> None:
         wait_s = _SILENT_LOOK_S if self._is_silent else _USUAL_LOOK_S
-        if time.monotonic() > self._looked_s + wait_s:
+        if (now_s := time.monotonic()) > self._looked_s + wait_s * self._slowness:
             self._look_around()
             self._looked_s = time.monotonic()
+            self._slowness = max(1, (self._looked_s - now_s) / _QUICK_LOOK_S)
         elif self._tuning and self._receiver:
             self._receiver.take_up(self._tuning)
         self._tuning = None
@@ -86,10 +88,15 @@ class Monitor:
         length = min(power_of_two(_WANTED_SNR / max(meter.listening_snr, 1e-3)), meter.longest)
         outputs = meter.measure_once(meter.rig.receiver.ideal(beam.weights), length)
         self._tap.show_spectrum()
-        snr = float(power(outputs @ meter.combiner(beam.receiver_weights)))
-        self._is_silent, self.source_hz = snr < _HEARD_SNR, meter.frequency_hz
-        snr_db = float(to_db(meter.stated_snr((max(snr, _HEARD_SNR) - 1) / length)))
+        parts = outputs * meter.combiner(beam.receiver_weights)
+        snr = float(power(parts.sum()))
+        # A level is heard down to the device's own floor.
+        least = 1 + 1 / meter.stated_snr(1) if self._tap.inner.traits.reads_levels else _HEARD_SNR
+        self._is_silent, self.source_hz = bool(snr < least), meter.frequency_hz
+        snr_db = float(to_db(meter.stated_snr((max(snr, least) - 1) / length)))
         level = {"snr_db": round(snr_db, 1), "is_in_noise": self._is_silent}
+        if beam.controls.difference and len(parts) > 1:
+            level["monopulse"] = _monopulse(parts) * (meter.rig.phase_sign or 1)
         signal = {key: getattr(meter.source, key) for key in ("bandwidth_hz", "duty")}
         self._state.put("level", level | signal | {"frequency_hz": meter.frequency_hz})
 
@@ -119,6 +126,13 @@ class Monitor:
             if self.source_hz is None or abs(meter.frequency_hz - wanted_hz) <= reach_hz:
                 self.meter = meter
         self._state.put("air", {"emitters": emitters, "spurs_hz": _spurs_hz(runner.receiver)})
+
+
+def _monopulse(parts: Complexes) -> float:
+    """Difference over sum, from each receiver's part in a difference. They are in quadrature."""
+    first, later = (half.sum() for half in np.array_split(parts, 2))
+    is_heard = power(first - later) > _HEARD_SNR
+    return float(((first + later) / (first - later)).imag) if is_heard else math.nan
 
 
 def _spurs_hz(receiver: Receiver) -> list[float]:

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -12,6 +13,7 @@ from idbs_hw.arrays.directions import Direction
 from idbs_hw.arrays.positions import Position
 from idbs_hw.errors import InputError
 from idbs_hw.measuring.meter import Meter
+from idbs_hw.numeric import to_db
 from idbs_hw.web.live.beams import Latched
 from idbs_hw.web.results import columns
 from idbs_hw.web.state import State
@@ -21,7 +23,6 @@ _POINTS_IN_A_PASS, _LEVEL_GAP_S = 46, 0.15
 # A lobe gets at least this many points.
 _POINTS_PER_BEAM, _STEPS_DEG = 5, (2.0, 1.0, 0.5, 0.25)
 _MOST_AVERAGED = 8
-_DRAWN = "angle_deg", "measured_db"
 
 
 class Sweep:
@@ -37,6 +38,8 @@ class Sweep:
         """The beam has changed, or the source has gone."""
         self._points, self._passes, self._sightings = {}, 0, 0
         self._state.put("trace", None)
+        self._state.put("result/pattern", None)
+        self._state.downloads.pop("pattern", None)
 
     def run_pass(
         self, meter: Meter, beam: Latched, show_level: Callable[[], None]
@@ -52,13 +55,19 @@ class Sweep:
 
         aim = Direction(beam.controls.angle_deg, beam.controls.elevation_deg).position(model)
         weights = meter.rig.receiver.ideal(beam.weights)
-        points = PatternMeter(meter, aim, beam.receiver_weights).of_one_beam(
-            weights, source, angles_deg[self._passes % stride :: stride].tolist()
-        )
-        shown_s, direction = time.monotonic(), Direction.of(model, source, digits=1)
-        for point in points:
-            self._points[point.angle_deg] = point
-            self._state.put("trace", partial(_trace, self._points.copy(), direction))
+        levels = PatternMeter(meter, aim, beam.receiver_weights)
+        # Every trace is drawn against a plain beam on the source, so that a beam's cost shows.
+        levels.take_peak(plain := model.steer(source), source)
+        about = {
+            "plain_snr_db": levels.point(0, plain, source).snr_db,
+            "source": Direction.of(model, source, digits=1)._asdict(),
+            "beam": beam.controls,
+        }
+        shown_s, now_deg = time.monotonic(), angles_deg[self._passes % stride :: stride].tolist()
+        for point in levels.of_one_beam(weights, source, now_deg):
+            is_level = meter.rig.device.traits.reads_levels
+            self._points[point.angle_deg] = _over_the_floor(point) if is_level else point
+            self._state.put("trace", partial(_trace, self._points.copy(), about))
             if time.monotonic() > shown_s + _LEVEL_GAP_S:
                 show_level()
                 shown_s = time.monotonic()
@@ -76,19 +85,24 @@ class Sweep:
         return self._source
 
 
-def _trace(points: dict[float, PatternPoint], source: Direction) -> dict[str, Any]:
-    rows = [vars(point) for _, point in sorted(points.items())]
-    return columns(rows, *_DRAWN) | {"floor_db": rows[0]["floor_db"], "source": source._asdict()}
+def _over_the_floor(point: PatternPoint) -> PatternPoint:
+    """A level comes with its scatter in place of its floor, which suits only a search."""
+    read, scatter = 10 ** (np.array([point.measured_db, point.floor_db]) / 10)
+    peak_db = point.snr_db - point.measured_db
+    level = max(read - scatter, 0) + 10 ** (-peak_db / 10)
+    level_db, snr_db, floor_db = np.round([to_db(level), to_db(level) + peak_db, -peak_db], 2)
+    return replace(point, measured_db=level_db, snr_db=snr_db, floor_db=floor_db)
+
+
+def _trace(points: dict[float, PatternPoint], about: dict[str, Any]) -> dict[str, Any]:
+    return columns([vars(point) for _, point in sorted(points.items())]) | about
 
 
 def freeze(state: State) -> None:
     """Keep the whole pattern that was last measured, to compare later ones with."""
-    frozen, result = state.get("frozen") or [], state.get("result/pattern")
-    if result is None:
-        raise InputError(
-            "There is no whole pattern to freeze yet. Press Pattern, and let it sweep."
-        )
+    frozen, trace = state.get("frozen") or [], state.get("trace")
+    if trace is None or state.get("result/pattern") is None:
+        raise InputError("No whole pattern is there to freeze. Press Pattern, and let it sweep.")
     if len(frozen) >= MOST_FROZEN:
         raise InputError(f"Only {MOST_FROZEN} traces can be frozen. Press Clear first.")
-    _, rows = state.downloads["pattern"]
-    state.put("frozen", [*frozen, columns(rows, *_DRAWN) | {"beam": result["beam"]}])
+    state.put("frozen", [*frozen, trace])

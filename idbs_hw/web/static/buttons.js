@@ -52,9 +52,12 @@ export function drawButtons(state, isUp) {
   const { device, activity, sweeping } = state;
   const calibrated = Boolean(device?.calibrated);
   const examined = state["result/doctor"]?.report.status === "healthy";
-  const done = [examined, calibrated, calibrated && Boolean(state.reading)];
+  const mayAlign = calibrated || Boolean(device?.unserved.calibrate);
+  const done = [examined, calibrated, mayAlign && Boolean(state.reading)];
   // Whoever has calibrated before is not sent back to the doctor.
-  const next = GUIDE[done.indexOf(false, calibrated ? 1 : 0)];
+  const next = GUIDE.find(
+    (action, index) => !(done[index] || device?.unserved[action] || (calibrated && !index)),
+  );
   for (const button of actionButtons()) {
     const { action } = button.dataset;
     button.classList.toggle("next", action === next && !activity);

@@ -39,18 +39,21 @@ export function axis(title, more = {}) {
   };
 }
 
+export const fontSize = () =>
+  0.82 * Number.parseFloat(getComputedStyle(document.documentElement).fontSize);
+
 export function plot(id, traces, layout) {
   const frame = byId(id).parentElement;
   if (!frame.clientHeight) return;
-  const size = 0.82 * Number.parseFloat(getComputedStyle(document.documentElement).fontSize);
-  const [l, r, t, b] = [3.8, layout.yaxis2 ? 3.8 : 1.2, 0.4, 3].map((each) =>
-    Math.round(each * size),
+  const size = fontSize();
+  const [l, r, t, b] = [3.8, layout.yaxis2 ? 3.8 : 1.2, layout.showlegend ? 2 : 0.4, 3].map(
+    (each) => Math.round(each * size),
   );
   frame.style.setProperty("--plot-area", `${t}px ${r}px ${b}px ${l}px`);
   const common = {
     width: frame.clientWidth,
     height: frame.clientHeight,
-    margin: { l, r, t, b },
+    margin: { l, r, t, b, autoexpand: false },
     paper_bgcolor: colour("card"),
     plot_bgcolor: colour("card"),
     font: { color: colour("muted"), size, family: "system-ui, sans-serif" },
@@ -58,7 +61,7 @@ export function plot(id, traces, layout) {
       orientation: "h",
       x: 0,
       y: 1,
-      yanchor: "top",
+      yanchor: "bottom",
       bgcolor: "rgba(0,0,0,0)",
       itemwidth: 30,
     },
@@ -79,10 +82,9 @@ async function save(id) {
   if (!latest.has(id)) return;
   // The page has its own legend for the pattern, which an image would lose.
   const { data, layout } = byId(id);
-  const legend = { orientation: "h", x: 0, y: 1, yanchor: "bottom" };
   const figure = {
     data,
-    layout: { ...layout, showlegend: true, legend, margin: { l: 60, r: 60, t: 70, b: 50 } },
+    layout: { ...layout, showlegend: true, margin: { l: 60, r: 60, t: 70, b: 50 } },
   };
   download(await Plotly.toImage(figure, { width: 800, height: 450, scale: 2 }), `idbs-${id}.png`);
 }

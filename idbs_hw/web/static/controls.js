@@ -12,7 +12,7 @@ const PLAIN_BEAM = {
   computed_for: "",
   difference: false,
 };
-const ELEMENTS_IN_A_LINE = 8;
+const ELEMENTS_IN_A_TABLE = 4;
 const ELEMENT_ROWS = [
   { key: "element_gains_db", heading: "dB", noun: "Gain", limits: { min: -60, max: 0 } },
   { key: "element_phases_deg", heading: "Phase", noun: "Phase", limits: { min: -360, max: 360 } },
@@ -78,6 +78,14 @@ export function setUpControls(link) {
         .map((button) => Number(button.textContent)),
     });
   };
+  // A finger cannot move a slider by one degree.
+  for (const button of document.querySelectorAll("[data-step]")) {
+    const slider = button.parentElement.querySelector("input");
+    button.onclick = () => {
+      slider.stepUp(Number(button.dataset.step));
+      slider.dispatchEvent(new Event("input", { bubbles: true }));
+    };
+  }
   byId("reset").onclick = () => link.send(PLAIN_BEAM);
 }
 
@@ -92,7 +100,7 @@ function elementTable(indices) {
   const button = (index) =>
     html(
       "button",
-      { type: "button", class: "needs-gain", "aria-label": `Element ${index + 1}` },
+      { type: "button", "data-needs": "off", "aria-label": `Element ${index + 1}` },
       index + 1,
     );
   const boxes = ({ key, heading, noun, limits }) =>
@@ -100,7 +108,6 @@ function elementTable(indices) {
       html("input", {
         type: "number",
         step: "any",
-        class: noun === "Gain" ? "needs-gain" : "",
         "data-control": key,
         "data-element": index,
         "aria-label": `${noun} of element ${index + 1}`,
@@ -114,12 +121,26 @@ export function drawDevice(device) {
   byId("nulls").placeholder = device.is_panel ? "as -30:10" : "as -30, 45";
   if (switches().length !== device.elements) {
     const indices = [...Array(device.elements).keys()];
-    const firsts = indices.filter((index) => index % ELEMENTS_IN_A_LINE === 0);
-    const lines = firsts.map((first) => indices.slice(first, first + ELEMENTS_IN_A_LINE));
+    const firsts = indices.filter((index) => index % ELEMENTS_IN_A_TABLE === 0);
+    const lines = firsts.map((first) => indices.slice(first, first + ELEMENTS_IN_A_TABLE));
     byId("elements").replaceChildren(...lines.map(elementTable));
   }
-  for (const input of document.querySelectorAll(".needs-gain"))
-    input.disabled = !device.has_gain_control;
+  drawUnserved(device.unserved);
+}
+
+// `reasons` is the server's table of what this device cannot serve.
+function drawUnserved(reasons) {
+  const named = "[data-needs], [data-action], [data-control], [data-control] option";
+  for (const node of document.querySelectorAll(named)) {
+    const { needs, action, control } = node.dataset;
+    const name = needs ?? action ?? control ?? `${node.parentNode.dataset.control}=${node.value}`;
+    node.dataset.purpose ??= node.title;
+    node.disabled = name in reasons;
+    node.title = reasons[name] ?? node.dataset.purpose;
+  }
+  byId("elements").hidden = "element_phases_deg" in reasons;
+  // A finger cannot hover over a button to ask why.
+  setText("unserved", [...new Set(Object.values(reasons))].join(" "));
 }
 
 export function drawControls(controls) {

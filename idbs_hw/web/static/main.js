@@ -14,6 +14,8 @@ import { drawSpectrum, setUpSpectrum } from "./spectrum.js";
 import { drawHeader, drawNotices, drawReadouts } from "./status.js";
 import { drawStrip } from "./strip.js";
 
+const TICK_MS = 250;
+
 let state = {};
 let serverIsUp = true;
 
@@ -77,3 +79,5 @@ setUpSpectrum(pick);
 setUpControls(link);
 setUpButtons(link, skipToAnswer);
 setUpRecording(link);
+// A reading grows old while no frame comes.
+setInterval(() => serverIsUp && drawReadouts(state), TICK_MS);

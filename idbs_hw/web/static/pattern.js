@@ -2,9 +2,10 @@
 
 import { axis, erase, line, plot, schedule } from "./charts.js";
 import { byId, colour, degrees, html, setText, signed } from "./dom.js";
+import { nameOf } from "./names.js";
 
 const FROZEN_SHADES = ["belief", "probe", "text", "muted"];
-const LOWEST_DB = -50;
+const LOWEST_DB = -55;
 
 let curves = [];
 let fieldDeg = [-90, 90];
@@ -13,15 +14,26 @@ let note = "";
 let drawnOf = [];
 
 function predictedCurve({ field_deg: [lowDeg, highDeg], pattern_db: gainsDb }) {
-  const peakDb = Math.max(...gainsDb);
   const stepDeg = (highDeg - lowDeg) / (gainsDb.length - 1);
-  return [
-    gainsDb.map((_, index) => lowDeg + index * stepDeg),
-    gainsDb.map((each) => each - peakDb),
-  ];
+  return [gainsDb.map((_, index) => lowDeg + index * stepDeg), gainsDb];
 }
 
-function curvesOf({ predicted, trace, frozen }) {
+// A recorded pattern was measured against its own peak alone.
+const isRecorded = (trace) => Boolean(trace) && !("plain_snr_db" in trace);
+
+// The measured peak, against that of a plain beam.
+function peakDb(trace) {
+  if (isRecorded(trace)) return 0;
+  const top = trace.measured_db.indexOf(Math.max(...trace.measured_db));
+  return trace.snr_db[top] - trace.measured_db[top] - trace.plain_snr_db;
+}
+
+function measuredCurve(trace) {
+  const shiftDb = peakDb(trace);
+  return [trace.angle_deg, trace.measured_db.map((each) => each + shiftDb)];
+}
+
+function curvesOf({ predicted, trace, frozen = [], device }) {
   const curve = (name, shade, [anglesDeg, levelsDb], more) => ({
     name,
     shade,
@@ -29,22 +41,17 @@ function curvesOf({ predicted, trace, frozen }) {
     levelsDb,
     more,
   });
-  const measured = (each) => [each.angle_deg, each.measured_db];
-  const expected = trace?.predicted_db
+  const expected = isRecorded(trace)
     ? [trace.angle_deg, trace.predicted_db]
     : predictedCurve(predicted);
   const dots = { mode: "lines+markers", marker: { size: 4, color: colour("source") } };
+  const beams = frozen.map((each) => each.beam);
   return [
     curve("predicted", "beam", expected, { line: { dash: "dot" } }),
-    // A frozen beam is named by the options that would steer it.
-    ...(frozen ?? []).map((each, index) =>
-      curve(
-        each.beam.replace(/^--angle (\S+)/, "$1°").replaceAll(" --", ", "),
-        FROZEN_SHADES[index],
-        measured(each),
-      ),
+    ...frozen.map((each, index) =>
+      curve(nameOf(each.beam, beams, device?.is_panel), FROZEN_SHADES[index], measuredCurve(each)),
     ),
-    ...(trace ? [curve("measured", "source", measured(trace), dots)] : []),
+    ...(trace ? [curve("measured", "source", measuredCurve(trace), dots)] : []),
   ];
 }
 
@@ -59,12 +66,7 @@ function drawLegend() {
   const items = curves.map((curve) => {
     const levelDb = pointerDeg === null ? null : levelAt(curve, pointerDeg);
     const value = levelDb === null ? "" : ` ${signed(levelDb)} dB`;
-    const item = html(
-      "li",
-      { title: curve.name },
-      html("span", {}, curve.name),
-      html("b", {}, value),
-    );
+    const item = html("li", {}, html("span", {}, curve.name), html("b", {}, value));
     item.style.setProperty("--shade", `var(--${curve.shade})`);
     return item;
   });
@@ -83,13 +85,15 @@ export function summary({ peak_deg: peakDeg, beamwidth_deg: widthDeg, sidelobe_d
   const sidelobe =
     sidelobeDb === null
       ? "No sidelobe stands over the noise"
-      : `Highest sidelobe ${signed(sidelobeDb)} dB`;
+      : `Highest sidelobe ${signed(sidelobeDb)} dB from the peak`;
   return `Peak at ${degrees(peakDeg)}${width}. ${sidelobe}.`;
 }
 
 function noteOf(state) {
-  const { sweeping, activity, level, recording } = state;
-  if (state["result/pattern"]) return summary(state["result/pattern"].report);
+  const { sweeping, activity, level, recording, trace, "result/pattern": result } = state;
+  if (result && trace && !recording)
+    return `${summary(result.report)} The peak is ${signed(peakDb(trace))} dB from a plain beam's.`;
+  if (result) return summary(result.report);
   if (recording) return "This run measured no pattern.";
   if (!sweeping) return "Press Pattern to measure this beam.";
   if (activity) return `The sweep waits for ${activity} to end.`;
@@ -101,8 +105,8 @@ function marks({ trace, controls, sweeping }) {
   const annotations = [];
   const dotted = { type: "line", line: { color: colour("muted"), width: 1, dash: "dash" } };
   const label = { showarrow: false, yanchor: "bottom", xanchor: "left" };
-  if (trace?.floor_db > LOWEST_DB) {
-    const y = trace.floor_db;
+  const y = trace ? (trace.floor_db[0] ?? LOWEST_DB) + peakDb(trace) : LOWEST_DB;
+  if (y > LOWEST_DB) {
     shapes.push({ ...dotted, xref: "paper", x0: 0, x1: 1, y0: y, y1: y });
     annotations.push({ ...label, text: "noise", xref: "paper", x: 0, y });
   }
@@ -153,7 +157,10 @@ function drawChart(state) {
         range: fieldDeg,
         dtick: 30,
       }),
-      yaxis: axis("Against the peak (dB)", { range: [LOWEST_DB, topDb], dtick: 10 }),
+      yaxis: axis(isRecorded(state.trace) ? "From the peak (dB)" : "Gain (dB)", {
+        range: [LOWEST_DB, topDb],
+        dtick: 10,
+      }),
     },
   );
 }

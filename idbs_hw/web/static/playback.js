@@ -31,7 +31,8 @@ function caption() {
 
 function show(wanted) {
   count = Math.min(Math.max(wanted, 1), end());
-  byId("playback").hidden = !search;
+  // It keeps its room, or the scene would jump under a finger at each search.
+  byId("playback").style.visibility = search ? "visible" : "";
   drawSearch(search?.steps ?? [], isMidSearch() ? count : 0);
   if (search) {
     Object.assign(byId("step"), { min: 1, max: end(), value: count });

@@ -112,7 +112,7 @@ function scan({ emitters }, pick) {
 
 function pattern(report) {
   const noise =
-    report.floor_db === null ? "" : ` The noise is at ${signed(report.floor_db, 0)} dB.`;
+    report.floor_db === null ? "" : ` The noise is ${signed(report.floor_db, 0)} dB from the peak.`;
   return [paragraph(summary(report) + noise)];
 }
 

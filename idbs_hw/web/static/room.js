@@ -5,7 +5,7 @@ import { point, RADIUS } from "./polar.js";
 import { isPanel } from "./scene.js";
 import { skyDirection, skyPoint } from "./sky.js";
 
-const MARKER_RADIUS = RADIUS + 82;
+const MARKER_RADIUS = RADIUS + 98;
 const WIDEST_DEG = 85;
 // Sideways and upwards. On a row, up is one more way to go right.
 const KEY_STEPS_DEG = {
@@ -49,6 +49,15 @@ function directionUnder(event) {
   return isPanel() ? skyDirection(x, y) : [(Math.atan2(x, -y) * 180) / Math.PI];
 }
 
+// Grips are wide enough for a finger, and so may overlap.
+function nearestTo({ clientX, clientY }) {
+  const away = (name) => {
+    const { x, y, width, height } = markers[name].getBoundingClientRect();
+    return width ? Math.hypot(x + width / 2 - clientX, y + height / 2 - clientY) : Infinity;
+  };
+  return Object.keys(markers).reduce((best, name) => (away(name) <= away(best) ? name : best));
+}
+
 function addMarker(name, link) {
   const limits = { "aria-valuemin": -WIDEST_DEG, "aria-valuemax": WIDEST_DEG };
   const marker = svg(
@@ -81,9 +90,11 @@ function addMarker(name, link) {
     follow(link);
   };
   marker.onpointerdown = (event) => {
-    held = name;
-    marker.setPointerCapture(event.pointerId);
+    held = nearestTo(event);
+    markers[held].setPointerCapture(event.pointerId);
   };
+  // Browsers ignore touch-action inside an SVG, and would take the drag for a scroll.
+  marker.addEventListener("touchstart", (event) => event.preventDefault(), { passive: false });
   marker.onpointermove = (event) =>
     marker.hasPointerCapture(event.pointerId) && moveTo(...directionUnder(event));
   marker.onkeydown = (event) => {
@@ -96,7 +107,7 @@ function addMarker(name, link) {
     else moveTo(angleDeg + upDeg);
   };
   marker.onlostpointercapture = marker.onkeyup = marker.onblur = release;
-  markers[name] = byId("scene").appendChild(marker);
+  markers[name] = byId("markers").appendChild(marker);
   place(name, null);
 }
 

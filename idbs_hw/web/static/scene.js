@@ -9,8 +9,12 @@ const PROBE_HALF_WIDTH_DEG = 2;
 const BELIEF_HEIGHT = 130;
 
 const layers = Object.fromEntries(
-  ["grid", "search", "probes", "beam", "found"].map((name) => [name, svg("g")]),
+  ["grid", "search", "probes", "beam", "found", "markers", "belief"].map((name) => [
+    name,
+    svg("g"),
+  ]),
 );
+layers.markers.id = "markers";
 
 function text(angleDeg, radius, words, attributes = {}) {
   const [x, y] = point(angleDeg, radius);
@@ -61,19 +65,19 @@ function path({ angle_deg: angleDeg }, levelDb, prefix) {
   ];
 }
 
-function probe({ angle_deg: angleDeg }, levelDb) {
-  const radius = Math.max(radiusOf(levelDb), 30);
+function probe({ angle_deg: angleDeg, belief }, levelDb) {
+  // The rim is left to the belief.
+  const radius = Math.max(radiusOf(levelDb) * (belief ? 1 - BELIEF_HEIGHT / RADIUS : 1), 30);
   return wedge(angleDeg - PROBE_HALF_WIDTH_DEG, angleDeg + PROBE_HALF_WIDTH_DEG, radius);
 }
 
-function search(step) {
-  const parts = [svg("path", { class: "probing", d: lobes(step) })];
-  if (step.belief)
-    parts.push(svg("path", { class: "belief", d: hill(...step.belief, BELIEF_HEIGHT) }));
-  return parts;
-}
+const probing = (step) => svg("path", { class: "probing", d: lobes(step) });
 
-const polarView = { grid, beam, path, probe, search };
+const belief = (anglesDeg, chances) => [
+  svg("path", { class: "belief", d: hill(anglesDeg, chances, BELIEF_HEIGHT) }),
+];
+
+const polarView = { grid, beam, path, probe, probing, belief };
 let view = polarView;
 
 export const isPanel = () => view === skyView;
@@ -90,8 +94,24 @@ export function setUpScene() {
   byId("save-scene").onclick = saveScene;
 }
 
+// A label moves down until it is clear of those before it.
+function spreadLabels() {
+  const taken = [];
+  for (const label of byId("scene").querySelectorAll(".label")) {
+    label.removeAttribute("dy");
+    const { x, y, width, height } = label.getBBox();
+    const isUnder = (top) => (other) =>
+      x < other.x + other.width && other.x < x + width && Math.abs(other.top - top) < height;
+    let top = y;
+    while (taken.some(isUnder(top))) top += height / 4;
+    label.setAttribute("dy", top - y);
+    taken.push({ x, width, top });
+  }
+}
+
 export function drawBeam(pattern, reading) {
   layers.beam.replaceChildren(...view.beam(pattern, reading));
+  spreadLabels();
 }
 
 export function drawPaths(emitters) {
@@ -102,6 +122,7 @@ export function drawPaths(emitters) {
     }),
   );
   layers.found.replaceChildren(...parts);
+  spreadLabels();
 }
 
 // Shows a search as it stood after `count` of its steps. With a count of 0 it shows nothing.
@@ -123,7 +144,8 @@ export function drawSearch(steps, count) {
     node.setAttribute("d", view.probe(step, step.snr_db - highestDb));
     node.classList.toggle("dropped", now.dropped.includes(number));
   }
-  layers.search.replaceChildren(...(now ? view.search(now) : []));
+  layers.search.replaceChildren(...(now ? [view.probing(now)] : []));
+  layers.belief.replaceChildren(...(now?.belief ? view.belief(...now.belief) : []));
 }
 
 async function saveScene() {

@@ -26,7 +26,10 @@ function box(attributes, [lowDeg, highDeg], [bottomDeg, topDeg]) {
   return { x: left, y: top, width: right - left, height: bottom - top, ...attributes };
 }
 
-// `gainsDb` is [elevation][angle]. The stronger the gain, the more solid the colour.
+// The stronger the gain, the more solid the colour.
+const opacityOf = (gainDb) => 0.85 * Math.min(Math.max(1 + gainDb / RANGE_DB, 0), 1) ** 1.5;
+
+// `gainsDb` is [elevation][angle].
 function gainMap(gainsDb, shade, attributes) {
   const size = gainsDb.length;
   const canvas = Object.assign(document.createElement("canvas"), { width: size, height: size });
@@ -34,7 +37,7 @@ function gainMap(gainsDb, shade, attributes) {
   pen.fillStyle = colour(shade);
   gainsDb.forEach((row, up) => {
     row.forEach((gainDb, across) => {
-      pen.globalAlpha = 0.85 * Math.min(Math.max(1 + gainDb / RANGE_DB, 0), 1) ** 1.5;
+      pen.globalAlpha = opacityOf(gainDb);
       pen.fillRect(across, size - 1 - up, 1, 1);
     });
   });
@@ -44,8 +47,23 @@ function gainMap(gainsDb, shade, attributes) {
   return svg("image", box(image, [-edgeDeg, edgeDeg], [-edgeDeg, edgeDeg]));
 }
 
+// A patch of colour for each decibel, and a figure beside every tenth.
+function scale() {
+  const height = (1.6 * HALF_HEIGHT) / RANGE_DB;
+  const top = CENTRE_Y - 0.8 * HALF_HEIGHT;
+  const parts = [svg("text", { x: HALF_WIDTH + 70, y: top - 44 }, "dB")];
+  for (let lossDb = 0; lossDb <= RANGE_DB; lossDb++) {
+    const y = top + lossDb * height;
+    const patch = { x: HALF_WIDTH + 22, y: y - height / 2, width: 24, height };
+    parts.push(svg("rect", { class: "scale", opacity: opacityOf(-lossDb), ...patch }));
+    if (lossDb % 10 === 0)
+      parts.push(svg("text", { x: HALF_WIDTH + 88, y }, lossDb ? `−${lossDb}` : "0"));
+  }
+  return svg("g", { id: "sky-scale" }, ...parts);
+}
+
 function grid() {
-  const parts = [];
+  const parts = [scale()];
   for (let stepDeg = -90; stepDeg <= 90; stepDeg += 30) {
     const words = stepDeg ? degrees(stepDeg, 0) : "0°";
     const [x, y] = skyPoint(stepDeg, stepDeg);
@@ -96,14 +114,14 @@ function probe(step, levelDb) {
   return `M${placeOf(step)}m${-radius},0${half(1)}${half(-1)}`;
 }
 
-function search({ sky_db: gainsDb, belief }) {
-  const [anglesDeg, chances, elevationsDeg] = belief ?? [[], [], []];
+const probing = (step) => gainMap(step.sky_db, "probe", {});
+
+function belief(anglesDeg, chances, elevationsDeg) {
   const highest = Math.max(...chances);
-  const dots = anglesDeg.map((angleDeg, index) => {
+  return anglesDeg.map((angleDeg, index) => {
     const [cx, cy] = skyPoint(angleDeg, elevationsDeg[index]);
     return svg("circle", { class: "belief", cx, cy, r: 6 * Math.sqrt(chances[index] / highest) });
   });
-  return [gainMap(gainsDb, "probe", {}), ...dots];
 }
 
-export const skyView = { grid, beam, path, probe, search };
+export const skyView = { grid, beam, path, probe, probing, belief };

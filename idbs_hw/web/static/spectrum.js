@@ -1,6 +1,6 @@
 // The spectrum, with a button over each real emitter, and a name under each line that is not one.
 
-import { axis, erase, line, plot, schedule } from "./charts.js";
+import { axis, erase, fontSize, line, plot, schedule } from "./charts.js";
 import { byId, gigahertz, html, setText } from "./dom.js";
 
 const CLEAR_DB = 12;
@@ -26,6 +26,31 @@ function artefacts(spectrum, air) {
   return [
     ...air.spurs_hz.map((offsetHz) => ["spur", offsetHz]),
     ...[["DC", 0], ...images].filter(([, offsetHz]) => shows(offsetHz) && isFree(offsetHz)),
+  ];
+}
+
+// A mark under each line, and its name under that. Names that would touch become one label.
+function labels(lines, { centre_hz: centreHz, span_hz: spanHz }) {
+  const letterHz = (0.65 * fontSize() * spanHz) / (byId("spectrum").clientWidth - 5 * fontSize());
+  const placed = (group) => {
+    const text = [...new Set(group.map(([name]) => name))].join(", ");
+    const halfHz = (letterHz * (text.length + 1)) / 2;
+    const middleHz = (group[0][1] + group.at(-1)[1]) / 2;
+    const atHz = Math.min(Math.max(middleHz, halfHz - spanHz / 2), spanHz / 2 - halfHz);
+    return { group, text, atHz, halfHz };
+  };
+  const names = [];
+  for (const each of lines.toSorted((first, second) => first[1] - second[1])) {
+    let next = placed([each]);
+    while (names.length && names.at(-1).atHz + names.at(-1).halfHz > next.atHz - next.halfHz)
+      next = placed([...names.pop().group, ...next.group]);
+    names.push(next);
+  }
+  const common = { y: 0, yref: "paper", yanchor: "bottom", showarrow: false, borderpad: 0 };
+  const label = (text, atHz, yshift) => ({ ...common, text, x: (centreHz + atHz) / 1e9, yshift });
+  return [
+    ...lines.map(([, atHz]) => label("▴", atHz, fontSize())),
+    ...names.map(({ text, atHz }) => label(text, atHz, 0)),
   ];
 }
 
@@ -64,7 +89,7 @@ function drawEmitters(emitters, pinHz, lowHz, spanHz) {
 export function drawSpectrum({ spectrum, air: known, device }) {
   const air = known ?? { emitters: [], spurs_hz: [] };
   byId("clipping").hidden = !spectrum?.clipped;
-  if (device?.reads_levels) byId("spectrum").dataset.empty = "This device reads only a level.";
+  byId("spectrum").dataset.empty = device?.unserved.spectrum ?? "Nothing has been captured yet.";
   if (!spectrum) {
     erase("spectrum");
     drawEmitters([]);
@@ -80,17 +105,6 @@ export function drawSpectrum({ spectrum, air: known, device }) {
     const topDb = spectrum.has_full_scale
       ? 0
       : 20 * Math.ceil(Math.max(...levels.flat()) / 20 + 0.3);
-    const label = ([text, offsetHz]) => ({
-      text: `▴<br>${text}`,
-      x: (centreHz + offsetHz) / 1e9,
-      y: 0,
-      yref: "paper",
-      yanchor: "bottom",
-      showarrow: false,
-      borderpad: 0,
-      // An image lies close to DC, so their names are on different lines.
-      yshift: text === "DC" ? 11 : 0,
-    });
     plot(
       "spectrum",
       levels.map((level, index) =>
@@ -99,7 +113,8 @@ export function drawSpectrum({ spectrum, air: known, device }) {
         }),
       ),
       {
-        annotations: artefacts(spectrum, air).map(label),
+        showlegend: levels.length > 1,
+        annotations: labels(artefacts(spectrum, air), spectrum),
         xaxis: axis("Frequency (GHz)", {
           range: [lowHz / 1e9, (lowHz + spanHz) / 1e9],
           nticks: 5,

@@ -1,6 +1,16 @@
 // The header, the readouts beside the scene, and the warnings and faults.
 
-import { byId, degrees, direction, gigahertz, html, seconds, setText, withCode } from "./dom.js";
+import {
+  byId,
+  degrees,
+  direction,
+  gigahertz,
+  html,
+  seconds,
+  setText,
+  signed,
+  withCode,
+} from "./dom.js";
 
 const EVIDENCE = {
   simulated: "Simulated",
@@ -17,6 +27,7 @@ const STATES = {
 };
 const HEADINGS = { fault: "Fault. ", warning: "Warning. ", note: "" };
 const FADED_DB = 6;
+const LIVE_S = 1;
 const SERVER_LOST = "The server is gone. Start `idbs-hw view` again, and this page will reconnect.";
 
 function activityText({ activity, progress, sweeping }) {
@@ -54,9 +65,9 @@ function angleNote(reading, isHeard) {
   return interval ? `95%: ${interval}` : "aligned";
 }
 
-// The SNR and its note. Only a recording shows one that was not measured just now.
+const decibels = (value) => `${value.toFixed(1).replace("-", "−")} dB`;
+
 function snrTexts({ reading, level, activity, recording }) {
-  const decibels = (snrDb) => `${snrDb.toFixed(1).replace("-", "−")} dB`;
   if (recording || activity === "track") {
     if (reading?.state === "blocked") return ["–", "the source is not heard"];
     const snrDb = recording || reading?.state === "locked" ? (reading?.snr_db ?? null) : null;
@@ -74,6 +85,23 @@ function snrTexts({ reading, level, activity, recording }) {
   ];
 }
 
+let measured = { latest: null, atMs: 0 };
+
+// How long ago the SNR arrived. The page keeps the time, since a busy server cannot tell it.
+function ageS({ reading, level, activity }) {
+  const latest = activity === "track" ? reading : level;
+  if (latest !== measured.latest) measured = { latest, atMs: performance.now() };
+  return latest ? Math.floor((performance.now() - measured.atMs) / 1000) : 0;
+}
+
+function drawMonopulse(ratio) {
+  byId("monopulse").hidden = ratio === undefined;
+  byId("last-run").hidden = ratio !== undefined;
+  if (ratio === undefined) return;
+  setText("ratio", ratio === null ? "–" : signed(ratio, 2));
+  setText("ratio-note", ratio === null ? "the sum is in the noise" : "its sign tells the side");
+}
+
 export function drawReadouts(state) {
   const { reading, level } = state;
   const shown = (value, format) => (value === undefined || value === null ? "–" : format(value));
@@ -84,7 +112,10 @@ export function drawReadouts(state) {
   );
   const [snr, snrNote] = snrTexts(state);
   setText("snr", snr);
-  setText("snr-note", snrNote);
+  const heldS = ageS(state);
+  setText("snr-note", heldS < LIVE_S ? snrNote : `measured ${heldS} s ago`);
+  document.body.classList.toggle("held", heldS >= LIVE_S);
+  drawMonopulse(level?.monopulse);
   const signal = level ?? reading ?? {};
   setText("frequency", shown(signal.frequency_hz, gigahertz));
   setText("frequency-note", widthAndDuty(signal));
