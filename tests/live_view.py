@@ -24,7 +24,7 @@ PATIENCE_MS = 120_000
 _OFFLINE = ["--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1", "--no-proxy-server"]
 _SCENE_POINT = """(angle) => {
   const turn = angle * Math.PI / 180;
-  const { x, y } = new DOMPoint(500 * Math.sin(turn), -500 * Math.cos(turn))
+  const { x, y } = new DOMPoint(538 * Math.sin(turn), -538 * Math.cos(turn))
     .matrixTransform(document.getElementById("scene").getScreenCTM());
   return [x, y];
 }"""
@@ -45,9 +45,10 @@ def serving(device, *options, port=0, command=None):
 
 
 @contextmanager
-def working(uri, **settings):
+def working(device, **settings):
     """The page's worker in this process, so that a test knows the truth. It gains a `device`."""
-    device = idbs_hw.open_device(uri)
+    uri = device if isinstance(device, str) else "py:bench.py"
+    device = idbs_hw.open_device(uri) if uri is device else device
     bench = idbs_hw.BenchSettings(**settings)
     with device, Worker(lambda: nullcontext(device), bench, 0.02, f"--device {uri}") as worker:
         worker.device = device
@@ -55,7 +56,7 @@ def working(uri, **settings):
 
 
 @contextmanager
-def served(worker):
+def served(worker, port=0):
     """Yields the page's address."""
     access, loop = Access.listening_on("127.0.0.1", None), asyncio.new_event_loop()
     thread = threading.Thread(target=loop.run_forever, daemon=True)
@@ -67,7 +68,7 @@ def served(worker):
     runner = web.AppRunner(Site(worker, access).application(), shutdown_timeout=0.1)
     try:
         run(runner.setup())
-        run(web.TCPSite(runner, "127.0.0.1", 0).start())
+        run(web.TCPSite(runner, "127.0.0.1", port).start())
         yield access.url(runner.addresses[0][1])
     finally:
         run(runner.cleanup())
@@ -128,13 +129,31 @@ def type_into(page, selector, text, then="Enter"):
     page.keyboard.press(then)
 
 
-def drag(page, marker, angles_deg):
-    """Along the rim of a row's scene."""
-    page.hover(marker)
+def centre_of(page, selector):
+    page.locator(selector).scroll_into_view_if_needed()
+    box = page.locator(selector).bounding_box()
+    return box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
+
+
+def pull(page, places, by_touch=False):
+    """Press at the first place, and let go at the last."""
+    if by_touch:
+        screen = page.context.new_cdp_session(page)
+        kinds = "touchStart", *["touchMove"] * (len(places) - 1), "touchEnd"
+        for kind, points in zip(kinds, [*([{"x": x, "y": y}] for x, y in places), []], strict=True):
+            screen.send("Input.dispatchTouchEvent", {"type": kind, "touchPoints": points})
+        return
+    page.mouse.move(*places[0])
     page.mouse.down()
-    for angle_deg in angles_deg:
-        page.mouse.move(*page.evaluate(_SCENE_POINT, angle_deg))
+    for place in places[1:]:
+        page.mouse.move(*place)
     page.mouse.up()
+
+
+def drag(page, marker, angles_deg, by_touch=False):
+    """Along the rim of a row's scene."""
+    start = centre_of(page, marker)
+    pull(page, [start, *(page.evaluate(_SCENE_POINT, each) for each in angles_deg)], by_touch)
 
 
 def downloaded(page, selector):

@@ -1,6 +1,5 @@
 """What each button does: the public function of its command, and that command's JSON."""
 
-import itertools
 import math
 import time
 from collections import deque
@@ -47,7 +46,6 @@ class Choices:
 
     bench: BenchSettings
     aim: Literal["align", "null", "steer"] = "align"
-    is_sweeping: bool = False
     before_calibrating: tuple[Calibration | Literal["stored"] | None] | None = None
 
 
@@ -69,7 +67,6 @@ class Actions:
         self._commands, self._pause = commands, pause
         self._tap, self._state = instrument.tap, instrument.state
         self._device = instrument.tap.device
-        self._runs = itertools.count(time.time_ns() // 1_000_000)
         self._was_pattern_asked = False
         self._adopt(choices.bench)
 
@@ -174,15 +171,15 @@ class Actions:
         self._instrument.measure(sweeps=False)
 
     def pattern(self, request: Request) -> None:
-        self._set_sweeping(True)
+        self._state.put("sweeping", True)
         self._was_pattern_asked = True
 
     def stop(self, request: Request) -> None:
-        self._set_sweeping(False)
+        self._state.put("sweeping", False)
 
     def idle(self) -> bool:
         """Show the level, or sweep on. Returns whether there is more to do at once."""
-        instrument, is_sweeping = self._instrument, self._choices.is_sweeping
+        instrument, is_sweeping = self._instrument, bool(self._state.get("sweeping"))
         if measured := instrument.measure(is_sweeping):
             result = results.of_pattern(*measured, self._device.evidence)
             results.publish(self._state, "pattern", result, self._command("pattern"))
@@ -190,10 +187,6 @@ class Actions:
                 self._was_pattern_asked = False
                 self._show("pattern")
         return is_sweeping and instrument.monitor.meter is not None
-
-    def _set_sweeping(self, is_sweeping: bool) -> None:
-        self._choices.is_sweeping = is_sweeping
-        self._state.put("sweeping", is_sweeping)
 
     def _tracked(self) -> Iterator[TrackUpdate]:
         """The tracker's updates, each once it is on the page."""
@@ -251,9 +244,9 @@ class Actions:
         self._choices.aim, result = name, results.of_beam(found)
         self._adopt(self._choices.bench, found.frequency_hz, found.duty or 1)
         self._latch_found(found, self._tap.weights, np.array(found.receiver_weights))
-        played = {"run": next(self._runs), "algorithm": found.algorithm, "is_played": is_played}
+        run = {"algorithm": found.algorithm, "captures": found.search_captures, "plays": is_played}
         predictor = self._instrument.predictor
-        self._state.put("search", lambda: played | {"steps": steps.drawn(predictor)})
+        self._state.put("search", lambda: run | {"steps": steps.drawn(predictor)})
         self._state.put("reading", result.reading)
         self._publish(name, result, command)
 

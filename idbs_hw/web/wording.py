@@ -3,8 +3,8 @@
 import re
 
 NULL_LOST = (
-    "The measured null went with the last beam. A direction under “Nulls” is rejected only as well "
-    "as the model allows. Press Null to measure it again."
+    "This beam no longer has the measured null. Any direction under “Nulls” is rejected by the "
+    "model alone, and may leak. Press Null to measure it again."
 )
 _DOCTOR = r"`idbs-hw doctor(?![^`]*--json)[^`]*`"
 _BOX = "under “Which source”"

@@ -27,6 +27,7 @@ from idbs_hw.web.wording import for_page, stopped
 from idbs_sim.backend import SimulatedDevice
 
 _IDLE_S, _RETRY_S, _CLOSING_S = 0.1, 1.0, 30
+_NO_RUNS = "steer", "stop", "pattern"
 
 
 class Worker:
@@ -46,7 +47,6 @@ class Worker:
         self.orders = Orders(self.state)
         self._closing, self._tried = False, threading.Event()
         self._bad_input: InputError | None = None
-        self._note: str | None = None
         self._thread = threading.Thread(target=self._run, daemon=True)
 
     def __enter__(self) -> Self:
@@ -71,6 +71,8 @@ class Worker:
         elif request.action == "clear":
             self.state.put("frozen", [])
         else:
+            if request.action not in (None, *_NO_RUNS):
+                self.state.put("note", None)
             self.orders.add(request)
 
     def change_scene(self, change: SceneChange) -> None:
@@ -144,11 +146,7 @@ class Worker:
         state, action = self.state, request.action
         if action is None or action == "browse":
             return
-        is_run = action not in ("steer", "stop", "pattern")
-        if self._note or is_run:
-            state.put("note", self._note)
-            self._note = None
-        if is_run:
+        if action not in _NO_RUNS:
             state.put("activity", "align" if action == "follow" else action)
             for stale in ("notices", "progress", "level", "paths", "search"):
                 state.put(stale, None)
@@ -157,7 +155,7 @@ class Worker:
                 with instrument.lent():
                     getattr(actions, action)(request)
             except CancelledError:
-                self._note = stopped(action, self.orders.interruption())
+                state.put("note", stopped(action, self.orders.interruption()))
             finally:
                 self.orders.show_beam(instrument.latched.controls)
         if (reading := action == "track" and state.get("reading")) and "update" in reading:

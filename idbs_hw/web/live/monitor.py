@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from idbs_hw.arrays.spec import ArraySpec
 from idbs_hw.arrays.wide_beams import listening_beams
 from idbs_hw.bench.receiver import OverloadError, Receiver, Tuning
 from idbs_hw.bench.settings import BenchSettings
@@ -69,7 +70,7 @@ class Monitor:
         if (now_s := time.monotonic()) > self._looked_s + wait_s * self._slowness:
             self._look_around()
             self._looked_s = time.monotonic()
-            self._slowness = max(1, (self._looked_s - now_s) / _QUICK_LOOK_S)
+            self._slowness = max(1, (self._looked_s - now_s) / _QUICK_LOOK_S) if self.meter else 1
         elif self._tuning and self._receiver:
             self._receiver.take_up(self._tuning)
         self._tuning = None
@@ -96,7 +97,7 @@ class Monitor:
         snr_db = float(to_db(meter.stated_snr((max(snr, least) - 1) / length)))
         level = {"snr_db": round(snr_db, 1), "is_in_noise": self._is_silent}
         if beam.controls.difference and len(parts) > 1:
-            level["monopulse"] = _monopulse(parts) * (meter.rig.phase_sign or 1)
+            level["monopulse"] = _monopulse(parts, meter.spec) * (meter.rig.phase_sign or 1)
         signal = {key: getattr(meter.source, key) for key in ("bandwidth_hz", "duty")}
         self._state.put("level", level | signal | {"frequency_hz": meter.frequency_hz})
 
@@ -128,11 +129,12 @@ class Monitor:
         self._state.put("air", {"emitters": emitters, "spurs_hz": _spurs_hz(runner.receiver)})
 
 
-def _monopulse(parts: Complexes) -> float:
-    """Difference over sum, from each receiver's part in a difference. They are in quadrature."""
-    first, later = (half.sum() for half in np.array_split(parts, 2))
-    is_heard = power(first - later) > _HEARD_SNR
-    return float(((first + later) / (first - later)).imag) if is_heard else math.nan
+def _monopulse(parts: Complexes, spec: ArraySpec) -> float:
+    """Difference over sum, from each receiver's part in a difference. The two are in quadrature,
+    and the ratio rises with the source's angle, whichever half feeds which receiver."""
+    signs = np.where(np.arange(len(parts)) < len(parts) / 2, 1, -1)
+    total, side = parts @ signs, np.sign((spec.places_m @ (signs @ spec.feeds)).sum())
+    return float(-side * (parts.sum() / total).imag) if power(total) > _HEARD_SNR else math.nan
 
 
 def _spurs_hz(receiver: Receiver) -> list[float]:

@@ -30,7 +30,8 @@ class Sweep:
 
     def __init__(self, state: State) -> None:
         self._state = state
-        self._points: dict[float, PatternPoint] = {}
+        # Each angle's point, and its gain against a plain beam on the source.
+        self._points: dict[float, tuple[PatternPoint, float]] = {}
         self._passes, self._sightings = 0, 0
         self._source: Position = 0.0
 
@@ -56,24 +57,20 @@ class Sweep:
         aim = Direction(beam.controls.angle_deg, beam.controls.elevation_deg).position(model)
         weights = meter.rig.receiver.ideal(beam.weights)
         levels = PatternMeter(meter, aim, beam.receiver_weights)
-        # Every trace is drawn against a plain beam on the source, so that a beam's cost shows.
         levels.take_peak(plain := model.steer(source), source)
-        about = {
-            "plain_snr_db": levels.point(0, plain, source).snr_db,
-            "source": Direction.of(model, source, digits=1)._asdict(),
-            "beam": beam.controls,
-        }
+        plain_db = levels.point(0, plain, source).snr_db
+        about = {"source": Direction.of(model, source, digits=1)._asdict(), "beam": beam.controls}
         shown_s, now_deg = time.monotonic(), angles_deg[self._passes % stride :: stride].tolist()
-        for point in levels.of_one_beam(weights, source, now_deg):
-            is_level = meter.rig.device.traits.reads_levels
-            self._points[point.angle_deg] = _over_the_floor(point) if is_level else point
+        for found in levels.of_one_beam(weights, source, now_deg):
+            point = _over_the_floor(found) if meter.rig.device.traits.reads_levels else found
+            self._points[point.angle_deg] = point, round(point.snr_db - plain_db, 2)
             self._state.put("trace", partial(_trace, self._points.copy(), about))
             if time.monotonic() > shown_s + _LEVEL_GAP_S:
                 show_level()
                 shown_s = time.monotonic()
         self._passes += 1
         is_whole = len(self._points) >= len(angles_deg)
-        return [point for _, point in sorted(self._points.items())] if is_whole else None
+        return [point for _, (point, _) in sorted(self._points.items())] if is_whole else None
 
     def _locate(self, meter: Meter) -> Position:
         """An error here shifts the trace, so sightings of a source that is still are averaged."""
@@ -94,8 +91,9 @@ def _over_the_floor(point: PatternPoint) -> PatternPoint:
     return replace(point, measured_db=level_db, snr_db=snr_db, floor_db=floor_db)
 
 
-def _trace(points: dict[float, PatternPoint], about: dict[str, Any]) -> dict[str, Any]:
-    return columns([vars(point) for _, point in sorted(points.items())]) | about
+def _trace(points: dict[float, Any], about: dict[str, Any]) -> dict[str, Any]:
+    rows = [vars(point) | {"gain_db": gain_db} for _, (point, gain_db) in sorted(points.items())]
+    return columns(rows) | about
 
 
 def freeze(state: State) -> None:

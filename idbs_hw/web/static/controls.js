@@ -12,7 +12,7 @@ const PLAIN_BEAM = {
   computed_for: "",
   difference: false,
 };
-const ELEMENTS_IN_A_TABLE = 4;
+const NARROW = matchMedia("(width < 385px)");
 const ELEMENT_ROWS = [
   { key: "element_gains_db", heading: "dB", noun: "Gain", limits: { min: -60, max: 0 } },
   { key: "element_phases_deg", heading: "Phase", noun: "Phase", limits: { min: -360, max: 360 } },
@@ -21,6 +21,7 @@ const ELEMENT_ROWS = [
 // The box that is being typed in. It is left alone until Enter, or until the focus moves on.
 let typedIn = null;
 let latest = null;
+let device = null;
 
 const inputs = () => document.querySelectorAll("[data-control]");
 const inputsOf = (key) => [...document.querySelectorAll(`[data-control=${key}]`)];
@@ -86,6 +87,12 @@ export function setUpControls(link) {
       slider.dispatchEvent(new Event("input", { bubbles: true }));
     };
   }
+  NARROW.onchange = () => {
+    if (!device) return;
+    byId("elements").replaceChildren();
+    drawDevice(device);
+    drawControls(latest);
+  };
   byId("reset").onclick = () => link.send(PLAIN_BEAM);
 }
 
@@ -117,12 +124,14 @@ function elementTable(indices) {
   return html("table", {}, row("On", button), ...ELEMENT_ROWS.map(boxes));
 }
 
-export function drawDevice(device) {
+export function drawDevice(next) {
+  device = next;
   byId("nulls").placeholder = device.is_panel ? "as -30:10" : "as -30, 45";
   if (switches().length !== device.elements) {
     const indices = [...Array(device.elements).keys()];
-    const firsts = indices.filter((index) => index % ELEMENTS_IN_A_TABLE === 0);
-    const lines = firsts.map((first) => indices.slice(first, first + ELEMENTS_IN_A_TABLE));
+    const inALine = NARROW.matches ? 4 : 8;
+    const firsts = indices.filter((index) => index % inALine === 0);
+    const lines = firsts.map((first) => indices.slice(first, first + inALine));
     byId("elements").replaceChildren(...lines.map(elementTable));
   }
   drawUnserved(device.unserved);

@@ -19,18 +19,13 @@ function predictedCurve({ field_deg: [lowDeg, highDeg], pattern_db: gainsDb }) {
 }
 
 // A recorded pattern was measured against its own peak alone.
-const isRecorded = (trace) => Boolean(trace) && !("plain_snr_db" in trace);
+const isRecorded = (trace) => Boolean(trace) && !trace.gain_db;
+const measuredCurve = (trace) => [trace.angle_deg, trace.gain_db ?? trace.measured_db];
 
 // The measured peak, against that of a plain beam.
 function peakDb(trace) {
-  if (isRecorded(trace)) return 0;
   const top = trace.measured_db.indexOf(Math.max(...trace.measured_db));
-  return trace.snr_db[top] - trace.measured_db[top] - trace.plain_snr_db;
-}
-
-function measuredCurve(trace) {
-  const shiftDb = peakDb(trace);
-  return [trace.angle_deg, trace.measured_db.map((each) => each + shiftDb)];
+  return measuredCurve(trace)[1][top] - trace.measured_db[top];
 }
 
 function curvesOf({ predicted, trace, frozen = [], device }) {
@@ -80,20 +75,21 @@ function drawLegend() {
     `${(100 * (pointerDeg - fieldDeg[0])) / (fieldDeg[1] - fieldDeg[0])}%`;
 }
 
-export function summary({ peak_deg: peakDeg, beamwidth_deg: widthDeg, sidelobe_db: sidelobeDb }) {
+// `gainDb` is the peak's, against a plain beam, where that is known.
+export function summary(report, gainDb = null) {
+  const { peak_deg: peakDeg, beamwidth_deg: widthDeg, sidelobe_db: sidelobeDb } = report;
+  const gain = gainDb === null ? "" : ` ${signed(gainDb)} dB`;
   const width = widthDeg === null ? "" : `, ${widthDeg.toFixed(1)}° wide`;
   const sidelobe =
     sidelobeDb === null
       ? "No sidelobe stands over the noise"
-      : `Highest sidelobe ${signed(sidelobeDb)} dB from the peak`;
-  return `Peak at ${degrees(peakDeg)}${width}. ${sidelobe}.`;
+      : `Highest sidelobe ${signed(sidelobeDb)} dB from it`;
+  return `Peak${gain} at ${degrees(peakDeg)}${width}. ${sidelobe}.`;
 }
 
 function noteOf(state) {
   const { sweeping, activity, level, recording, trace, "result/pattern": result } = state;
-  if (result && trace && !recording)
-    return `${summary(result.report)} The peak is ${signed(peakDb(trace))} dB from a plain beam's.`;
-  if (result) return summary(result.report);
+  if (result) return summary(result.report, trace && !recording ? peakDb(trace) : null);
   if (recording) return "This run measured no pattern.";
   if (!sweeping) return "Press Pattern to measure this beam.";
   if (activity) return `The sweep waits for ${activity} to end.`;
@@ -104,7 +100,7 @@ function marks({ trace, controls, sweeping }) {
   const shapes = [];
   const annotations = [];
   const dotted = { type: "line", line: { color: colour("muted"), width: 1, dash: "dash" } };
-  const label = { showarrow: false, yanchor: "bottom", xanchor: "left" };
+  const label = { showarrow: false, yanchor: "bottom", xanchor: "left", bgcolor: colour("card") };
   const y = trace ? (trace.floor_db[0] ?? LOWEST_DB) + peakDb(trace) : LOWEST_DB;
   if (y > LOWEST_DB) {
     shapes.push({ ...dotted, xref: "paper", x0: 0, x1: 1, y0: y, y1: y });

@@ -17,7 +17,7 @@ export const isMidSearch = () => count < end();
 
 function caption() {
   if (!isMidSearch())
-    return `${search.algorithm} chose this beam after ${search.steps.length} captures.`;
+    return `${search.algorithm} chose this beam after ${search.captures} captures.`;
   const step = search.steps[count - 1];
   const { snr_db: snrDb, dropped, belief } = step;
   const beam = step.angle_deg === null ? "a wide beam" : direction(step);
@@ -71,9 +71,9 @@ export function setUpPlayback(redraw) {
 }
 
 export function takeSearch(next) {
-  if (next?.run === search?.run) return;
+  if (!next && !search) return;
   search = next?.steps.length ? next : null;
   skipToAnswer();
   // A search that follows a drag shows its answer at once.
-  if (search?.is_played && !matchMedia("(prefers-reduced-motion: reduce)").matches) play();
+  if (search?.plays && !matchMedia("(prefers-reduced-motion: reduce)").matches) play();
 }

@@ -59,7 +59,7 @@ export function drawStrip(strip) {
           side: "right",
           showgrid: false,
           tickmode: "auto",
-          range: [0, 2 * Math.max(10, ...snrs)],
+          range: [-0.2, 2].map((each) => each * Math.max(10, ...snrs)),
         }),
       },
     );

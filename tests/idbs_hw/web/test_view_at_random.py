@@ -22,6 +22,7 @@ CLICKED = [
     *("#stop", "#stop", "#freeze", "#clear", "#reset", "#pick", "#unpin", "#emitters button"),
     *("#emitters", "#pattern-frame .overlay", "#play", "#step-back", "#difference", "#rejects"),
     *("#has-echo", "#has-interferer", "#blocked", "#steer-angle", "#room-snr"),
+    "[data-step]",
     *["#elements button"] * 3,
 ]
 TYPED = {
@@ -87,7 +88,6 @@ def levelled(weights):
 def test_both_tabs_end_with_what_the_bench_holds(iio, view, new_tab, figure, cli):
     uri, rng = "twin:angle=20,snr=40,seed=1", np.random.default_rng(22)
     first, second = view(uri, frequency_hz=10.4e9), new_tab(has_touch=True)
-    first.has_touch, second.has_touch = False, True
     second.goto(first.url)
     expect(second.locator("#room")).to_be_visible()
     count, state, device = figure.size(25, 500), first.worker.state, first.worker.device

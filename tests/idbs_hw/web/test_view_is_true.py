@@ -15,6 +15,7 @@ from live_view import (
     drawn_peak_deg,
     expect,
     perform,
+    pull,
     shown_angle_deg,
     shown_numbers,
     type_into,
@@ -33,19 +34,6 @@ def snr_db(page):
 
 def wait_for_snr(page, wanted_db):
     wait_for(page, lambda: abs(snr_db(page) - wanted_db) < 1.5)
-
-
-def swipe(page, start, end):
-    touch = page.context.new_cdp_session(page)
-    for kind, share in (
-        ("touchStart", 0),
-        ("touchMove", 0.5),
-        ("touchMove", 1),
-        ("touchEnd", None),
-    ):
-        places = [] if share is None else [np.add(start, np.subtract(end, start) * share).tolist()]
-        points = [{"x": x, "y": y} for x, y in places]
-        touch.send("Input.dispatchTouchEvent", {"type": kind, "touchPoints": points})
 
 
 @contextmanager
@@ -74,7 +62,7 @@ def held_up(page, action):
 
 
 def test_only_a_real_emitter_is_pinned_and_one_click_removes_the_pin(view):
-    page = view(TWO_EMITTERS, tab={"has_touch": True}, frequency_hz=10.4e9)
+    page = view(TWO_EMITTERS, has_touch=True, frequency_hz=10.4e9)
     marks, pin = page.locator("#emitters button"), page.locator("#unpin")
     expect(pin).to_contain_text("10.4000 GHz")
     pin.click()
@@ -95,7 +83,7 @@ def test_only_a_real_emitter_is_pinned_and_one_click_removes_the_pin(view):
     expect(page.locator("#spectrum-hint")).to_contain_text("No emitter there")
     page.touchscreen.tap(*noise)
     page.mouse.click(area["x"] + area["width"] * (spur - low) / (high - low), middle)
-    swipe(page, noise, (area["x"] + area["width"] - 20, middle))
+    pull(page, [(noise[0] + share * (area["width"] - 40), middle) for share in (0, 0.5, 1)], True)
     type_into(page, "#source-frequency", "10.2GHz")
     expect(page.locator("#notices")).to_contain_text("near 10.2000 GHz, so it was not pinned")
     expect(pin).to_be_hidden()
@@ -125,19 +113,21 @@ def test_the_pattern_is_the_latched_beams_and_traces_compare(iio, view):
         return [float(text or "nan") for text in [*shown, ""][:3]]
 
     def wait_for_beam(words):
-        wait_for(page, lambda: (page.worker.state.get("result/pattern") or {}).get("beam") == words)
+        state = page.worker.state
+        wait_for(page, lambda: words in (state.get("result/pattern") or {}).get("command", ""))
 
     page = view("twin:angle=40,snr=50,seed=1", frequency_hz=10.4e9)
     perform(page, "pattern")
-    assert shown_numbers(page, "#pattern-note") == pytest.approx([40, 17, -12.8], abs=0.5)
+    assert shown_numbers(page, "#pattern-note") == pytest.approx([0, 40, 17, -12.8], abs=0.5)
     page.click("#freeze")
     for element in (2, 4, 6, 8):
         page.click(f"[aria-label='Element {element}']")
     wait_for_beam("--angle 40 --off 2,4,6,8")
     # Twice the spacing puts a grating lobe where the sine is less by 1.03, which is at -22.8°.
-    wait_for(page, lambda: shown_numbers(page, "#pattern-note")[2:] == pytest.approx([0], abs=0.5))
+    wait_for(page, lambda: shown_numbers(page, "#pattern-note")[3:] == pytest.approx([0], abs=0.5))
     predicted_db, frozen_db, measured_db = at(-22)
-    assert [predicted_db, measured_db] == pytest.approx([0, 0], abs=0.6) and frozen_db < -20
+    # Half of the elements give half of the amplitude.
+    assert [predicted_db, measured_db] == pytest.approx([-6, -6], abs=0.6) and frozen_db < -20
     wait_for_snr(page, 50 + 3)
 
     page.click("#reset")
@@ -166,13 +156,6 @@ def test_noise_is_no_sidelobe_and_does_not_move_the_peak(view):
     assert peak_deg == pytest.approx(shown_angle_deg(page), abs=1.2)
 
 
-def test_the_blocking_switch_shows_only_what_was_done_by_hand(view):
-    page = view("sim:snr=40,seed=1")
-    page.scene.rearrange(block_at=0, block_for=10**9)
-    expect(page.locator("#source.blocked")).to_be_attached()
-    assert not page.is_checked("#blocked")
-
-
 def test_the_level_is_live_and_what_has_gone_is_not_shown(view):
     page = view("sim:angle=0,snr=55,interferer=-35,interferer_db=-10,block_db=120,seed=1")
     wait_for_snr(page, 55 + 9)
@@ -196,6 +179,11 @@ def test_the_level_is_live_and_what_has_gone_is_not_shown(view):
     expect(page.locator("#scene .path")).to_have_count(0)
     page.check("#difference")
     wait_for(page, lambda: snr_db(page) < 35)
+
+    # The blocking switch shows only what was done by hand.
+    page.scene.rearrange(block_at=0, block_for=10**9)
+    expect(page.locator("#source.blocked")).to_be_attached()
+    assert not page.is_checked("#blocked")
 
 
 def test_a_second_tab_shows_the_benchs_controls(view, new_tab):

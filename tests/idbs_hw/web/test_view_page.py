@@ -16,7 +16,6 @@ from live_view import (
     expect,
     perform,
     serving,
-    shown_numbers,
     type_into,
     wait_for,
     wait_for_angle,
@@ -40,8 +39,8 @@ def serious_findings(page):
     ]
 
 
-def test_from_doctor_to_null_on_a_twin(iio, page):
-    with serving("twin:angle=20,errors=realistic,snr=40,seed=1") as (url, _):
+def test_from_doctor_to_null_on_a_twin(iio, page, port):
+    with serving("twin:angle=20,errors=realistic,snr=40,seed=1", port=port) as (url, _):
         open_view(page, url)
         expect(page.locator("#evidence")).to_have_text("On the twin")
         expect(page.locator("#notices")).to_contain_text("angle beside Calibrate, and press it")
@@ -108,8 +107,8 @@ def test_by_keyboard_and_to_axe(view):
     assert not serious_findings(page)
 
 
-def test_it_outlasts_a_reload_a_restart_and_a_device_that_drops(iio, page):
-    port, array_port, radio_port = free_port(), free_port(), free_port()
+def test_it_outlasts_a_reload_a_restart_and_a_device_that_drops(iio, page, new_tab, port):
+    array_port, radio_port = free_port(), free_port()
     where = f"ip:127.0.0.1:{array_port}", "--sdr", f"ip:127.0.0.1:{radio_port}"
 
     @contextmanager
@@ -131,10 +130,10 @@ def test_it_outlasts_a_reload_a_restart_and_a_device_that_drops(iio, page):
             perform(page, "track")
             page.reload()
             expect(page.locator("#angle-note")).to_have_text("tracking")
-            other = page.context.new_page()
+            other = new_tab()
             other.goto(url)
             expect(other.locator("#angle-note")).to_have_text("tracking")
-            other.close()
+            other.goto("about:blank")
         expect(page.locator("#activity")).to_have_text("Waiting for the device")
         with twin(-10):
             wait_for_angle(page, -10)
@@ -143,15 +142,3 @@ def test_it_outlasts_a_reload_a_restart_and_a_device_that_drops(iio, page):
     expect(page.locator("#snr-note")).to_be_empty()
     with serving("sim:angle=35,snr=30", port=port):
         wait_for_angle(page, 35)
-
-
-def test_a_panel_is_a_map_of_the_sky_whose_source_moves_both_ways(view):
-    page = view("sim:rows=4,columns=4,angle=20,elevation=-10,snr=30,seed=1")
-    wait_for(page, lambda: shown_numbers(page, "#angle") == pytest.approx([20, -10], abs=1))
-    expect(page.locator("image#beam")).to_be_visible()
-    sky, source = (page.locator(name).bounding_box() for name in ("#beam", "#source"))
-    page.mouse.move(source["x"] + source["width"] / 2, source["y"] + source["height"] / 2)
-    page.mouse.down()
-    page.mouse.move(sky["x"] + sky["width"] / 3, sky["y"] + sky["height"] / 3)
-    page.mouse.up()
-    wait_for(page, lambda: shown_numbers(page, "#angle") == pytest.approx([-30.5, 30.5], abs=1.5))

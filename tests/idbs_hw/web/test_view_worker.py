@@ -4,6 +4,7 @@ import ast
 import re
 import threading
 from contextlib import nullcontext
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -12,13 +13,17 @@ import idbs_calibration as kit
 import idbs_hw
 from idbs_hw.cli.main import run
 from idbs_hw.measuring.meter import went_away
+from idbs_hw.memory import LastSource
+from idbs_hw.numeric import mismatch_db
 from idbs_hw.web.live.monitor import Monitor
 from idbs_hw.web.live.tap import Tap
 from idbs_hw.web.messages import Request, SceneChange
 from idbs_hw.web.state import State
-from idbs_hw.web.wording import for_page
+from idbs_hw.web.unserved import unserved
+from idbs_hw.web.wording import NULL_LOST, for_page
 from idbs_hw.web.worker import Worker
 from live_view import working
+from own_hardware import Lab
 from support import GIVEN, PATIENCE_S, ROOT, latched_weights, wait_until
 
 ANGLES_DEG = np.linspace(-90, 90, 1801)
@@ -26,6 +31,7 @@ ANGLES_DEG = np.linspace(-90, 90, 1801)
 
 def settled(worker, *requests):
     """Returns once the worker has done these."""
+    wait_until(lambda: worker.orders.is_idle)
     for request in requests:
         worker.submit(request)
         wait_until(lambda: worker.orders.is_idle)
@@ -126,6 +132,89 @@ def test_only_two_breaks_in_a_row_mark_a_source_as_intermittent(monkeypatch):
             monitor.get_ready()
             verdicts.append(monitor.meter.signal.is_intermittent)
     assert verdicts == [False, False, False, True, True]
+
+
+def test_a_slow_look_around_leaves_most_of_the_time_to_the_readings(monkeypatch):
+    clock = SimpleNamespace(now_s=0.0, monotonic=lambda: clock.now_s)
+    monkeypatch.setattr("idbs_hw.web.live.monitor.time", clock)
+    with idbs_hw.open_device("sim:snr=40,source=qpsk,seed=1") as device:
+        monitor = Monitor(Tap(device, state := State(), lambda: False), state)
+        monitor.listen_for(GIVEN, None, 1)
+        capture = device.radio.capture
+
+        def slow_capture(samples):
+            clock.now_s += samples / 100e3
+            return capture(samples)
+
+        device.radio.capture = slow_capture
+        for _ in range(1000):
+            monitor.get_ready()
+            clock.now_s += 0.1
+    assert 2 < clock.now_s - 100 < 10
+
+
+@pytest.mark.parametrize(("errors", "pin_hz"), [("none", None), ("realistic", 10.4e9)])
+def test_a_null_is_in_the_controls_and_a_change_keeps_it_and_says_so(errors, pin_hz):
+    def rejection_db():
+        weights = latched_weights(worker.device)
+        levels_db = true_pattern_db(worker.device, weights, np.ones(2))
+        return -np.interp(other_deg, ANGLES_DEG, levels_db)
+
+    uri = f"sim:snr=50,errors={errors},seed=1"
+    with idbs_hw.open_device(uri) as device:
+        kit.store(kit.calibrate(device, GIVEN).calibration, device.memory.calibration_path)
+        device.memory.remember(LastSource())
+    with working(f"{uri},angle=25,interferer=-33", frequency_hz=pin_hz) as worker:
+        settled(worker, Request(action="null"))
+        controls = worker.orders.controls
+        other_deg = 25 if controls.angle_deg < 0 else -33
+        assert float(controls.nulls) == pytest.approx(other_deg, abs=0.3)
+        assert not worker.state.get("note")
+        shares = worker.state.get("reading")["receiver_weights"] @ worker.device.array.spec.feeds
+        found = latched_weights(worker.device) * shares
+        settled(worker, Request(action="steer"))
+        assert mismatch_db(latched_weights(worker.device), found) < 0.02
+        settled(worker, Request(angle_deg=controls.angle_deg + 4))
+        assert rejection_db() > 35
+        assert worker.state.get("note") == NULL_LOST
+        settled(worker, Request(action="null"))
+        assert not worker.state.get("note")
+        settled(worker, Request(action="align"))
+        assert (worker.orders.controls.nulls, worker.state.get("note")) == ("", NULL_LOST)
+
+
+@pytest.mark.parametrize("floor_db", [15, 45])
+def test_a_level_is_shown_down_to_the_devices_own_floor(floor_db):
+    lab = Lab(rows=1, columns=8, floor_db=floor_db)
+    lab.move_to(0)
+    with working(lab.device("level")) as worker:
+        # This is 29 dB down, beside the first null.
+        settled(worker, Request(angle_deg=14))
+        level, true_db = worker.state.get("level"), floor_db - lab.loss_db
+        assert level["is_in_noise"] == (true_db < 0)
+        assert level["snr_db"] == pytest.approx(max(true_db, 0), abs=1.5)
+        settled(worker, Request(angle_deg=0), Request(action="pattern"))
+        worker.watchers = 1
+        wait_until(lambda: "pattern" in worker.state.downloads)
+        report, rows = worker.state.downloads["pattern"]
+    assert report["floor_db"] == pytest.approx(-floor_db, abs=1.5)
+    assert min(row["measured_db"] for row in rows) == pytest.approx(-floor_db, abs=2)
+
+
+@pytest.mark.parametrize(("way", "phase_only"), [("level", False), ("capture", True)])
+def test_what_is_listed_as_unserved_is_just_what_the_device_refuses(way, phase_only):
+    lab = Lab(rows=1, columns=4, snr_db=35)
+    lab.move_to(0)
+    changes = {"taper": "hann", "nulls": "40", "off": [1], "element_gains_db": [-3, 0, 0, 0]}
+    changes |= {"element_phases_deg": [9, 0, 0, 0], "phase_bits": 3, "difference": True}
+    asked = {name: Request(**{name: value}) for name, value in changes.items()}
+    asked |= {name: Request(action=name) for name in ("calibrate", "scan", "null", "race")}
+    asked["algorithm=wavefront"] = Request(action="align", algorithm="wavefront")
+    with working(lab.device(way, phase_only=phase_only)) as worker:
+        for name, request in asked.items():
+            settled(worker, request)
+            is_refused = any(each["kind"] == "fault" for each in worker.state.get("notices"))
+            assert is_refused == (name in unserved(worker.device)), name
 
 
 def test_a_recording_that_is_made_from_the_page_replays(cli):
