@@ -91,7 +91,9 @@ def _over_the_floor(point: PatternPoint) -> PatternPoint:
     return replace(point, measured_db=level_db, snr_db=snr_db, floor_db=floor_db)
 
 
-def _trace(points: dict[float, Any], about: dict[str, Any]) -> dict[str, Any]:
+def _trace(
+    points: dict[float, tuple[PatternPoint, float]], about: dict[str, Any]
+) -> dict[str, Any]:
     rows = [vars(point) | {"gain_db": gain_db} for _, (point, gain_db) in sorted(points.items())]
     return columns(rows) | about
 

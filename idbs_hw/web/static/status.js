@@ -112,7 +112,7 @@ export function drawReadouts(state) {
   );
   const [snr, snrNote] = snrTexts(state);
   setText("snr", snr);
-  const heldS = ageS(state);
+  const heldS = snr === "–" ? 0 : ageS(state);
   setText("snr-note", heldS < LIVE_S ? snrNote : `measured ${heldS} s ago`);
   document.body.classList.toggle("held", heldS >= LIVE_S);
   drawMonopulse(level?.monopulse);
