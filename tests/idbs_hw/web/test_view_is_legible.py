@@ -21,7 +21,7 @@ from live_view import (
     wait_until_ready,
 )
 from own_hardware import Lab
-from support import PATIENCE_S, latched_weights
+from support import PATIENCE_S
 
 CUT_OFF = """() => [document.documentElement, ...document.querySelectorAll("body *")]
   .filter((node) => node instanceof HTMLElement && node.checkVisibility())
@@ -42,10 +42,15 @@ CUT_OFF = """() => [document.documentElement, ...document.querySelectorAll("body
   .map((node) => node.id || node.ariaLabel || node.textContent.slice(0, 40))"""
 COLLIDING = """(selector) => {
   const all = [...document.querySelectorAll(selector)].filter((node) => node.textContent !== "▴");
+  const inkOf = (node) => {
+    const range = new Range();
+    range.selectNodeContents(node);
+    return range.getBoundingClientRect();
+  };
   const meet = (a, b) => Math.min(a.right, b.right) - Math.max(a.left, b.left) > 1
     && Math.min(a.bottom, b.bottom) - Math.max(a.top, b.top) > 2;
   return all.flatMap((a, index) => all.slice(0, index)
-    .filter((b) => meet(a.getBoundingClientRect(), b.getBoundingClientRect()))
+    .filter((b) => meet(inkOf(a), inkOf(b)))
     .map((b) => [a.textContent, b.textContent]));
 }"""
 LABELS = "#spectrum :is(.annotation-text, .legendtext), #emitters button, #scene .label"
@@ -88,13 +93,11 @@ def test_the_lessons_by_touch_on_a_phone(view):
     page.tap("[data-action=pattern]")
     page.select_option("#taper", "chebyshev")
     freeze("chebyshev")
-    # The taper's cost is the mean of its amplitudes.
-    cost_db = 20 * np.log10(np.abs(latched_weights(page.worker.device)).mean())
-    wait_for(page, lambda: shown_numbers(page, "#pattern-note"))
-    assert shown_numbers(page, "#pattern-note")[0] == pytest.approx(cost_db, abs=0.3)
+    # A taper costs the mean of its amplitudes. These are Dolph's, for 8 elements and 30 dB.
+    cost_db = pytest.approx(20 * np.log10(np.mean([0.262, 0.519, 0.812, 1])), abs=0.3)
+    wait_for(page, lambda: shown_numbers(page, "#pattern-note")[:1] == [cost_db])
     peaks_db = "document.getElementById('pattern').data.map((each) => Math.max(...each.y))"
-    wait_for(page, lambda: page.evaluate(peaks_db) == pytest.approx([cost_db] * 3, abs=0.3))
-    assert cost_db < -3
+    wait_for(page, lambda: page.evaluate(peaks_db) == [cost_db] * 3)
 
     page.select_option("#phase-bits", "4")
     for phase_deg in ("-140.5", "-150.5"):
