@@ -2,6 +2,10 @@
 
 import re
 
+NULL_LOST = (
+    "This beam no longer has the measured null. Any direction under “Nulls” is rejected by the "
+    "model alone, and may leak. Press Null to measure it again."
+)
 _DOCTOR = r"`idbs-hw doctor(?![^`]*--json)[^`]*`"
 _BOX = "under “Which source”"
 _CONTROLS = [

@@ -2,9 +2,10 @@
 
 import { axis, erase, line, plot, schedule } from "./charts.js";
 import { byId, colour, degrees, html, setText, signed } from "./dom.js";
+import { nameOf } from "./names.js";
 
 const FROZEN_SHADES = ["belief", "probe", "text", "muted"];
-const LOWEST_DB = -50;
+const LOWEST_DB = -55;
 
 let curves = [];
 let fieldDeg = [-90, 90];
@@ -13,15 +14,21 @@ let note = "";
 let drawnOf = [];
 
 function predictedCurve({ field_deg: [lowDeg, highDeg], pattern_db: gainsDb }) {
-  const peakDb = Math.max(...gainsDb);
   const stepDeg = (highDeg - lowDeg) / (gainsDb.length - 1);
-  return [
-    gainsDb.map((_, index) => lowDeg + index * stepDeg),
-    gainsDb.map((each) => each - peakDb),
-  ];
+  return [gainsDb.map((_, index) => lowDeg + index * stepDeg), gainsDb];
 }
 
-function curvesOf({ predicted, trace, frozen }) {
+// A recorded pattern was measured against its own peak alone.
+const isRecorded = (trace) => Boolean(trace) && !trace.gain_db;
+const measuredCurve = (trace) => [trace.angle_deg, trace.gain_db ?? trace.measured_db];
+
+// The measured peak, against that of a plain beam.
+function peakDb(trace) {
+  const top = trace.measured_db.indexOf(Math.max(...trace.measured_db));
+  return measuredCurve(trace)[1][top] - trace.measured_db[top];
+}
+
+function curvesOf({ predicted, trace, frozen = [], device }) {
   const curve = (name, shade, [anglesDeg, levelsDb], more) => ({
     name,
     shade,
@@ -29,22 +36,17 @@ function curvesOf({ predicted, trace, frozen }) {
     levelsDb,
     more,
   });
-  const measured = (each) => [each.angle_deg, each.measured_db];
-  const expected = trace?.predicted_db
+  const expected = isRecorded(trace)
     ? [trace.angle_deg, trace.predicted_db]
     : predictedCurve(predicted);
   const dots = { mode: "lines+markers", marker: { size: 4, color: colour("source") } };
+  const beams = frozen.map((each) => each.beam);
   return [
     curve("predicted", "beam", expected, { line: { dash: "dot" } }),
-    // A frozen beam is named by the options that would steer it.
-    ...(frozen ?? []).map((each, index) =>
-      curve(
-        each.beam.replace(/^--angle (\S+)/, "$1°").replaceAll(" --", ", "),
-        FROZEN_SHADES[index],
-        measured(each),
-      ),
+    ...frozen.map((each, index) =>
+      curve(nameOf(each.beam, beams, device?.is_panel), FROZEN_SHADES[index], measuredCurve(each)),
     ),
-    ...(trace ? [curve("measured", "source", measured(trace), dots)] : []),
+    ...(trace ? [curve("measured", "source", measuredCurve(trace), dots)] : []),
   ];
 }
 
@@ -59,12 +61,7 @@ function drawLegend() {
   const items = curves.map((curve) => {
     const levelDb = pointerDeg === null ? null : levelAt(curve, pointerDeg);
     const value = levelDb === null ? "" : ` ${signed(levelDb)} dB`;
-    const item = html(
-      "li",
-      { title: curve.name },
-      html("span", {}, curve.name),
-      html("b", {}, value),
-    );
+    const item = html("li", {}, html("span", {}, curve.name), html("b", {}, value));
     item.style.setProperty("--shade", `var(--${curve.shade})`);
     return item;
   });
@@ -78,18 +75,21 @@ function drawLegend() {
     `${(100 * (pointerDeg - fieldDeg[0])) / (fieldDeg[1] - fieldDeg[0])}%`;
 }
 
-export function summary({ peak_deg: peakDeg, beamwidth_deg: widthDeg, sidelobe_db: sidelobeDb }) {
+// `gainDb` is the peak's, against a plain beam, where that is known.
+export function summary(report, gainDb = null) {
+  const { peak_deg: peakDeg, beamwidth_deg: widthDeg, sidelobe_db: sidelobeDb } = report;
+  const gain = gainDb === null ? "" : ` ${signed(gainDb)} dB`;
   const width = widthDeg === null ? "" : `, ${widthDeg.toFixed(1)}° wide`;
   const sidelobe =
     sidelobeDb === null
       ? "No sidelobe stands over the noise"
-      : `Highest sidelobe ${signed(sidelobeDb)} dB`;
-  return `Peak at ${degrees(peakDeg)}${width}. ${sidelobe}.`;
+      : `Highest sidelobe ${signed(sidelobeDb)} dB from it`;
+  return `Peak${gain} at ${degrees(peakDeg)}${width}. ${sidelobe}.`;
 }
 
 function noteOf(state) {
-  const { sweeping, activity, level, recording } = state;
-  if (state["result/pattern"]) return summary(state["result/pattern"].report);
+  const { sweeping, activity, level, recording, trace, "result/pattern": result } = state;
+  if (result) return summary(result.report, trace && !recording ? peakDb(trace) : null);
   if (recording) return "This run measured no pattern.";
   if (!sweeping) return "Press Pattern to measure this beam.";
   if (activity) return `The sweep waits for ${activity} to end.`;
@@ -100,9 +100,9 @@ function marks({ trace, controls, sweeping }) {
   const shapes = [];
   const annotations = [];
   const dotted = { type: "line", line: { color: colour("muted"), width: 1, dash: "dash" } };
-  const label = { showarrow: false, yanchor: "bottom", xanchor: "left" };
-  if (trace?.floor_db > LOWEST_DB) {
-    const y = trace.floor_db;
+  const label = { showarrow: false, yanchor: "bottom", xanchor: "left", bgcolor: colour("card") };
+  const y = trace ? (trace.floor_db[0] ?? LOWEST_DB) + peakDb(trace) : LOWEST_DB;
+  if (y > LOWEST_DB) {
     shapes.push({ ...dotted, xref: "paper", x0: 0, x1: 1, y0: y, y1: y });
     annotations.push({ ...label, text: "noise", xref: "paper", x: 0, y });
   }
@@ -153,7 +153,10 @@ function drawChart(state) {
         range: fieldDeg,
         dtick: 30,
       }),
-      yaxis: axis("Against the peak (dB)", { range: [LOWEST_DB, topDb], dtick: 10 }),
+      yaxis: axis(isRecorded(state.trace) ? "From the peak (dB)" : "Gain (dB)", {
+        range: [LOWEST_DB, topDb],
+        dtick: 10,
+      }),
     },
   );
 }

@@ -17,7 +17,7 @@ export const isMidSearch = () => count < end();
 
 function caption() {
   if (!isMidSearch())
-    return `${search.algorithm} chose this beam after ${search.steps.length} captures.`;
+    return `${search.algorithm} chose this beam after ${search.captures} captures.`;
   const step = search.steps[count - 1];
   const { snr_db: snrDb, dropped, belief } = step;
   const beam = step.angle_deg === null ? "a wide beam" : direction(step);
@@ -31,7 +31,8 @@ function caption() {
 
 function show(wanted) {
   count = Math.min(Math.max(wanted, 1), end());
-  byId("playback").hidden = !search;
+  // It keeps its room, or the scene would jump under a finger at each search.
+  byId("playback").style.visibility = search ? "visible" : "";
   drawSearch(search?.steps ?? [], isMidSearch() ? count : 0);
   if (search) {
     Object.assign(byId("step"), { min: 1, max: end(), value: count });
@@ -70,9 +71,9 @@ export function setUpPlayback(redraw) {
 }
 
 export function takeSearch(next) {
-  if (next?.run === search?.run) return;
+  if (!next && !search) return;
   search = next?.steps.length ? next : null;
   skipToAnswer();
   // A search that follows a drag shows its answer at once.
-  if (search?.is_played && !matchMedia("(prefers-reduced-motion: reduce)").matches) play();
+  if (search?.plays && !matchMedia("(prefers-reduced-motion: reduce)").matches) play();
 }
