@@ -106,7 +106,7 @@ class PatternMeter:
         self._shares = self._combiner @ aperture.unit_mixing
         self._attempt: Attempt = attempt or (lambda measure: measure(meter))
         self._patience, self._longest = _patience(meter), meter.longest
-        self._noise = meter.stated_snr(1)
+        self._noise = meter.stated_snr(meter.source.floor_snr)
         self._peak_beam = meter.lock.beam
         self._length = self._peak_snr = self._peak_gain = 1.0
 
@@ -187,7 +187,7 @@ class PatternMeter:
         return self._rig.corrector.acting(beams) @ (self._model.response(source) * self._shares)
 
     def _snr(self, beam: Complexes, gain: float) -> float:
-        """For a capture of the usual length."""
+        """With the floor, for a capture of the usual length."""
 
         def measure(meter: Meter) -> float:
             length = min(self._length, meter.longest)
@@ -197,6 +197,8 @@ class PatternMeter:
                 meter.require_same(beam, outputs, length)
                 if not self._is_turned and meter.is_silent(meter.measure(meter.lock.beam)):
                     raise went_away()
-            return meter.stated_snr(float(power(outputs @ self._combiner))) / length
+            # An output holds one unit of noise, which for levels is their scatter, not their floor.
+            heard = float(power(outputs @ self._combiner)) - 1 + meter.source.floor_snr
+            return meter.stated_snr(heard) / length
 
         return self._attempt(measure)

@@ -16,6 +16,7 @@ class LevelFilter(MatchedFilter):
     def __init__(self, offset_hz: float, floor_power: float, unit_power: float) -> None:
         super().__init__(0.0, offset_hz, np.array([floor_power or unit_power]))
         self._floor_power, self._unit_power = floor_power, unit_power
+        self.floor_snr = float(self.noise[0]) / unit_power
 
     def gain(self, samples: float) -> float:
         return samples * self.noise[0] / self._unit_power

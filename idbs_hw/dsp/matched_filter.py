@@ -29,6 +29,8 @@ class MatchedFilter(ABC):
     patience = 1
     # Noise alone gives this SNR in one output of ten million.
     clear_snr = 16.0
+    # What is heard with no source, in units of an output's noise.
+    floor_snr = 1.0
 
     def __init__(self, sample_rate_hz: float, offset_hz: float, noise: Floats) -> None:
         self._sample_rate_hz, self.offset_hz, self.noise = sample_rate_hz, offset_hz, noise

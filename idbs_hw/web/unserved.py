@@ -13,7 +13,7 @@ def unserved(device: Device) -> dict[str, str]:
     spec, reasons = device.array.spec, dict[str, str]()
     if device.traits.reads_levels:
         reasons |= dict.fromkeys(_NEED_SAMPLES, "This device reads only a level.")
-    if getattr(spec, "only_steers", False):
+    if spec.only_steers:
         names = *_NEED_GAINS, *_NEED_PHASES, *_MEASURE_ELEMENTS
         reasons |= dict.fromkeys(names, "This array only steers, and takes no weights.")
     elif not spec.has_gain_control:

@@ -103,3 +103,11 @@ def test_what_a_function_prints_stays_out_of_the_results(capsys):
     idbs_hw.align(lab.device("level", level=lambda: print("reading") or lab.level()))
     printed = capsys.readouterr()
     assert "reading" in printed.err and not printed.out
+
+
+@pytest.mark.parametrize("floor_db", [15, 45])
+def test_a_patterns_floor_is_the_devices_own(floor_db):
+    lab = Lab(1, rows=1, columns=8, floor_db=floor_db, scatter_db=0.1)
+    points = list(idbs_calibration.measure_pattern(lab.device("level")))
+    assert points[0].floor_db == pytest.approx(-floor_db, abs=1)
+    assert min(each.measured_db for each in points) > -floor_db - 1

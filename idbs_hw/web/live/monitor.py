@@ -92,7 +92,7 @@ class Monitor:
         parts = outputs * meter.combiner(beam.receiver_weights)
         snr = float(power(parts.sum()))
         # A level is heard down to the device's own floor.
-        least = 1 + 1 / meter.stated_snr(1) if self._tap.inner.traits.reads_levels else _HEARD_SNR
+        least = 1 + meter.source.floor_snr if self._tap.inner.traits.reads_levels else _HEARD_SNR
         self._is_silent, self.source_hz = bool(snr < least), meter.frequency_hz
         snr_db = float(to_db(meter.stated_snr((max(snr, least) - 1) / length)))
         level = {"snr_db": round(snr_db, 1), "is_in_noise": self._is_silent}

@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -13,7 +12,6 @@ from idbs_hw.arrays.directions import Direction
 from idbs_hw.arrays.positions import Position
 from idbs_hw.errors import InputError
 from idbs_hw.measuring.meter import Meter
-from idbs_hw.numeric import to_db
 from idbs_hw.web.live.beams import Latched
 from idbs_hw.web.results import columns
 from idbs_hw.web.state import State
@@ -45,7 +43,7 @@ class Sweep:
     def run_pass(
         self, meter: Meter, beam: Latched, show_level: Callable[[], None]
     ) -> list[PatternPoint] | None:
-        """Returns the whole pattern, once every angle has a point."""
+        """Returns the whole pattern, once every angle has had its turn."""
         aperture, source = meter.aperture(), self._locate(meter)
         model = aperture.model
         beam_deg = np.ptp(model.field_deg) / aperture.axes[0].beams / 2
@@ -61,15 +59,14 @@ class Sweep:
         plain_db = levels.point(0, plain, source).snr_db
         about = {"source": Direction.of(model, source, digits=1)._asdict(), "beam": beam.controls}
         shown_s, now_deg = time.monotonic(), angles_deg[self._passes % stride :: stride].tolist()
-        for found in levels.of_one_beam(weights, source, now_deg):
-            point = _over_the_floor(found) if meter.rig.device.traits.reads_levels else found
+        for point in levels.of_one_beam(weights, source, now_deg):
             self._points[point.angle_deg] = point, round(point.snr_db - plain_db, 2)
             self._state.put("trace", partial(_trace, self._points.copy(), about))
             if time.monotonic() > shown_s + _LEVEL_GAP_S:
                 show_level()
                 shown_s = time.monotonic()
         self._passes += 1
-        is_whole = len(self._points) >= len(angles_deg)
+        is_whole = self._passes >= stride
         return [point for _, (point, _) in sorted(self._points.items())] if is_whole else None
 
     def _locate(self, meter: Meter) -> Position:
@@ -80,15 +77,6 @@ class Sweep:
         self._sightings = min(self._sightings * is_still + 1, _MOST_AVERAGED)
         self._source += (found.position - self._source) / self._sightings
         return self._source
-
-
-def _over_the_floor(point: PatternPoint) -> PatternPoint:
-    """A level comes with its scatter in place of its floor, which suits only a search."""
-    read, scatter = 10 ** (np.array([point.measured_db, point.floor_db]) / 10)
-    peak_db = point.snr_db - point.measured_db
-    level = max(read - scatter, 0) + 10 ** (-peak_db / 10)
-    level_db, snr_db, floor_db = np.round([to_db(level), to_db(level) + peak_db, -peak_db], 2)
-    return replace(point, measured_db=level_db, snr_db=snr_db, floor_db=floor_db)
 
 
 def _trace(

@@ -1,13 +1,11 @@
 """That a finger can work the page, and that nothing on it is cut off, covered or of no use."""
 
+import re
 import threading
-from dataclasses import asdict
 
 import numpy as np
 import pytest
 
-from idbs_hw.arrays.spec import ArraySpec
-from idbs_hw.web import results
 from live_view import (
     centre_of,
     drag,
@@ -191,18 +189,18 @@ def test_a_reading_that_has_stalled_tells_its_age_and_names_keep_apart(view):
 
 
 def test_what_a_device_cannot_serve_is_disabled(view):
-    class Steered(ArraySpec):
-        only_steers = True
-
     page = view(Lab(rows=1, columns=4).device("level", phase_bits=5))
     needing_samples = {"scan", "null", "rejects", "source-frequency", "pick"}
     assert set(page.evaluate(DISABLED)) == needing_samples | {"6"}
     expect(page.locator("#unserved")).to_contain_text("This device reads only a level.")
 
-    device, state = Lab(rows=1, columns=4).device("capture"), page.worker.state
-    with device:
-        steering = type("Array", (), {"spec": Steered(**asdict(device.array.spec))})
-        state.put("device", results.of_device(device.with_parts(array=steering)))
+
+def test_an_array_that_only_steers(view):
+    lab = Lab(rows=1, columns=4, snr_db=45)
+    lab.move_to(20)
+    page = view(lab.device("capture", only_steers=True, steer_limits_deg=(50, 0)))
+    page.click("[data-action=pattern]")
+    expect(page.locator("#pattern-note")).to_contain_text(re.compile(r"at \+(19|20)\.\d°"))
     expect(page.locator("#elements")).to_be_hidden()
     assert set(page.evaluate(DISABLED)) == {
         *("calibrate", "undo", "scan", "null", "rejects", "wavefront"),
