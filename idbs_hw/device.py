@@ -238,6 +238,8 @@ class Device:
 
     @property
     def how_to_calibrate(self) -> str:
+        if self.traits.is_users_code and self.memory.name is None and self.evidence == "custom":
+            return "Run idbs_calibration.calibrate, and give its result's calibration as a keyword."
         return f"Run `idbs-hw calibrate {self.arguments} --angle DEG`, with the source's angle."
 
     @property

@@ -114,6 +114,11 @@ class PatternMeter:
         """As predicted. An ideal pencil beam's is 1."""
         return float(power(self._output(beam, source)))
 
+    def can_form(self, beam: Complexes) -> bool:
+        """An array that only steers has its limits, and the angles beyond them are left out."""
+        spec = self._rig.spec
+        return not spec.only_steers or mismatch_db(beam, spec.realise(beam)) < 1e-3
+
     def take_peak(self, beam: Complexes, source: Position, share: float = 1.0) -> None:
         """Measure what counts as 0 dB, of which this beam hears `share`. Choose the length too."""
         gain, self._length = self.gain(beam, source), 1
@@ -138,8 +143,7 @@ class PatternMeter:
 
         A slope of phase shifts the whole pattern, and so brings each angle onto the source.
         """
-        model, realise = self._model, self._rig.corrector.acting
-        acting = realise(beam)
+        model, acting = self._model, self._rig.corrector.acting(beam)
 
         def shifted(direction: Position) -> Complexes:
             return acting * model.steer(source) / model.steer(direction)
@@ -147,8 +151,7 @@ class PatternMeter:
         self.take_peak(shifted(peak_of(model, acting * self._shares, self._aim)), source)
         for angle_deg in angles_deg:
             exact = shifted(beside(model, self._aim, angle_deg))
-            # An array that only steers cannot shift its pattern further than it can steer.
-            if not self._rig.spec.only_steers or mismatch_db(exact, realise(exact)) < 1e-3:
+            if self.can_form(exact):
                 yield self._point(angle_deg, *self._unrounded(exact, source))
         self.require_source()
 

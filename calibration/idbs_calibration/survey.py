@@ -125,6 +125,8 @@ def measure_pattern(
         yield from _turning(runner, survey, preview)
         return
     require_range("The widest angle", max(map(abs, angles_deg)), 0, 90)
+    if device.array.spec.only_steers and min(map(abs, angles_deg)) > preview.model.field_deg[1]:
+        raise InputError("This array cannot steer to any of those angles. Give narrower ones.")
     held = None
     if survey.beam_deg is not None:
         held = Direction.checked(preview.model, survey.beam_deg, "The")
@@ -151,7 +153,8 @@ def _stepping(
     gains = np.array([levels.gain(beam, source) for beam in peaks])
     levels.take_peak(peaks[strongest(gains)], source)
     for angle_deg, beam in zip(angles_deg, beams, strict=True):
-        yield levels.point(angle_deg, beam, source)
+        if levels.can_form(beam):
+            yield levels.point(angle_deg, beam, source)
     levels.require_source()
 
 

@@ -47,14 +47,12 @@ def _converted(field: Field[Any], value: Any) -> Any:
         return value
     value = value.tolist() if isinstance(value, np.ndarray | np.generic) else value
     adapter: Any = TypeAdapter(cast(type, field.type))
-    try:
-        return adapter.validate_python(value)
-    except ValidationError as error:
-        problem = error.errors()[0]["msg"].replace("Input", "It")
     # One value may stand for a list of one.
-    with suppress(ValidationError):
-        return adapter.validate_python([value])
-    raise InputError(f"{field.name} is {quoted(value)}. {problem}.")
+    for attempt in (value, [value]):
+        with suppress(ValidationError):
+            return adapter.validate_python(attempt)
+    kind = inspect.formatannotation(field.type)
+    raise InputError(f"{field.name} is {quoted(value)}. Give a value of the type {kind}.")
 
 
 def public(procedure: Callable[Arguments, Result]) -> Callable[Arguments, Result]:

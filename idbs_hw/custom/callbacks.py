@@ -55,8 +55,12 @@ class CallbackArray:
         realised = self.spec.realise(weights).astype(complex)
         # Rounding must not take a weight over 1.
         self.weights = realised / np.maximum(np.abs(realised) * (1 + 1e-15), 1)
-        name = "steer" if self.spec.only_steers else "set_weights"
-        self.call(name, self._function, *self._arguments())
+        if not self.spec.only_steers:
+            self.call("set_weights", self._function, *self._arguments())
+            return
+        angles_deg = self._arguments()
+        remedy = " If it cannot steer to ({:g}°, {:g}°), give steer_limits_deg.".format(*angles_deg)
+        self.call("steer", self._function, *angles_deg, remedy=remedy)
 
     def _arguments(self) -> list[Any]:
         if not self.spec.steering:
@@ -64,14 +68,16 @@ class CallbackArray:
         angles_deg = self.spec.steering.angles_deg(self.spec.as_grid(self.weights))
         return [round(float(each), 3) + 0.0 for each in angles_deg]
 
-    def call(self, name: str, function: Callable[..., Any], *arguments: object) -> Any:
+    def call(
+        self, name: str, function: Callable[..., Any], *arguments: object, remedy: str = ""
+    ) -> Any:
         # Standard output is for results. Only the main thread may move it, as it prints those.
         is_main = threading.current_thread() is threading.main_thread()
         try:
             with redirect_stdout(sys.stderr) if is_main else nullcontext():
                 return function(*arguments)
         except Exception as error:
-            message = f"Your {name} function raised {describe(error)} {self._park()}"
+            message = f"Your {name} function raised {describe(error)} {self._park()}{remedy}"
             raise CallbackError(message) from error
 
     def fault(self, message: str) -> DeviceError:
@@ -85,7 +91,9 @@ class CallbackArray:
             return "The array could not be reset, so its weights are not known."
         if self.spec.has_gain_control:
             return "The array has been switched off."
-        return "Every phase has been set to 0, which points it straight ahead."
+        if self.spec.only_steers:
+            return "The array now points straight ahead."
+        return "Every phase has been set to 0."
 
 
 class _CallbackRadio(ABC):

@@ -61,6 +61,13 @@ def test_it_is_never_asked_for_more_than_it_can_steer(algorithm):
     assert lab.loss_db < (0.3 if algorithm in ("idbs", "posterior") else 4)
 
 
+def test_a_pattern_leaves_out_what_it_cannot_steer_to():
+    lab = Lab(3, rows=1)
+    device = lab.device("level", only_steers=True, steer_limits_deg=(44, 0))
+    angles_deg = [each.angle_deg for each in idbs_calibration.measure_pattern(device)]
+    assert angles_deg == list(range(-44, 45, 2))
+
+
 def test_beams_that_are_tapered_are_climbed_with_no_warning():
     lab = Lab(10014, 8, 8, floor_db=28)
     window = np.hamming(10)[1:-1]
@@ -158,7 +165,9 @@ def test_bad_arguments(options, words):
 def test_a_fault_in_steer_is_put_down_to_it():
     lab = Lab(2)
     lab.steer_limit_deg = 30
-    with pytest.raises(idbs_hw.DeviceError, match=r"Your steer function raised.*straight ahead"):
+    with pytest.raises(
+        idbs_hw.DeviceError, match=r"Your steer function raised.*ahead.*steer_limits_deg"
+    ):
         aligned(lab)
     assert lab.steered_deg == (0, 0)
 

@@ -28,6 +28,17 @@ function peakDb(trace) {
   return measuredCurve(trace)[1][top] - trace.measured_db[top];
 }
 
+// No line is drawn across angles that were left out, as those that an array cannot steer for.
+function withGaps([anglesDeg, levelsDb]) {
+  const steps = anglesDeg.slice(1).map((each, index) => each - anglesDeg[index]);
+  const usual = steps.toSorted((first, second) => first - second)[steps.length >> 1];
+  const points = anglesDeg.flatMap((each, index) => [
+    ...(steps[index - 1] > 3 * usual ? [[each - steps[index - 1] / 2, null]] : []),
+    [each, levelsDb[index]],
+  ]);
+  return [0, 1].map((column) => points.map((point) => point[column]));
+}
+
 function curvesOf({ predicted, trace, frozen = [], device }) {
   const curve = (name, shade, [anglesDeg, levelsDb], more) => ({
     name,
@@ -44,9 +55,13 @@ function curvesOf({ predicted, trace, frozen = [], device }) {
   return [
     curve("predicted", "beam", expected, { line: { dash: "dot" } }),
     ...frozen.map((each, index) =>
-      curve(nameOf(each.beam, beams, device?.is_panel), FROZEN_SHADES[index], measuredCurve(each)),
+      curve(
+        nameOf(each.beam, beams, device?.is_panel),
+        FROZEN_SHADES[index],
+        withGaps(measuredCurve(each)),
+      ),
     ),
-    ...(trace ? [curve("measured", "source", measuredCurve(trace), dots)] : []),
+    ...(trace ? [curve("measured", "source", withGaps(measuredCurve(trace)), dots)] : []),
   ];
 }
 
@@ -82,7 +97,7 @@ export function summary(report, gainDb = null) {
   const width = widthDeg === null ? "" : `, ${widthDeg.toFixed(1)}° wide`;
   const sidelobe =
     sidelobeDb === null
-      ? "No sidelobe stands over the noise"
+      ? "No sidelobe was measured over the noise"
       : `Highest sidelobe ${signed(sidelobeDb)} dB from it`;
   return `Peak${gain} at ${degrees(peakDeg)}${width}. ${sidelobe}.`;
 }

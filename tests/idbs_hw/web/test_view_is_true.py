@@ -151,7 +151,7 @@ def test_noise_is_no_sidelobe_and_does_not_move_the_peak(view):
     page.keyboard.type("B\n")
     expect(page.locator("#command")).to_contain_text("--taper blackman")
     perform(page, "pattern")
-    expect(page.locator("#result-body")).to_contain_text("No sidelobe stands over the noise")
+    expect(page.locator("#result-body")).to_contain_text("No sidelobe was measured over the noise")
     peak_deg = shown_numbers(page, "#result-body")[0]
     assert peak_deg == pytest.approx(shown_angle_deg(page), abs=1.2)
 
