@@ -144,13 +144,13 @@ def opposite_beam(spec: ArraySpec, matched: Complexes) -> Complexes:
 def _spoiled(spec: ArraySpec, beam: Complexes, turn_deg: float) -> Complexes:
     """With each receiver's elements turned one way and the other in turn.
 
-    An array that only steers is moved aside for the same loss, and towards boresight for a
-    positive turn. At 60° that is 0.6 of a beam, and at 90° it is the first null.
+    An array that only steers is moved aside instead, towards boresight for a positive turn. At 90°
+    that is to its first null. At 60° it is 0.7 of a beam, which loses 6 dB even after a poor aim.
     """
     if not spec.only_steers:
         return beam * phasor(np.radians(turn_deg) * (-1) ** places_in_subarrays(spec))
     inwards = -1 if np.angle(beam[1] / beam[0]) > 0 else 1
-    beams = np.interp(turn_deg, [-90, -60, 60, 90], [-1, -0.6, 0.6, 1])
+    beams = np.interp(turn_deg, [-90, -60, 60, 90], [-1, -0.7, 0.7, 1])
     return beam * phasor(inwards * beams * _turns_per_beam_rad(spec)[0])
 
 

@@ -28,6 +28,7 @@ _SURE_SNR_DB = 20
 _DOUBTS = {"budget", "rough_wavefront", "unexplained", "weak_source"}
 # Each end steers for the frequency that is heard, so this only catches a mistake.
 _SAME_CARRIER_SHARE = 0.1
+_OTHER = {"receiver": "sender", "sender": "receiver"}
 
 
 @dataclass(frozen=True, repr=False)
@@ -64,12 +65,8 @@ def align_link(
     settings = applied(options, bench, BenchSettings()), applied(options, search, SearchSettings())
     _join(receiver, sender)
     link = _Link(receiver, sender, *settings, observer)
-    # The end that has a wide beam holds it first. In the paper that is the sender.
-    first, second = "receiver", "sender"
-    if sender.array.spec.only_steers and not receiver.array.spec.only_steers:
-        first, second = second, first
-    found = {first: link.make_contact(first, second)}
-    found[second] = last = link.align(second)
+    first, contact = link.make_contact()
+    found = {first: contact, _OTHER[first]: (last := link.align(_OTHER[first]))}
     is_doubted = any(notice.code in _DOUBTS for notice in found[first].notices)
     if is_doubted or found[first].snr_db < _SURE_SNR_DB:
         found[first] = last = link.align(first)
@@ -136,21 +133,27 @@ class _Link:
         }
         return found
 
-    def make_contact(self, end: str, holder: str) -> Alignment:
-        """Align this end against the holder's wide beam, or else against one of its pencils."""
-        rig = Rig(self._devices[holder], self._settings[holder])
+    def make_contact(self) -> tuple[str, Alignment]:
+        """Align one end, while the other holds a wide beam, or else a pencil that is heard."""
+        # In the paper it is the sender that holds the wide beam.
+        holder = min(
+            ("sender", "receiver"), key=lambda end: self._devices[end].array.spec.only_steers
+        )
+        rig, listener = Rig(self._devices[holder], self._settings[holder]), _OTHER[holder]
         frequency_hz = rig.settings.frequency_hz or rig.device.carrier_hz
         aperture = rig.aperture(frequency_hz)
         if not rig.spec.only_steers:
             rig.receiver.load(flat_beam(aperture.model, aperture.span, phase_only=True))
             with suppress(NoSignalError):
-                return self.align(end)
+                return listener, self.align(listener)
         for position in sorted(aperture.codebook, key=abs):
             rig.receiver.load(aperture.model.steer(position))
-            listener = Runner(self._devices[end], self._settings[end], self._observe)
-            if listener.finder.find_again(frequency_hz):
+            runner = Runner(self._devices[listener], self._settings[listener], self._observe)
+            if lock := runner.finder.find_again(frequency_hz):
+                # That was the best of several beams, so the holder has the more to gain.
+                runner.receiver.load(lock.beam)
                 with suppress(NoSignalError):
-                    return self.align(end)
+                    return holder, self.align(holder)
         raise NoSignalError(
             "The receiver heard the sender through no pair of beams. Check that the sender is "
             "transmitting, that the arrays face each other, and that both take their beams.",
