@@ -18,8 +18,8 @@ from idbs_hw.numeric import Complexes, Floats, Ints, power
 _SAME_WAVE, SAME_BEAM, _TURNED = 0.02, 0.1, 0.19
 # A run may hold two emitters, so it is cut into as many pieces as would each be clear.
 _MOST_PIECES = 16
-# Of the power in a cell. An echo lifts a part of a wide signal by less than this over the rest.
-_STANDS_OUT = 3
+# Subcarriers and echoes lift more than a seventh of a signal's cells, so that quantile is its own.
+_STANDS_OUT, _OWN_PEAKS = 3, 0.85
 # An emitter's band leaves out this share of its power on each side, and with it the skirts.
 _SKIRT_SHARE = 0.02
 # A difference of two looks, on up to two receivers, has twice the deviation of one.
@@ -29,7 +29,10 @@ IMAGE_SHARE = 10 ** (-12 / 10)
 
 
 class Band(NamedTuple):
-    """Offsets from the tuning, the cells that it fills between them, and how those change."""
+    """Offsets from the tuning, the cells that it fills between them, and how those change.
+
+    One that `is_on_top` of a wider one may be another's, so being next to that means nothing.
+    """
 
     low_hz: float
     high_hz: float
@@ -37,6 +40,7 @@ class Band(NamedTuple):
     cells: Ints
     signature: Complexes
     envelope: Floats
+    is_on_top: bool = False
 
     @classmethod
     def of(cls, contrast: Contrast, cells: Ints) -> "Band":
@@ -75,18 +79,14 @@ class Band(NamedTuple):
         return max(self.low_hz - high_hz, low_hz - self.high_hz)
 
     def abuts(self, other: "Band") -> bool:
-        """With no more than a notch between them."""
+        """With no more than a notch between them, unless the other is a line that stands out."""
         is_near = self.gap_hz(other.low_hz, other.high_hz) < (self.width_hz + other.width_hz) / 10
-        return is_near and not self._is_one_on_top(other)
+        is_alike = other.width_hz > self.width_hz / 2 or other.density < 10 * self.density
+        return is_near and is_alike and not (self.is_on_top or other.is_on_top)
 
     def touches(self, other: "Band") -> bool:
         is_next = self.cells[0] <= other.cells[-1] + 2 and other.cells[0] <= self.cells[-1] + 2
-        return bool(is_next) and not self._is_one_on_top(other)
-
-    def _is_one_on_top(self, other: "Band") -> bool:
-        """Whether the narrower stands out from the wider, as another's signal would."""
-        narrow, wide = sorted((self, other), key=lambda band: band.width_hz)
-        return narrow.density > _STANDS_OUT * wide.density
+        return bool(is_next) and not (self.is_on_top or other.is_on_top)
 
     def is_fade_of(self, other: "Band") -> bool:
         """Where a signal fades, its echoes give it any direction."""
@@ -113,8 +113,10 @@ class Emitter(NamedTuple):
     verdict: Verdict
 
     @classmethod
-    def of(cls, contrast: Contrast, cells: Ints, tolerances: Tolerances) -> "Emitter":
-        band = Band.of(contrast, np.sort(cells))
+    def of(
+        cls, contrast: Contrast, cells: Ints, tolerances: Tolerances, is_on_top: bool = False
+    ) -> "Emitter":
+        band = Band.of(contrast, np.sort(cells))._replace(is_on_top=is_on_top)
         parts = _split(band.cells, tolerances.same_source_hz / contrast.cells.cell_hz)
         return cls(band, [Band.of(contrast, each) for each in parts], contrast.verdict(band.cells))
 
@@ -137,7 +139,8 @@ def emitters_in(contrast: Contrast, tolerances: Tolerances) -> list[Emitter]:
         else:
             # Far apart in frequency, they are separate transmitters that stand together.
             apart = _split(cells, 2 * tolerances.sidebands_hz / cell_hz)
-            emitters += [Emitter.of(contrast, each, tolerances) for each in apart]
+            is_on_top = direction[0].is_on_top
+            emitters += [Emitter.of(contrast, each, tolerances, is_on_top) for each in apart]
     return sorted(emitters, key=lambda each: -each.band.power)
 
 
@@ -167,26 +170,26 @@ def _pieces(contrast: Contrast, near: int) -> list[Band]:
     left = np.sort(np.concatenate([np.zeros(0, int), *(run for run, _ in runs)]))
     for run, deviations in sorted(runs, key=lambda each: -contrast.powers(each[0]).mean()):
         most = min((deviations / CLEAR_DEVIATIONS) ** 2, len(run) / near)
-        for cut in _cuts(run, contrast.powers(run), int(np.clip(most, 1, _MOST_PIECES))):
+        count = int(np.clip(most, 1, _MOST_PIECES))
+        on_top = _on_top(run, contrast.powers(run)) if count == _MOST_PIECES else []
+        rest = np.setdiff1d(run, np.concatenate([run[:0], *on_top]))
+        for number, cut in enumerate([*on_top, *np.array_split(rest, count)]):
             margin = near * (len(run) < near)
             is_own = (cut[0] - margin <= left) & (left <= cut[-1] + margin)
             signature = contrast.signature(cut)
             is_empty = len(cut) < len(run) and power(signature).sum() < _chance_size(signature)
             if np.isin(cut, left).any() and not is_empty:
-                pieces.append(Band.of(contrast, left[is_own])._replace(cells=left[is_own]))
+                band = Band.of(contrast, left[is_own])
+                pieces.append(band._replace(cells=left[is_own], is_on_top=number < len(on_top)))
                 left = left[~is_own]
     return pieces
 
 
-def _cuts(run: Ints, powers: Floats, count: int) -> list[Ints]:
-    """So many even ones. A narrow signal on a wide one may be another's, and gets its own."""
-    if count < _MOST_PIECES:
-        return np.array_split(run, count)
-    is_high = powers > _STANDS_OUT * np.median(powers)
-    # Its shoulders go with it.
+def _on_top(run: Ints, powers: Floats) -> list[Ints]:
+    """The narrow stretches that stand out from a wide signal's own peaks, with their shoulders."""
+    is_high = powers > _STANDS_OUT * np.quantile(powers, _OWN_PEAKS)
     is_high = np.convolve(is_high, np.ones(1 + 2 * (is_high.sum() // 6)), "same") > 0
-    cuts = *_split(run[is_high], 1), *np.array_split(run[~is_high], count)
-    return [cut for cut in cuts if cut.size]
+    return _split(run[is_high], 1) if is_high.any() else []
 
 
 def _is_same_wave(piece: Band, other: Band) -> bool:
