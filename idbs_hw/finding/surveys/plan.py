@@ -48,7 +48,8 @@ class Plan(NamedTuple):
         """
         grid = aperture.codebook_grid
         column, *row = grid.indices(np.arange(len(grid.points)))
-        sweeps = [grid.points[np.argsort((column - sum(row)) % grid.counts[0], kind="stable")]]
+        diagonals = np.argsort((column - sum(row)) % grid.counts[0], kind="stable")
+        sweeps = [grid.points if len(wide) else grid.points[diagonals]]
         if len(grid.points) <= _MOST_PENCILS_TWICE:
             sweeps.append(aperture.fold(sweeps[0] + sum(unit_steps(aperture.model.axes)) / 2))
         beams = np.vstack([wide, *map(aperture.model.steer, sweeps)])
