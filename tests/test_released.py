@@ -1,4 +1,6 @@
-"""Programs written against earlier releases."""
+"""Programs written against earlier releases, and their recordings."""
+
+import json
 
 import numpy as np
 import pytest
@@ -41,6 +43,14 @@ def test_a_backend_of_ones_own():
         "--device mylab:", "mine", "board", bench, bench, 10.4e9, (10.3e9, 10.5e9), Memory("mine")
     ) as device:
         assert idbs_hw.align(device, GIVEN).angle_deg == pytest.approx(-25, abs=1)
+
+
+@pytest.mark.parametrize("version", ["v3", "v4", "v6"])
+def test_a_stored_recording_gives_its_result(version):
+    path = ROOT / "tests" / "stored" / version / "run.sigmf-meta"
+    [stored] = json.loads(path.read_text())["global"]["idbs:outcomes"][0]["results"]
+    with idbs_hw.open_device(f"replay:{path}") as device:
+        assert idbs_hw.align(device).angle_deg == stored["angle_deg"]
 
 
 def test_each_folder_is_small_and_says_its_job():

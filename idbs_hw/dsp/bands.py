@@ -187,9 +187,9 @@ def _pieces(contrast: Contrast, near: int) -> list[Band]:
 
 def _on_top(run: Ints, powers: Floats) -> list[Ints]:
     """The narrow stretches that stand out from a wide signal's own peaks, with their shoulders."""
-    is_high = powers > _STANDS_OUT * np.quantile(powers, _OWN_PEAKS)
-    is_high = np.convolve(is_high, np.ones(1 + 2 * (is_high.sum() // 6)), "same") > 0
-    return _split(run[is_high], 1) if is_high.any() else []
+    high = run[powers > _STANDS_OUT * np.quantile(powers, _OWN_PEAKS)]
+    stretches = _split(high, 1) if len(high) else []
+    return [run[abs(run - each.mean()) < 2 / 3 * (np.ptp(each) + 1)] for each in stretches]
 
 
 def _is_same_wave(piece: Band, other: Band) -> bool:

@@ -149,10 +149,12 @@ class _Link:
         for position in sorted(aperture.codebook, key=abs):
             rig.receiver.load(aperture.model.steer(position))
             runner = Runner(self._devices[listener], self._settings[listener], self._observe)
-            if lock := runner.finder.find_again(frequency_hz):
-                # That was the best of several beams, so the holder has the more to gain.
-                runner.receiver.load(lock.beam)
-                with suppress(NoSignalError):
+            # Where a wide beam was too weak, so is a quick look.
+            look = runner.finder.find_again if rig.spec.only_steers else runner.finder.find
+            with suppress(NoSignalError):
+                if lock := look(frequency_hz):
+                    # That was the best of several beams, so the holder has the more to gain.
+                    runner.receiver.load(lock.beam)
                     return holder, self.align(holder)
         raise NoSignalError(
             "The receiver heard the sender through no pair of beams. Check that the sender is "

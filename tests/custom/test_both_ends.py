@@ -7,6 +7,7 @@ import idbs_hw
 from idbs_sim.montecarlo.cell import Cell
 from idbs_sim.montecarlo.study import run_study
 from own_hardware import CARRIER_HZ, SPACING_M, Desk, Lab
+from support import ROOT
 
 
 def aligned(desk, algorithm="posterior", way="level", steers=(False, False), **options):
@@ -147,3 +148,9 @@ def test_the_simulator_is_both_ends(cli, tmp_path):
     assert at_sender == pytest.approx((-30, 10), abs=1)
     assert found["snr_db"] == pytest.approx(20 + 9.03 + 12.04, abs=1.5)
     assert cli("show link.json --plot link.png") == found and (tmp_path / "link.png").exists()
+
+
+def test_a_stored_link_still_opens(cli):
+    found = cli("show", ROOT / "tests/stored/v7/link.json")
+    angles_deg = found["receiver"]["angle_deg"], found["sender"]["angle_deg"]
+    assert angles_deg == pytest.approx((20, -30), abs=1)

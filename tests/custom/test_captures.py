@@ -108,8 +108,8 @@ def test_a_bad_function_is_named_and_the_array_switched_off(way, function, words
 @pytest.mark.parametrize(
     ("options", "words"),
     [
-        ({"level": print}, "exactly one"),
-        ({"set_weights": None}, "Give the function"),
+        ({"level": print}, "only one way to hear"),
+        ({"set_weights": None}, "one way to set the beam"),
         ({"sample_rate_hz": None}, "sample_rate_hz is missing"),
         ({"spacing_m": 5}, "in metres"),
         ({"carrier_hz": 28}, "out of range"),
