@@ -27,6 +27,8 @@ _FAIR_HEARING = 12
 _LEAD_KEPT = 0.8
 # Of readings that are held for two, half are the same as the one before.
 _HELD_SHARE = 0.3
+# Log odds of an average. At -3, honest published sweeps pay a third of a probe more.
+_WORTH_TESTING = -1
 
 
 class Advice(NamedTuple):
@@ -72,7 +74,7 @@ def choose_by_past(past: Past, readings: Readings) -> int | None:
         if chance > _WORTH_CHOOSING and log_odds > _SHOWN and readings.heard(favourite):
             is_set = readings.last_beam == favourite and log_odds > _PLAIN
             is_shown = is_set or _repeats(readings, favourite)
-            return favourite if is_shown and _are_honest(readings, favourite) else None
+            return favourite if is_shown and _are_honest(past, readings, favourite) else None
         is_refuted = log_odds < _REFUTED and readings.probes >= _FAIR_HEARING
         if is_refuted or next_beam is None or readings.probes >= past.beams / 2:
             return None
@@ -86,9 +88,9 @@ def _repeats(readings: Readings, beam: int) -> bool:
     return lead_db > 0 and readings.take_insisting(beam) - median_db > _LEAD_KEPT * lead_db
 
 
-def _are_honest(readings: Readings, beam: int) -> bool:
-    """Readings that are held or saturate give beams the same level. An average gives one beam
-    different ones, or is slow to fit the past. Only then are two more probes worth their cost."""
+def _are_honest(past: Past, readings: Readings, beam: int) -> bool:
+    """Readings that are held or saturate give beams the same level, and an average fits the past
+    as an average. Only then are two more probes worth their cost."""
     probed = [each for each in range(len(readings.of)) if readings.heard(each)]
     firsts_db = np.array([readings.heard(each)[0] for each in probed])
     if tied := [probed[each] for each in flat_top(firsts_db)]:
@@ -96,9 +98,11 @@ def _are_honest(readings: Readings, beam: int) -> bool:
         beside = (tied[0] - 1) % len(readings.of), (tied[-1] + 1) % len(readings.of)
         if tied[-1] - tied[0] > 1 or firsts_db.max() in map(readings.take, beside):
             return False
-    is_held = np.sum(np.diff(readings.in_order) == 0) > _HELD_SHARE * len(readings.in_order)
-    has_changed = np.ptp(readings.heard(beam)) > _GOOD_DB
-    if not (tied or is_held or has_changed or readings.probes > _FAIR_HEARING):
+    beams, levels_db = map(np.array, zip(*readings.in_order, strict=True))
+    is_held = np.mean(np.diff(levels_db) == 0) > _HELD_SHARE
+    heard = ~np.isnan(levels_db)
+    may_average = past.odds_of_averaging(beams[heard], levels_db[heard]) > _WORTH_TESTING
+    if not (tied or is_held or may_average):
         return True
     weakest_db = np.fmax(readings.take(probed[firsts_db.argmin()]), -np.inf)
-    return has_followed(firsts_db, [readings.take_fresh(beam)], weakest_db)
+    return has_followed(firsts_db.max(), firsts_db.min(), [readings.take_fresh(beam)], weakest_db)

@@ -12,7 +12,12 @@ from idbs_hw.numeric import Complexes, Floats, amplitude_from_db
 from idbs_hw.search.base import STOP_REASONS, TIE, Probes, SearchSettings, run_one
 from idbs_hw.search.idbs import Idbs
 from idbs_hw.selection.readings import Readings
-from idbs_hw.selection.sweep_check import flat_top, has_followed, readings_to_discard
+from idbs_hw.selection.sweep_check import (
+    flat_top,
+    has_followed,
+    readings_to_discard,
+    with_silences_filled,
+)
 
 # The beams' order need not be their direction's, so ties take the place of adjacency and shifting.
 _SETTINGS = SearchSettings(shift="none", condition_two=False, tie_db=1.0)
@@ -58,7 +63,8 @@ def _sweep_on_time(readings: Readings) -> tuple[Floats, list[float]]:
         leader, weakest = int(sweep_db.argmax()), int(sweep_db.argmin())
         first_db, weakest_db = readings.take_fresh(leader), readings.take(weakest)
         repeats_db = [first_db, *(readings.take_fresh(leader) for _ in range(_REPEATS - 1))]
-        if has_followed(sweep_db, repeats_db, np.fmax(weakest_db, -np.inf)):
+        usual_db = np.median(with_silences_filled(sweep_db))
+        if has_followed(sweep_db.max(), usual_db, repeats_db, np.fmax(weakest_db, -np.inf)):
             return sweep_db, repeats_db
         if (discard := readings_to_discard(readings, sweep_db)) <= readings.habits.wait.captures:
             return sweep_db, repeats_db

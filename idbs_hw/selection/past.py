@@ -10,11 +10,13 @@ each other at that beam. All three are integrated out in closed form, as in Baye
 """
 
 import math
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
-from idbs_hw.numeric import Floats, Ints
+from idbs_hw.numeric import Floats, Ints, to_db
 from idbs_hw.selection.rivals import Rivals, log_student
 
 # A sweep is compared with this many that are most like it, among at most so many.
@@ -59,6 +61,23 @@ class Past:
         best = shapes_db.argmax(axis=1)
         prior = np.bincount(best)[best] ** -0.5
         self._log_prior = np.log(prior / prior.sum())
+
+    def odds_of_averaging(self, beams: Ints, levels_db: Floats) -> float:
+        """The log odds that each of these readings is an average with the one before it.
+
+        Longer averages are more like that than like none.
+        """
+        if len(beams) < 2:
+            return 0.0
+        shapes_db, variances = self._shapes_db[:, beams].T, self._variances[:, beams].T
+        pairs_db = np.array([shapes_db[1:], shapes_db[:-1]])
+        of_power_db = to_db(np.mean(10 ** (pairs_db / 10), axis=0))
+        running_db = np.array([*accumulate(shapes_db, lambda old, new: (old + new) / 2)][1:])
+        none, *averages = (
+            special.logsumexp(self._log_prior + _regress(levels_db[1:], each, variances[1:])[0])
+            for each in (pairs_db[0], pairs_db.mean(axis=0), of_power_db, running_db)
+        )
+        return float(max(averages) - none)
 
     def fit(self, beams: Ints, levels_db: Floats) -> Fit:
         heard = ~np.isnan(levels_db)

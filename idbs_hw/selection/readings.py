@@ -24,7 +24,7 @@ _SIGNIFICANCE, _MOST_TRIES = 0.0005, 12
 class Readings:
     """`of[beam]` lists a beam's levels in dB, with NaN where nothing was heard.
 
-    `in_order` lists them all as they came.
+    `in_order` lists the beams and levels as they came.
     `over_range` holds the beams for which an instrument gave plus infinity. `habits` are what the
     readings have been seen to do.
     """
@@ -32,7 +32,7 @@ class Readings:
     def __init__(self, measure: Measure, beams: int, stated: Wait = NO_WAIT) -> None:
         self._measure, self._stated, self.habits = measure, stated, Habits()
         self.of: list[list[float]] = [[] for _ in range(beams)]
-        self.in_order: list[float] = []
+        self.in_order: list[tuple[int, float]] = []
         self.over_range: set[int] = set()
         self.probes = 0
         self.last_beam: int | None = None
@@ -41,7 +41,7 @@ class Readings:
         for _ in range(self.habits.wait.captures * (beam != self.last_beam)):
             self.take_raw(beam)
         self.of[beam].append(level_db := self.take_raw(beam))
-        self.in_order.append(level_db)
+        self.in_order.append((beam, level_db))
         return level_db
 
     def take_raw(self, beam: int) -> float:

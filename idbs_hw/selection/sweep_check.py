@@ -13,7 +13,7 @@ from idbs_hw.selection.readings import Readings
 _MOST_SLOTS = 12
 # A late sweep peaks some beams after the best.
 _BEAMS_BACK = 0, 1, 3
-# Of the way from the sweep's peak to its median. An average of two readings leaves a half.
+# Of the way from one level to another. An average of two readings leaves a half.
 _LEFT_SHARE = 0.3
 # A reading that heard nothing counts as this far under the weakest that did.
 _UNHEARD_DB = 10
@@ -25,18 +25,18 @@ _ROUNDING_DB = 0.0125
 _NEXT_DB, _PILED_RATIO = 3, 2.5
 
 
-def has_followed(sweep_db: Floats, leader_db: list[float], weakest_db: float) -> bool:
-    """Whether readings of the leader and the weakest, each right after another beam, are as in
-    the sweep."""
-    peak_db = sweep_db.max()
-    lead_db = peak_db - np.median(_heard(sweep_db))
-    is_back = min(leader_db) >= peak_db - _LEFT_SHARE * lead_db
-    return bool(is_back and weakest_db <= peak_db - (1 - _LEFT_SHARE) * lead_db and lead_db > 0)
+def has_followed(peak_db: float, low_db: float, leader_db: list[float], weakest_db: float) -> bool:
+    """Whether readings of the leader and the weakest, each right after another beam, are back at
+    these levels."""
+    left_db = _LEFT_SHARE * (peak_db - low_db)
+    return bool(
+        left_db > 0 and min(leader_db) >= peak_db - left_db and weakest_db <= low_db + left_db
+    )
 
 
 def readings_to_discard(readings: Readings, sweep_db: Floats) -> int:
     """By switching between two beams. It is 0 for readings that are not late."""
-    chosen, least_db = [0], _heard(sweep_db).min()
+    chosen, least_db = [0], with_silences_filled(sweep_db).min()
 
     def listen() -> Generator[Levels, None, None]:
         while True:
@@ -64,5 +64,5 @@ def flat_top(sweep_db: Floats) -> Ints:
     return np.flatnonzero(is_top & is_piled & (below_db.max() > _FLAT_DB + 2 * _NEXT_DB))
 
 
-def _heard(sweep_db: Floats) -> Floats:
+def with_silences_filled(sweep_db: Floats) -> Floats:
     return np.maximum(sweep_db, sweep_db[np.isfinite(sweep_db)].min() - _UNHEARD_DB)

@@ -80,7 +80,11 @@ def test_the_command_takes_it_too(cli, tmp_path):
         assert (found["beam"], [each["code"] for each in found["notices"]]) == (5, codes)
 
 
-@pytest.mark.parametrize("keys", [{"held": 3}, {"held": 8}, {"averaged": 2}, {"over_db": 9}])
+@pytest.mark.parametrize(
+    "keys",
+    [{"held": 3}, {"held": 8}, {"over_db": 9}]
+    + [{"averaged": 2, "average": kind} for kind in ("of dB", "of power", "running")],
+)
 def test_past_sweeps_do_not_make_it_believe_them(figure, keys):
     beams = np.exp(2j * np.pi * np.outer(np.arange(48) / 48, np.arange(16)))
 
@@ -91,7 +95,7 @@ def test_past_sweeps_do_not_make_it_believe_them(figure, keys):
         Past(np.array([sweep_db(Liar(1000 + n, rows=1, columns=16)) for n in range(300)])),
         0,
     )
-    for seed in range(count := figure.size(5, 125)):
+    for seed in range(count := figure.size(5 if "average" not in keys else 25, 125)):
         lab = Liar(seed, "level", rows=1, columns=16, **keys)
 
         def measure(beam, lab=lab):
@@ -101,5 +105,5 @@ def test_past_sweeps_do_not_make_it_believe_them(figure, keys):
         with contextlib.suppress(idbs_hw.NoSignalError):
             found = run_selection(measure, 48, past)
             silent += sweep_db(lab).max() - sweep_db(lab)[found.beam] > 1 and not found.warnings
-    figure(silent=silent / count)
-    assert silent / count <= figure.most_share(0.02 * ("averaged" in keys), count)
+    figure(silent=silent, runs=count)
+    assert not silent
