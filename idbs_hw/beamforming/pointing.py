@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from idbs_hw.arrays.aperture import Aperture
-from idbs_hw.arrays.positions import Position, coordinates, unit_steps
+from idbs_hw.arrays.positions import Position, coordinates, either_side, unit_steps
 from idbs_hw.beamforming.model_check import sure_stray, warn_of_stray_power
 from idbs_hw.beamforming.probing import run_search
 from idbs_hw.beamforming.repeats import repeats_that_differ
@@ -90,7 +90,9 @@ class Pointer:
             found = self._refined(found, captures, None, ROUGH)
 
         self._reporter.announce("checking")
-        if not decisions.is_checked:
+        if has_interval and meter.spec.only_steers:
+            captures = captures.joined(_around(meter, found))
+        elif not decisions.is_checked:
             captures = captures.joined(meter.captures(aperture.model.steer(found.position)[None]))
         check, listening_snr = captures.latest(1), _heard(set_up).max(initial=0)
         # Other searches point too coarsely to tell a poor aim from a poor model.
@@ -198,6 +200,14 @@ class Pointer:
             )
 
 
+def _around(meter: Meter, found: Pointing) -> Captures:
+    """On each slope of the lobe, and last on its top. The search may have leant on sidelobes, and
+    those of an array's own beams are not known."""
+    model = found.aperture.model
+    steps = np.append(either_side([-_CLIMBING_STEP, _CLIMBING_STEP], model.axes), 0)
+    return meter.captures(model.steer(found.position + steps))
+
+
 def _climbed(meter: Meter, found: Pointing) -> Pointing:
     """To the top of the lobe, by a parabola through three levels along each axis.
 
@@ -206,9 +216,10 @@ def _climbed(meter: Meter, found: Pointing) -> Pointing:
     """
     aperture, position = found.aperture, found.position
     for unit in np.tile(unit_steps(aperture.model.axes), 2) * _CLIMBING_STEP:
-        beams = aperture.model.steer(position + unit * np.array([-1, 0, 1]))
-        levels_db = to_db(power(meter.captures(beams).outputs[:, 0]))
-        position = aperture.fold(position + unit * (peak_index(levels_db) - 1)).item()
+        three = position + unit * np.array([-1, 0, 1])
+        if aperture.covers(three).all():
+            levels_db = to_db(power(meter.captures(aperture.model.steer(three)).outputs[:, 0]))
+            position = (position + unit * (peak_index(levels_db) - 1)).item()
     return found._replace(position=position, deviation=None)
 
 

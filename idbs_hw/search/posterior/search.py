@@ -25,8 +25,6 @@ from idbs_hw.search.posterior.regret import Regret
 from idbs_hw.search.posterior.stall import Stall, pencil_gains
 
 _SURE_OF_SIGN = 0.999
-# Tuned, for the same worst loss as with designed probes.
-_PENCIL_OVERSHOOT = 3
 # The corners of a panel's grid lie outside the sector, or are no direction at all.
 _OUTSIDE_SHARE = 1e-20
 
@@ -43,8 +41,6 @@ class Posterior:
         self._aperture = aperture
         # A panel's beam is wide for its gain, so the same loss would leave its angles much coarser.
         self._tolerance_db = settings.tolerance_db / np.sqrt(aperture.model.axes)
-        # A designed probe overshoots the tolerance by far, and a pencil beam only just reaches it.
-        self._tolerance_db /= 1 if aperture.any_weights else _PENCIL_OVERSHOOT
         self._hypotheses = hypotheses = Hypotheses(aperture)
         self._losses = Losses(hypotheses)
         self._log_prior = hypotheses.for_each_sign(np.log(self._prior(near))).astype(np.float32)
