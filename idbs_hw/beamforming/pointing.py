@@ -236,7 +236,8 @@ def checked_snr(meter: Meter, weights: Complexes, combiner: Floats, outputs: Com
 
 def not_there() -> IntermittentError:
     return IntermittentError(
-        "The source was not there on checking the beam. Keep it still, unblocked and steady."
+        "The source was not there on checking the beam, or too weak to show. Keep it still, "
+        "unblocked and steady, or make it stronger."
     )
 
 

@@ -88,6 +88,9 @@ class ToneFinder:
         if first.beam is not look.beam and first.tuning[1:] == look.tuning[1:]:
             lock = replace(lock, other_looks=(first,))
         spurs_hz = self._spurs_hz(first, look)
+        # A waveform that repeats, as from a cyclic buffer, is a comb of lines.
+        if sum(each.power > peak.power / 2 for each in look.peaks) > _MOST_LINES:
+            return Attempt(lock, Lead(line.frequency_hz, may_be_tone=False))
         if len({each for _, each in moved if each.power > peak.power / 10}) > 1:
             return Attempt(lock, line.lead)
         if bump := self._anything_beside(peak, look, wanted, spurs_hz):

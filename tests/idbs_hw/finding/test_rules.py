@@ -103,3 +103,9 @@ def test_a_remembered_frequency_outside_the_band_is_passed_over():
 def test_a_tone_in_bursts_is_found_as_such_at_once():
     result = aligned("snr=35,duty=0.3,period=0.2", frequency_hz=10.4e9)
     assert result.duty == pytest.approx(0.3, abs=0.1) and result.captures < 22
+
+
+def test_a_waveform_that_repeats_is_no_tone():
+    device = idbs_hw.open_device("sim:angle=20,seed=2,snr=25,source=chirp,bandwidth=18MHz")
+    result = idbs_hw.align(device, GIVEN, algorithm="posterior")
+    assert result.bandwidth_hz > 15e6 and not result.warnings
