@@ -150,7 +150,7 @@ def _by_direction(pieces: list[Band], tolerances: Tolerances) -> list[list[Band]
     for piece in sorted(pieces, key=lambda piece: -piece.power):
         if any(_is_image(piece, stronger, tolerances) for stronger in chain(*directions)):
             continue
-        like = [each for each in directions if any(_is_same_wave(piece, one) for one in each)]
+        like = [each for each in directions if _is_of_direction(piece, each)]
         like = like or [each for each in directions if any(map(piece.is_fade_of, each))][:1]
         if not like:
             directions.append([piece])
@@ -192,10 +192,15 @@ def _on_top(run: Ints, powers: Floats) -> list[Ints]:
     return [run[abs(run - each.mean()) < 2 / 3 * (np.ptp(each) + 1)] for each in stretches]
 
 
-def _is_same_wave(piece: Band, other: Band) -> bool:
-    """Among echoes a direction turns by degrees across the band."""
-    tolerance = _TURNED if piece.touches(other) else _SAME_WAVE
-    return piece.is_like(other, tolerance) or piece.takes_turns_with(other)
+def _is_of_direction(piece: Band, direction: list[Band]) -> bool:
+    """Among echoes a direction turns by degrees across the band, so any piece may vouch for the
+    next. But a vague one is like anything."""
+    first, *rest = direction
+    return any(
+        piece.is_like(other, _TURNED if piece.touches(other) else _SAME_WAVE)
+        or piece.takes_turns_with(other)
+        for other in (first, *(each for each in rest if each.deviations > CLEAR_DEVIATIONS))
+    )
 
 
 def _is_image(piece: Band, stronger: Band, tolerances: Tolerances) -> bool:

@@ -65,7 +65,8 @@ class ToneFinder:
         spurs_hz = self._spurs_hz(first, look)
         for line in lines:
             place_hz = line.frequency_hz - receiver.centre_hz
-            if self._peak_at(2 * line.peak.offset_hz - place_hz, _STRONG_SNR, look):
+            mirrored = self._peak_at(2 * line.peak.offset_hz - place_hz, _STRONG_SNR, look)
+            if mirrored and not self._peak_at(mirrored.offset_hz, 0, first):
                 return Attempt(None, saw_mirrored=True)
             if line.peak.snr > _MARGINAL_SNR and line.peak.offset_hz not in spurs_hz:
                 # It was a peak on something wider, or else it has gone.

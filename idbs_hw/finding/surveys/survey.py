@@ -185,6 +185,9 @@ class Survey:
         near = [each for each in emitters if self.is_within_reach(each.band)]
         if not near or math.isinf(self.wanted.reach_hz):
             return next(iter(near), None)
+        if math.isinf(self.wanted.error_hz):
+            # It was heard at that frequency, which need not be its middle.
+            near = [e for e in near if self.away_hz(e.band) < e.band.width_hz / 2] or near
         # Of several transmitters that stand together, the user may have named one.
         named = [
             each._replace(band=part)
@@ -196,7 +199,9 @@ class Survey:
 
     def _may_be_several(self, source: Emitter) -> bool:
         """Through two beams, every emitter changes alike on one receiver."""
-        is_joined = len(source.parts) > 1 and self.receiver.spec.receivers == 1
+        cells = np.concatenate([part.cells for part in source.parts])
+        empty_hz = (np.ptp(cells) + 1 - len(cells)) * self.cell_hz
+        is_joined = empty_hz > self.tolerances.same_source_hz and self.receiver.spec.receivers == 1
         gaps_hz = [each.band.gap_hz(*source.band[:2]) for each in self.emitters]
         has_company = sum(gap_hz < self.wanted.reach_hz for gap_hz in gaps_hz) > 1
         return is_joined or has_company or self.is_doubted(source.band)

@@ -13,10 +13,14 @@ from support import GIVEN, beam_loss_db
 
 
 def aligned(scene, **settings):
-    device = idbs_hw.open_device(f"sim:angle=20,seed=1,{scene}")
-    result = idbs_hw.align(device, BenchSettings(**settings))
+    device = idbs_hw.open_device("sim:" + "angle=20,seed=1," * ("seed" not in scene) + scene)
+    result = idbs_hw.align(device, **settings)
     assert beam_loss_db(device) < 0.5
     return result
+
+
+def codes(result):
+    return [notice.code for notice in result.notices]
 
 
 @pytest.mark.parametrize("frequency_hz", [10.4e9, None])
@@ -109,3 +113,31 @@ def test_a_waveform_that_repeats_is_no_tone():
     device = idbs_hw.open_device("sim:angle=20,seed=2,snr=25,source=chirp,bandwidth=18MHz")
     result = idbs_hw.align(device, GIVEN, algorithm="posterior")
     assert result.bandwidth_hz > 15e6 and not result.warnings
+
+
+@pytest.mark.parametrize(
+    "scene",
+    [
+        # A vague piece lies between the two, and is like both.
+        "seed=434,angle=19,snr=49,source=fm,bandwidth=3088k,spur=-53,interferer=-26,"
+        "interferer_db=17,interferer_offset=961k,interferer_source=noise,interferer_bandwidth=429k",
+        # The neighbour's sidebands leave no wide gap between the two.
+        "seed=607,angle=14,snr=31,source=noise,bandwidth=190k,duty=0.4,period=7.8,drift=5,"
+        "interferer=-22,interferer_db=6,interferer_offset=911k",
+    ],
+)
+def test_one_receiver_keeps_a_close_neighbour_apart(scene):
+    scene += ",elements=4,room=lab,distance=1000,freq=10.4G"
+    result = aligned(scene, frequency_hz=10.4e9, algorithm="posterior")
+    assert codes(result) == ["other_sources"]
+
+
+def test_a_spur_is_not_taken_for_a_mirrored_source():
+    aligned(
+        "seed=1167,angle=27,snr=17,elements=4,source=chirp,bandwidth=15932k", frequency_hz=10.4e9
+    )
+
+
+def test_a_scan_takes_the_emitter_that_it_heard_and_not_a_sideband():
+    scene = "seed=258,angle=29,snr=50,room=lab,distance=1000,source=fm,bandwidth=3934k"
+    assert aligned(f"{scene},duty=0.3,period=3.7,drift=5").bandwidth_hz > 3e6
