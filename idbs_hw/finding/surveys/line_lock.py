@@ -75,7 +75,10 @@ def _peak_and_rivals(survey: Survey, emitter: Emitter) -> tuple[Peak, list[Peak]
     changes, levels = np.linalg.norm(products, axis=(0, 1)), power(first).sum(axis=0)
     clarity = changes**2 / (levels + power(second).sum(axis=0))
     own = np.arange(round(emitter.band.low_hz / bin_hz), round(emitter.band.high_hz / bin_hz))
-    best = own[clarity[own].argmax()]
+    # Where a spur drowns the line's own cell, only the next one may have shown it.
+    cell = round(survey.cell_hz / bin_hz)
+    near = np.arange(own[0] - cell, own[-1] + cell)
+    best = near[clarity[near].argmax()]
     peak = Peak(float(best * bin_hz), np.inf, float(levels[best]) / survey.samples)
 
     def is_another(line: Peak) -> bool:

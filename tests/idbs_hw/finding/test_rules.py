@@ -141,3 +141,86 @@ def test_a_spur_is_not_taken_for_a_mirrored_source():
 def test_a_scan_takes_the_emitter_that_it_heard_and_not_a_sideband():
     scene = "seed=258,angle=29,snr=50,room=lab,distance=1000,source=fm,bandwidth=3934k"
     assert aligned(f"{scene},duty=0.3,period=3.7,drift=5").bandwidth_hz > 3e6
+
+
+LAB = "room=lab,distance=1000"
+# For each rule: a scene, the search, and a cost in captures that it passes without the rule.
+SHORT_CUTS = {
+    "a line that has gone has gaps": (
+        "seed=14,angle=42,snr=34,source=chirp,bandwidth=223k,duty=0.8,period=4.1,drift=5",
+        "idbs", 25,
+    ),
+    "looks that miss the bursts are lengthened": (
+        f"seed=99,angle=35,snr=39,elements=4,{LAB},source=fm,bandwidth=110k,duty=0.4,period=8.8,"
+        "drift=5",
+        "posterior", 32,
+    ),
+    "an open lead outweighs a tone that is off the frequency": (
+        f"seed=448,angle=32,snr=22,elements=4,{LAB},source=chirp,bandwidth=20552k,offset=-1798k,"
+        "spur=-44",
+        "idbs", 100,
+    ),
+    "a look at another gain is not reused": ("seed=179,angle=19,snr=62", "posterior", 8),
+    "a line that moves is no tone": (
+        "seed=618,angle=17,snr=55,elements=4,source=chirp,bandwidth=278k", "idbs", 20,
+    ),
+    "a tone that beats with a spur is steady": (
+        "seed=101,angle=15,snr=31,elements=8,offset=1334k,spur=-26", "posterior", 12,
+    ),
+}  # fmt: skip
+
+
+@pytest.mark.parametrize("rule", SHORT_CUTS)
+def test_a_rule_that_saves_captures(rule):
+    scene, algorithm, most_captures = SHORT_CUTS[rule]
+    result = aligned(scene, frequency_hz=10.4e9, algorithm=algorithm)
+    assert result.captures <= most_captures and not result.warnings
+
+
+@pytest.mark.parametrize(
+    "scene",
+    [
+        "seed=383,angle=22,snr=56,freq=10.4G,spur=-30,interferer=-21,interferer_db=-27,"
+        "interferer_offset=-31932k,interferer_source=ofdm,interferer_bandwidth=7145k",
+        f"seed=129,angle=25,snr=64,elements=8,{LAB}",
+    ],
+    ids=["a far weaker emitter", "an image"],
+)
+def test_a_scan_does_not_visit(scene):
+    result = aligned(scene, algorithm="posterior")
+    assert result.captures < 46 and not result.warnings
+
+
+def test_noise_that_is_as_with_the_array_off_is_not_hidden():
+    scene = "seed=1157,angle=47,snr=39,elements=4,source=qpsk,bandwidth=29292k"
+    assert not aligned(f"{scene},duty=0.7,period=0.2,drift=5", algorithm="posterior").warnings
+
+
+def test_few_bursts_in_view_get_a_longer_look():
+    scene = "seed=154,angle=27,snr=28,source=ofdm,bandwidth=742k,duty=0.7,period=4.2,drift=5"
+    assert aligned(scene, frequency_hz=10.4e9).duty == pytest.approx(0.7, abs=0.05)
+
+
+def test_a_wide_neighbour_cuts_no_hole_in_a_narrow_source():
+    scene = "seed=181,angle=20,snr=29,source=fm,bandwidth=333k,freq=10.4G,level=15,interferer=-16,"
+    scene += (
+        "interferer_db=9,interferer_offset=843k,interferer_source=fm,interferer_bandwidth=6352k"
+    )
+    result = aligned(scene, frequency_hz=10.4e9, algorithm="posterior", budget=20)
+    assert codes(result) == ["other_sources"]
+
+
+@pytest.mark.parametrize(
+    ("seed", "offset"),
+    [(192, 2.43e-4), (126, 4.53e-4)],
+    ids=["is not followed into it", "is sought in the cell that it drowns"],
+)
+def test_a_tone_beside_the_dc_offset(seed, offset):
+    lab = Lab(seed, 1, 4, snr_db=18, offset=offset)
+    result = idbs_hw.align(lab.device("capture"), calibration=None, budget=40)
+    assert lab.loss_db < 0.3 and result.snr_db == pytest.approx(18 + 6, abs=1)
+
+
+def test_a_line_in_bursts_gets_no_tones_filter():
+    lab = Lab(46, 1, 4, snr_db=34, signal="bursts")
+    assert idbs_hw.align(lab.device("capture")).captures < 25 and lab.loss_db < 0.1
