@@ -146,13 +146,15 @@ class _Link:
             rig.receiver.load(flat_beam(aperture.model, aperture.span, phase_only=True))
             with suppress(NoSignalError):
                 return listener, self.align(listener)
+        # A quick look needs to know where to listen, and is no use where a wide beam was too weak.
+        knows_where = rig.settings.frequency_hz or rig.device.traits.reads_levels
+        is_quick = rig.spec.only_steers and knows_where
         for position in sorted(aperture.codebook, key=abs):
             rig.receiver.load(aperture.model.steer(position))
             runner = Runner(self._devices[listener], self._settings[listener], self._observe)
-            # Where a wide beam was too weak, so is a quick look.
-            look = runner.finder.find_again if rig.spec.only_steers else runner.finder.find
             with suppress(NoSignalError):
-                if lock := look(frequency_hz):
+                finder = runner.finder
+                if lock := finder.find_again(frequency_hz) if is_quick else finder.find(None):
                     # That was the best of several beams, so the holder has the more to gain.
                     runner.receiver.load(lock.beam)
                     return holder, self.align(holder)

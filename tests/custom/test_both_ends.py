@@ -102,6 +102,11 @@ def test_pencils_make_contact_where_a_wide_beam_is_too_weak():
     assert aligned(desk).snr_db < 10 and desk.loss_db < 3
 
 
+def test_two_arrays_that_steer_find_a_tone_anywhere_in_the_band():
+    desk = Desk(418, rows=1, offset=0.29, snr_db=24)
+    assert not aligned(desk, "idbs", "capture", (True, True)).warnings and desk.loss_db < 0.3
+
+
 def test_two_receivers_hear_the_sender_as_one():
     desk = Desk(3, rows=1, columns=8, receivers=2, signal="ofdm", snr_db=25)
     result = aligned(desk, way="capture")
