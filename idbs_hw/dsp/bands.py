@@ -78,11 +78,20 @@ class Band(NamedTuple):
     def gap_hz(self, low_hz: float, high_hz: float) -> float:
         return max(self.low_hz - high_hz, low_hz - self.high_hz)
 
+    def joined(self, other: "Band") -> "Band":
+        """The stretch that the two cover, with the signature of this one."""
+        low_hz, high_hz = min(self.low_hz, other.low_hz), max(self.high_hz, other.high_hz)
+        cells, total = np.union1d(self.cells, other.cells), self.power + other.power
+        return self._replace(low_hz=low_hz, high_hz=high_hz, power=total, cells=cells)
+
+    def is_line_beside(self, other: "Band") -> bool:
+        """Too narrow and too dense to be another stretch of the same signal."""
+        return self.width_hz <= other.width_hz / 2 and self.density >= 10 * other.density
+
     def abuts(self, other: "Band") -> bool:
-        """With no more than a notch between them, unless the other is a line that stands out."""
+        """With no more than a notch between them."""
         is_near = self.gap_hz(other.low_hz, other.high_hz) < (self.width_hz + other.width_hz) / 10
-        is_alike = other.width_hz > self.width_hz / 2 or other.density < 10 * self.density
-        return is_near and is_alike and not (self.is_on_top or other.is_on_top)
+        return is_near and not (other.is_line_beside(self) or self.is_on_top or other.is_on_top)
 
     def touches(self, other: "Band") -> bool:
         is_next = self.cells[0] <= other.cells[-1] + 2 and other.cells[0] <= self.cells[-1] + 2
@@ -91,7 +100,7 @@ class Band(NamedTuple):
     def is_fade_of(self, other: "Band") -> bool:
         """Where a signal fades, its echoes give it any direction."""
         is_weaker = self.power < other.power / 2 and self.density < 2 * other.density
-        return is_weaker and self.touches(other)
+        return is_weaker and self.touches(other) and not other.is_line_beside(self)
 
     def takes_turns_with(self, other: "Band") -> bool:
         """As the tones of FSK do: through every beam, their sum is far steadier than either."""

@@ -69,6 +69,7 @@ def _is_rival(survey: Survey, other: Band, source: Band) -> bool:
     is_credible = other.power > CREDIBLE_SHARE * source.power
     is_clear = other.deviations > min(CLEAR_DEVIATIONS, source.deviations / 2)
     # Echoes turn the rim of a wide signal.
-    is_credible &= not (source.abuts(other) and other.power < source.power / 2)
+    is_rim = any(other is each.band for each in survey.adjoining(source)[0])
+    is_credible &= not (is_rim and other.power < source.power / 2)
     could_be_meant = is_nearer or (is_credible and is_clear and survey.is_within_reach(other))
     return could_be_meant and not other.is_like(source, SAME_BEAM)

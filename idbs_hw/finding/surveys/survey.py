@@ -142,6 +142,15 @@ class Survey:
 
         return [each for each in self.emitters if not has_it(each)]
 
+    def adjoining(self, band: Band) -> tuple[list[Emitter], list[Emitter]]:
+        """The other emitters that make one unbroken stretch with this band, and the rest."""
+        pieces, rest = [], self.others_than(band)
+        while piece := next((each for each in rest if band.abuts(each.band)), None):
+            pieces.append(piece)
+            rest = [each for each in rest if each is not piece]
+            band = band.joined(piece.band)
+        return pieces, rest
+
     def loud_and_quiet(self, emitter: Emitter) -> tuple[Look, Look]:
         quiet, *_, loud = sorted(self.looks, key=lambda number: emitter.verdict.levels[number])
         return self.looks[loud], self.looks[quiet]
@@ -166,19 +175,16 @@ class Survey:
         nearest = self._nearest(self.emitters)
         if nearest is None or not self.tells_emitters_apart or math.isinf(self.wanted.error_hz):
             return
-        whole, rest = nearest, self.others_than(nearest.band)
-        cells = nearest.band.cells
-        while piece := next((each for each in rest if whole.band.abuts(each.band)), None):
-            rest = [each for each in rest if each is not piece]
-            cells = np.append(cells, piece.band.cells)
-            whole = Emitter.of(contrast, cells, self.tolerances)
+        pieces, rest = self.adjoining(nearest.band)
+        cells = np.concatenate([each.band.cells for each in (nearest, *pieces)])
+        whole = Emitter.of(contrast, cells, self.tolerances)
         # A piece that happens to lie at the middle is no better centred than the whole.
         is_small = nearest.band.width_hz < whole.band.width_hz / 2
         allowed_hz = max(self.away_hz(nearest.band) / 2, is_small * whole.band.width_hz / 6)
         # Echoes tilt its power too, so its middle is taken from its ends.
         low_hz, high_hz = contrast.cells.offsets_hz[[cells.min(), cells.max()]].tolist()
         extent = whole.band._replace(low_hz=low_hz, high_hz=high_hz)
-        if whole is not nearest and self.away_hz(extent) < allowed_hz:
+        if pieces and self.away_hz(extent) < allowed_hz:
             self.emitters = [whole, *rest]
 
     def _nearest(self, emitters: list[Emitter]) -> Emitter | None:
