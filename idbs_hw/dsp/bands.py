@@ -15,7 +15,7 @@ from idbs_hw.numeric import Complexes, Floats, Ints, power
 
 # The share of a signature that may differ from another's: between the parts of one signal, between
 # transmitters that stand together and flicker by 0.4 dB, and between pieces side by side.
-_SAME_WAVE, SAME_BEAM, _TURNED = 0.02, 0.1, 0.19
+SAME_WAVE, SAME_BEAM, _TURNED = 0.02, 0.1, 0.19
 # A run may hold two emitters, so it is cut into as many pieces as would each be clear.
 _MOST_PIECES = 16
 # Subcarriers and echoes lift more than a seventh of a signal's cells, so that quantile is its own.
@@ -115,23 +115,25 @@ class Band(NamedTuple):
 
 
 class Emitter(NamedTuple):
-    """`parts` are the stretches of its `band` that it fills."""
+    """`parts` are the stretches of its `band` that it fills. Its `cells` take in its skirts too."""
 
     band: Band
     parts: list[Band]
     verdict: Verdict
+    cells: Ints
 
     @classmethod
     def of(
         cls, contrast: Contrast, cells: Ints, tolerances: Tolerances, is_on_top: bool = False
     ) -> "Emitter":
-        band = Band.of(contrast, np.sort(cells))._replace(is_on_top=is_on_top)
-        parts = _split(band.cells, tolerances.same_source_hz / contrast.cells.cell_hz)
-        return cls(band, [Band.of(contrast, each) for each in parts], contrast.verdict(band.cells))
+        cells = np.sort(cells)
+        band = Band.of(contrast, cells)._replace(is_on_top=is_on_top)
+        runs = _split(band.cells, tolerances.same_source_hz / contrast.cells.cell_hz)
+        parts = [Band.of(contrast, each) for each in runs]
+        return cls(band, parts, contrast.verdict(band.cells), cells)
 
 
 def emitters_in(contrast: Contrast, tolerances: Tolerances) -> list[Emitter]:
-    """Strongest first."""
     cell_hz, emitters = contrast.cells.cell_hz, []
     near = round(tolerances.same_source_hz / cell_hz)
     pieces = _pieces(contrast, near)
@@ -144,12 +146,16 @@ def emitters_in(contrast: Contrast, tolerances: Tolerances) -> list[Emitter]:
             # It hops, and the next hop may be anywhere.
             low_hz, high_hz = contrast.cells.offsets_hz[[0, -1]].tolist()
             band = Band.of(contrast, cells)._replace(low_hz=low_hz, high_hz=high_hz)
-            emitters.append(Emitter(band, [band], contrast.verdict(cells)))
+            emitters.append(Emitter(band, [band], contrast.verdict(cells), cells))
         else:
             # Far apart in frequency, they are separate transmitters that stand together.
             apart = _split(cells, 2 * tolerances.sidebands_hz / cell_hz)
             is_on_top = direction[0].is_on_top
             emitters += [Emitter.of(contrast, each, tolerances, is_on_top) for each in apart]
+    return strongest_first(emitters)
+
+
+def strongest_first(emitters: list[Emitter]) -> list[Emitter]:
     return sorted(emitters, key=lambda each: -each.band.power)
 
 
@@ -206,7 +212,7 @@ def _is_of_direction(piece: Band, direction: list[Band]) -> bool:
     next. But a vague one is like anything."""
     first, *rest = direction
     return any(
-        piece.is_like(other, _TURNED if piece.touches(other) else _SAME_WAVE)
+        piece.is_like(other, _TURNED if piece.touches(other) else SAME_WAVE)
         or piece.takes_turns_with(other)
         for other in (first, *(each for each in rest if each.deviations > CLEAR_DEVIATIONS))
     )

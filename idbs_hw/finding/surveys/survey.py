@@ -7,9 +7,10 @@ import numpy as np
 import scipy
 
 from idbs_hw.bench.receiver import Receiver
-from idbs_hw.dsp.bands import Band, Emitter, emitters_in
+from idbs_hw.dsp.bands import Band, Emitter, emitters_in, strongest_first
 from idbs_hw.dsp.cells import Cells, levels_of
 from idbs_hw.dsp.detector import Contrast, Verdict
+from idbs_hw.dsp.sides import Sides
 from idbs_hw.dsp.tolerances import Tolerances
 from idbs_hw.finding.lock import Look
 from idbs_hw.finding.surveys.plan import Plan
@@ -104,8 +105,9 @@ class Survey:
         contrast = Contrast(cells, np.array(self._beams))
         self.emitters = emitters_in(contrast, self.tolerances)
         self._join_pieces(contrast)
+        self._part_from_neighbour(contrast)
         self.source = source = self._nearest(self.emitters)
-        if source is None or (self._may_be_several(source) and not self.tells_emitters_apart):
+        if not source or (not self.tells_emitters_apart and self._may_be_several(contrast, source)):
             return Verdict(False, False, contrast.leader, np.zeros(0))
         return source.verdict
 
@@ -187,6 +189,21 @@ class Survey:
         if pieces and self.away_hz(extent) < allowed_hz:
             self.emitters = [whole, *rest]
 
+    def _part_from_neighbour(self, contrast: Contrast) -> None:
+        nearest = self._nearest(self.emitters)
+        sides = nearest and self._lopsided(contrast, nearest)
+        if nearest and sides and (others := sides.neighbour(contrast)) is not None:
+            both = np.setdiff1d(nearest.cells, others), others
+            parted = [Emitter.of(contrast, cells, self.tolerances) for cells in both]
+            self.emitters = strongest_first([*parted, *self.others_than(nearest.band)])
+
+    def _lopsided(self, contrast: Contrast, emitter: Emitter) -> Sides | None:
+        """Only a frequency that the user gave says where the middle is."""
+        if math.isinf(self.wanted.error_hz):
+            return None
+        middle_hz = self.wanted.frequency_hz - self.receiver.centre_hz
+        return Sides.if_lopsided(contrast, emitter.cells, middle_hz)
+
     def _nearest(self, emitters: list[Emitter]) -> Emitter | None:
         near = [each for each in emitters if self.is_within_reach(each.band)]
         if not near or math.isinf(self.wanted.reach_hz):
@@ -203,11 +220,12 @@ class Survey:
         ]
         return min([*near, *named], key=lambda each: self.away_hz(each.band))
 
-    def _may_be_several(self, source: Emitter) -> bool:
+    def _may_be_several(self, contrast: Contrast, source: Emitter) -> bool:
         """Through two beams, every emitter changes alike on one receiver."""
         cells = np.concatenate([part.cells for part in source.parts])
         empty_hz = (np.ptp(cells) + 1 - len(cells)) * self.cell_hz
         is_joined = empty_hz > self.tolerances.same_source_hz and self.receiver.spec.receivers == 1
         gaps_hz = [each.band.gap_hz(*source.band[:2]) for each in self.emitters]
         has_company = sum(gap_hz < self.wanted.reach_hz for gap_hz in gaps_hz) > 1
-        return is_joined or has_company or self.is_doubted(source.band)
+        is_off = self.is_doubted(source.band) or bool(self._lopsided(contrast, source))
+        return is_joined or has_company or is_off
