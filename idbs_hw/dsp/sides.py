@@ -18,6 +18,8 @@ _LOPSIDED = 1.5
 _LEAST_SHARE = 1e-3
 # The source's edge is sought in steps of a sixth of its weaker side.
 _STEPS = 6
+# Through one receiver's wide beams, the signatures of two far directions may differ this little.
+_OTHER_WAVE = SAME_BEAM / 2
 
 
 class Sides(NamedTuple):
@@ -42,7 +44,7 @@ class Sides(NamedTuple):
         """
         own = Band.of(contrast, np.sort(self.weaker))
         whole = Band.of(contrast, np.union1d(*self))
-        if len(own.cells) < 2 or own.is_like(whole, SAME_BEAM):
+        if len(own.cells) < 2 or own.is_like(whole, _OTHER_WAVE):
             return None
         lower, upper = (Band.of(contrast, half) for half in np.array_split(own.cells, 2))
         if not lower.is_like(upper, SAME_WAVE):
