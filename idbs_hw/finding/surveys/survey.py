@@ -10,10 +10,10 @@ from idbs_hw.bench.receiver import Receiver
 from idbs_hw.dsp.bands import Band, Emitter, emitters_in, strongest_first
 from idbs_hw.dsp.cells import Cells, levels_of
 from idbs_hw.dsp.detector import Contrast, Verdict
-from idbs_hw.dsp.sides import Sides
 from idbs_hw.dsp.tolerances import Tolerances
 from idbs_hw.finding.lock import Look
 from idbs_hw.finding.surveys.plan import Plan
+from idbs_hw.finding.surveys.sides import Sides
 from idbs_hw.numeric import Complexes
 
 # With fewer, a cell's level is too far from Gaussian for the detector's limits.

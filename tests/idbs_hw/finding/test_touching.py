@@ -38,5 +38,5 @@ def test_the_source_is_taken_and_not_the_neighbour(figure, board):
         wrong += is_wrong
         silent += is_wrong and "other_sources" not in [notice.code for notice in found.notices]
     figure(runs=len(seeds), wrong=wrong, silent=silent)
-    # One receiver may hear the source alike through both of its first beams, and so miss it.
-    assert wrong <= (1 + 0.03 * len(seeds) if board else 0.01 * len(seeds))
+    # The limit is stated on the evidence page. Not parting the two would make it one run in five.
+    assert wrong <= 1 + 0.02 * len(seeds)
