@@ -34,8 +34,7 @@ class Sides(NamedTuple):
         both = cells[is_low][::-1], cells[~is_low]
         sides = cls(*sorted(both, key=lambda side: contrast.powers(side).sum()))
         least, most = (contrast.powers(side).sum() for side in sides)
-        is_lopsided = _LEAST_SHARE * most < least < most / _LOPSIDED
-        return sides if is_lopsided and len(sides.weaker) >= _STEPS else None
+        return sides if _LEAST_SHARE * most < least < most / _LOPSIDED else None
 
     def neighbour(self, contrast: Contrast) -> Ints | None:
         """The cells from where the weaker side's direction ends, if the whole has another.
