@@ -121,6 +121,7 @@ class Emitter(NamedTuple):
     parts: list[Band]
     verdict: Verdict
     cells: Ints
+    hops: bool = False
 
     @classmethod
     def of(
@@ -146,7 +147,7 @@ def emitters_in(contrast: Contrast, tolerances: Tolerances) -> list[Emitter]:
             # It hops, and the next hop may be anywhere.
             low_hz, high_hz = contrast.cells.offsets_hz[[0, -1]].tolist()
             band = Band.of(contrast, cells)._replace(low_hz=low_hz, high_hz=high_hz)
-            emitters.append(Emitter(band, [band], contrast.verdict(cells), cells))
+            emitters.append(Emitter(band, [band], contrast.verdict(cells), cells, hops=True))
         else:
             # Far apart in frequency, they are separate transmitters that stand together.
             apart = _split(cells, 2 * tolerances.sidebands_hz / cell_hz)

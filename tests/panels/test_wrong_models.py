@@ -323,3 +323,10 @@ def test_the_powder_panel(shared_data, figure, algorithm):
         captures=np.median(captures),
     )
     assert np.median(losses_db) < 1 and (algorithm == "wavefront" or np.mean(told) > 0.9)
+
+
+def test_the_radio_is_not_tuned_to_one_piece_of_a_signal_that_echoes_broke_up(shared_data):
+    bench = measured.RecordedPanel(measured.powder_frames(shared_data, 5))
+    for _ in range(6):
+        found = idbs_hw.align(bench.device, bench.settings)
+        assert "other_sources" not in codes(found)

@@ -198,9 +198,9 @@ class Survey:
             self.emitters = strongest_first([*parted, *self.others_than(nearest.band)])
 
     def _lopsided(self, contrast: Contrast, emitter: Emitter) -> Sides | None:
-        """Only a frequency that the user gave says where the middle is. A line has no sides."""
+        """Only a frequency that the user gave says where the middle of a wide signal is."""
         is_line = emitter.band.width_hz < self.tolerances.same_source_hz
-        if is_line or math.isinf(self.wanted.error_hz):
+        if is_line or emitter.hops or math.isinf(self.wanted.error_hz):
             return None
         middle_hz = self.wanted.frequency_hz - self.receiver.centre_hz
         return Sides.if_lopsided(contrast, emitter.cells, middle_hz)

@@ -1,6 +1,7 @@
 """Finding a source of any waveform: where to tune for a survey, and how long its looks are."""
 
 import math
+from functools import reduce
 from typing import NamedTuple
 
 from idbs_hw.bench.receiver import LONG_SAMPLES, MirroredError
@@ -120,7 +121,9 @@ class Surveyor:
         band, margin_hz = survey.source.band, _OFF_DC * usable_hz
         # More of it may lie beyond the edge.
         may_go_on = max(band.high_hz, -band.low_hz) + band.width_hz / 6 > usable_hz / 2
-        if may_go_on and abs(band.centre_hz) > 2 * margin_hz:
+        # Or echoes may have broken up a signal that is well placed as a whole.
+        whole = reduce(Band.joined, (each.band for each in survey.emitters))
+        if may_go_on and min(abs(band.centre_hz), abs(whole.centre_hz)) > 2 * margin_hz:
             return centre_hz + band.centre_hz - margin_hz * (band.width_hz < usable_hz / 2)
         if band.width_hz < margin_hz and abs(band.centre_hz) < margin_hz / 2:
             return centre_hz + band.centre_hz - RESTING_PLACES[0] * usable_hz

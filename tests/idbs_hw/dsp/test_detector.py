@@ -64,7 +64,7 @@ def test_some_run_fits_any_flat_band(start, width):
 @given(SEEDS, st.floats(-3e6, 3e6), st.floats(5e5, 12e6), st.integers(1, 2))
 def test_a_band_is_found_once_where_it_is(seed, centre_hz, width_hz, receivers):
     rng = np.random.default_rng(seed)
-    [(band, _, verdict, _)] = emitters(
+    [(band, _, verdict, *_)] = emitters(
         rng, receivers, lambda n: np.outer(EAST[n], band_of_noise(rng, centre_hz, width_hz))
     )
     assert verdict.is_sure
@@ -128,7 +128,7 @@ def test_transmitters_far_apart_in_frequency_stay_two():
 
 def test_a_source_that_hops_gets_the_whole_band():
     rng, hops_hz = np.random.default_rng(4), [-6e6, 2e6, 5e6, -1e6, 8e6]
-    [(band, _, verdict, _)] = emitters(rng, 2, lambda n: np.outer(EAST[n], line(rng, hops_hz[n])))
+    [(band, _, verdict, *_)] = emitters(rng, 2, lambda n: np.outer(EAST[n], line(rng, hops_hz[n])))
     assert band.width_hz > 0.99 * USABLE_HZ and verdict.is_sure
 
 
