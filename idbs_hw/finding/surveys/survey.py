@@ -183,10 +183,10 @@ class Survey:
         # A piece that happens to lie at the middle is no better centred than the whole.
         is_small = nearest.band.width_hz < whole.band.width_hz / 2
         allowed_hz = max(self.away_hz(nearest.band) / 2, is_small * whole.band.width_hz / 6)
-        # Echoes tilt its power too, so its middle is taken from its ends.
+        # Echoes tilt its power, and one skirt may reach further, so either middle will do.
         low_hz, high_hz = contrast.cells.offsets_hz[[cells.min(), cells.max()]].tolist()
         extent = whole.band._replace(low_hz=low_hz, high_hz=high_hz)
-        if pieces and self.away_hz(extent) < allowed_hz:
+        if pieces and min(map(self.away_hz, (whole.band, extent))) < allowed_hz:
             self.emitters = [whole, *rest]
 
     def _part_from_neighbour(self, contrast: Contrast) -> None:
