@@ -34,6 +34,11 @@ class Wanted(NamedTuple):
     reach_hz: float
     error_hz: float = math.inf
 
+    @property
+    def is_given(self) -> bool:
+        """Whether the user gave the frequency. Otherwise something was only heard there."""
+        return math.isfinite(self.error_hz)
+
     def doubts(self, frequency_hz: float, width_hz: float = 0) -> bool:
         return abs(frequency_hz - self.frequency_hz) > max(self.error_hz, width_hz / 4)
 
@@ -175,9 +180,11 @@ class Survey:
     def _join_pieces(self, contrast: Contrast) -> None:
         """Echoes can break a wide signal into pieces, which are one if their middle was given."""
         nearest = self._nearest(self.emitters)
-        if nearest is None or not self.tells_emitters_apart or math.isinf(self.wanted.error_hz):
+        if nearest is None or not self.tells_emitters_apart or not self.wanted.is_given:
             return
         pieces, rest = self.adjoining(nearest.band)
+        if not pieces:
+            return
         cells = np.concatenate([each.band.cells for each in (nearest, *pieces)])
         whole = Emitter.of(contrast, cells, self.tolerances)
         # A piece that happens to lie at the middle is no better centred than the whole.
@@ -186,7 +193,7 @@ class Survey:
         # Echoes tilt its power, and one skirt may reach further, so either middle will do.
         low_hz, high_hz = contrast.cells.offsets_hz[[cells.min(), cells.max()]].tolist()
         extent = whole.band._replace(low_hz=low_hz, high_hz=high_hz)
-        if pieces and min(map(self.away_hz, (whole.band, extent))) < allowed_hz:
+        if min(map(self.away_hz, (whole.band, extent))) < allowed_hz:
             self.emitters = [whole, *rest]
 
     def _part_from_neighbour(self, contrast: Contrast) -> None:
@@ -200,7 +207,7 @@ class Survey:
     def _lopsided(self, contrast: Contrast, emitter: Emitter) -> Sides | None:
         """Only a frequency that the user gave says where the middle of a wide signal is."""
         is_line = emitter.band.width_hz < self.tolerances.same_source_hz
-        if is_line or emitter.hops or math.isinf(self.wanted.error_hz):
+        if is_line or emitter.hops or not self.wanted.is_given:
             return None
         middle_hz = self.wanted.frequency_hz - self.receiver.centre_hz
         return Sides.if_lopsided(contrast, emitter.cells, middle_hz)
@@ -209,7 +216,7 @@ class Survey:
         near = [each for each in emitters if self.is_within_reach(each.band)]
         if not near or math.isinf(self.wanted.reach_hz):
             return next(iter(near), None)
-        if math.isinf(self.wanted.error_hz):
+        if not self.wanted.is_given:
             # It was heard at that frequency, which need not be its middle.
             near = [e for e in near if self.away_hz(e.band) < e.band.width_hz / 2] or near
         # Of several transmitters that stand together, the user may have named one.
